@@ -1,0 +1,54 @@
+"""ℓp regression for every p from 1 to ∞, with a proof of optimality."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import BackendUnavailableError, ConvergenceWarning, InfeasibleError, InputError, LpModelError
+from .result import Certificate, Result, Status
+
+if TYPE_CHECKING:
+    from .backends import available_backends
+    from .comparison import cross_check
+    from .estimator import LpRegressor as LpRegressor
+    from .fitting import certify, fit
+    from .polynomial import polyfit
+
+__version__ = "0.1.0"
+
+# LpRegressor is public too, but needs an extra: listing it would break `from lpmodel import *` without that.
+__all__ = [
+    "BackendUnavailableError",
+    "Certificate",
+    "ConvergenceWarning",
+    "InfeasibleError",
+    "InputError",
+    "LpModelError",
+    "Result",
+    "Status",
+    "available_backends",
+    "certify",
+    "cross_check",
+    "fit",
+    "polyfit",
+]
+
+# Loaded on first use, so that importing lpmodel costs no more than importing NumPy.
+_MODULE_OF = {
+    "LpRegressor": "estimator",
+    "available_backends": "backends",
+    "certify": "fitting",
+    "cross_check": "comparison",
+    "fit": "fitting",
+    "polyfit": "polynomial",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'lpmodel' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

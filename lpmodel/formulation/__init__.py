@@ -1,0 +1,1 @@
+"""The u−v problem for modelling languages: import `.pyomo` or `.cvxpy`."""
