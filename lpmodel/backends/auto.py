@@ -1,0 +1,5 @@
+"""The fastest of our own routes."""
+
+from .specialized import solve
+
+__all__ = ["solve"]

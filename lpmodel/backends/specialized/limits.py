@@ -1,0 +1,73 @@
+"""The inequalities G z + slack = h and equalities E z = f, as they enter the interior-point method."""
+
+from typing import Any
+
+import numpy as np
+
+from ...design.sums import norm
+from ...normalise import Normalised
+
+# An equality acts as an inequality whose weight is this many times the typical one, with no sign on its multiplier.
+_EQUALITY_WEIGHT = 1e6
+
+
+class Limits:
+    """Slacks and multipliers. They live with the n×n system, outside the sweeps."""
+
+    def __init__(self, problem: Normalised, mu: float) -> None:
+        self.G, self.h = problem.inequalities.matrix, problem.inequalities.limit
+        self.E, self.f = problem.equalities.matrix, problem.equalities.limit
+        self.stacked: Any = self.G
+        if len(self.f):
+            import scipy.sparse as sp
+
+            self.stacked = sp.vstack([self.G, self.E], format="csr")
+        # A few limits must balance all m rows, so on the central path each counts as many rows.
+        self.weight = max(1.0, problem.m / max(len(self.h), problem.k, 1))
+        self.count = self.weight * len(self.h)
+        self.slack = np.maximum(self.h, 0) + 1
+        self.lam, self.nu = self.weight * mu / self.slack, np.zeros(len(self.f))
+        self.reported = self.lam
+        self.d_slack, self.d_lam, self.d_nu = 0 * self.slack, 0 * self.lam, 0 * self.nu
+
+    def advance(self, primal: float, dual: float, barrier: float) -> None:
+        self.slack = self.slack + primal * self.d_slack
+        self.lam, self.nu = self.lam + dual * self.d_lam, self.nu + dual * self.d_nu
+        self.reported = np.maximum(self.lam, 0)
+        if barrier > 0:
+            self.lam = self.weight * barrier / self.slack
+
+    def measure(self, z: np.ndarray) -> tuple[float, float, np.ndarray, float]:
+        """The worst violation, Σ multiplier·(limit − value), the multipliers' pull on z, and its size."""
+        room, self.mismatch = self.h - self.G @ z, self.f - self.E @ z
+        # Far from a limit, this difference would be all rounding error.
+        self.residual = np.where(np.abs(room - self.slack) > 1e-14 * self.slack, room - self.slack, 0.0)
+        violation = max(-room.min(initial=0.0), np.abs(self.mismatch).max(initial=0.0))
+        pull = self.reported @ self.G + self.nu @ self.E
+        return violation, self.reported @ room + self.nu @ self.mismatch, pull, norm(self.reported) + norm(self.nu)
+
+    def weights(self, H: Any) -> np.ndarray:
+        """The weights of the stacked rows in the Newton matrix, whose other part is H."""
+        self.equality_weight = _EQUALITY_WEIGHT * H.diagonal().mean() if len(self.f) else 0.0
+        return np.concatenate([self.lam / self.slack, np.full(len(self.f), self.equality_weight)])
+
+    def _offset(self, mu: float, second: float) -> np.ndarray:
+        """lam + d_lam at dz = 0."""
+        return (self.weight * mu - second * self.d_slack * self.d_lam - self.lam * self.residual) / self.slack
+
+    def pull(self, mu: float, second: float) -> np.ndarray:
+        """Gᵀ(lam + d_lam) + Eᵀ(nu + d_nu) at dz = 0."""
+        return self._offset(mu, second) @ self.G + (self.nu - self.equality_weight * self.mismatch) @ self.E
+
+    def expand(self, dz: np.ndarray, mu: float, second: float) -> tuple[float, float, float, float, float]:
+        """The counterpart of `kernels.interior.expand`."""
+        change = self.G @ dz
+        self.d_lam = self._offset(mu, second) - self.lam + self.lam / self.slack * change
+        self.d_slack, self.d_nu = self.residual - change, self.equality_weight * (self.E @ dz - self.mismatch)
+        return (
+            (-self.d_slack / self.slack).max(initial=0.0),
+            (-self.d_lam / self.lam).max(initial=0.0),
+            self.d_slack @ self.lam,
+            self.slack @ self.d_lam,
+            self.d_slack @ self.d_lam,
+        )

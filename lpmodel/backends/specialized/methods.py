@@ -1,0 +1,74 @@
+"""How each method chooses its step from a point whose Newton system has been collected."""
+
+import numpy as np
+import os
+
+from .point import Direction, Point, Progress, Step
+
+TAU = float(os.environ.get("TAU", 0.99))
+WEAK = float(os.environ.get("WEAK", 0.1))
+
+
+def _lengths(point: Point, direction: Direction, fraction: float) -> Step:
+    primal, dual = min(1.0, fraction * direction.longest_primal), min(1.0, fraction * direction.longest_dual)
+    linear = point.p in (1, np.inf) and not point.problem.has_ridge  # then the two sides do not interact
+    return Step(primal, dual) if linear else Step(min(primal, dual), min(primal, dual))
+
+
+def _fraction(progress: Progress) -> float:
+    """How far towards the boundary to go: nearly all the way only near the end."""
+    return min(max(TAU, 1 - progress.gap**0.5), 0.99995)
+
+
+class PredictorCorrector:
+    """Mehrotra's method: a step towards μ = 0 sets the target and the second-order terms for the real step."""
+
+    most_iterations = 200
+
+    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
+        predictor = point.direction(0.0, correct=True)
+        reach = _lengths(point, predictor, 1.0)
+        sigma = min(1.0, predictor.complementarity(reach.primal, reach.dual) / point.complementarity) ** 3
+        second = 1.0
+        if min(reach.primal, reach.dual) < WEAK:
+            # The products of a predictor that gets nowhere describe a point that will not be reached.
+            second = min(reach.primal, reach.dual)
+            point.right_side(second)
+        corrector = point.direction(max(sigma, 1e-6) * point.mu, second)
+        return _lengths(point, corrector, _fraction(progress)), corrector
+
+
+class PrimalDual:
+    """One Newton step an iteration, towards a fraction of μ that shrinks as the steps get longer."""
+
+    most_iterations = 400
+
+    def __init__(self) -> None:
+        self._sigma = 0.2
+
+    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
+        direction = point.direction(self._sigma * point.mu)
+        step = _lengths(point, direction, min(_fraction(progress), 1 - self._sigma / 10))
+        self._sigma = min(0.8, max((1 - min(step.primal, step.dual)) ** 2, self._sigma / 4, 0.01))
+        return step, direction
+
+
+class Barrier:
+    """The primal logarithmic barrier: z is always μ/u and μ/v, and μ falls once the point is near its centre."""
+
+    most_iterations = 800
+    _REDUCTION = 0.2
+
+    def __init__(self) -> None:
+        self._mu, self._centred = 0.0, False
+
+    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
+        # z still belongs to the old μ, which makes the first step after a reduction follow the path's tangent.
+        self._mu = (self._mu or point.mu) * (self._REDUCTION if self._centred else 1.0)
+        direction = point.direction(self._mu)
+        self._centred = min(direction.longest_primal, direction.longest_dual) > 1.1
+        length = min(1.0, 0.9 * direction.longest_primal)
+        return Step(length, 1.0, self._mu), direction
+
+
+METHODS = {"predictor-corrector": PredictorCorrector, "primal-dual": PrimalDual, "barrier": Barrier}

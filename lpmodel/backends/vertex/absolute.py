@@ -1,0 +1,117 @@
+"""The exact ℓ1 fit from a nearby point, with only the rows whose sign is in doubt.
+
+The other rows are folded into one by their signs (Portnoy and Koenker, "The Gaussian hare and the Laplacian
+tortoise"). The answer is checked on all rows; those that changed sign join the working set.
+"""
+
+import numpy as np
+
+from ...design.blocks import Block
+from ...normalise import Normalised
+from ..contract import Candidate, Monitor
+from .pieces import rounding, solve_pieces
+from .working_set import MOST_VALUES, Parts, WorkingSet, scatter, take
+
+_MOST_ROUNDS = 12
+_SAMPLED_RESIDUALS = 20_000
+
+
+def sample_stride(m: int) -> int:
+    """Prime to the small periods that ordered data tend to have."""
+    stride = max(1, m // _SAMPLED_RESIDUALS)
+    while any(stride % prime == 0 for prime in (2, 3, 5, 7)):
+        stride += 1
+    return stride
+
+
+def quantile(samples: list[np.ndarray], fraction: float) -> float:
+    values = np.concatenate(samples)
+    rank = min(int(fraction * len(values)), len(values) - 1)
+    return float(np.partition(values, rank)[rank])
+
+
+def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Monitor) -> Candidate | None:
+    """Start with about `wanted` rows. None if the working set outgrows its limit."""
+    rows, m = problem.rows, problem.m
+    most = max(MOST_VALUES // problem.k, 2 * problem.k)
+    if m <= min(2 * wanted, most):
+        return _fit_all(problem, near, monitor)
+    most = min(most, max(m // 3, 8 * wanted))
+    r, y, z = rows.vector(), rows.vector(), near.z
+    sample = rows.sweep(_residuals, problem.lift(z), sample_stride(m), read=[problem.b], write=[r])
+    # Half again as wide as the quantile, so that a cluster of tied rows is taken whole.
+    width = max(1.5 * quantile(sample, wanted / m / 1.5), 1e3 * rounding(problem, z))
+    working = None
+    for _ in range(_MOST_ROUNDS):
+        if rows.sweep(_count_within, width, read=[r]) > most:
+            return None
+        parts, fold = rows.sweep(_split_by_width, width, read=[problem.b, r], write=[y])
+        working = WorkingSet.collect(problem, parts)
+        for _ in range(_MOST_ROUNDS):
+            found = _fit_folded(problem, working, fold, near, monitor)
+            if found is None:
+                return None
+            arguments = problem.lift(found.z), 16 * rounding(problem, found.z), (most - len(working.b)) / m
+            wrong, parts, unfolded = rows.sweep(_check_signs, *arguments, read=[problem.b], write=[y])
+            if wrong == 0:
+                found.y = scatter(problem, working.index, found.y, into=y)
+                return found
+            if wrong > 2 * len(working.b):
+                break
+            working = working.union(WorkingSet.collect(problem, parts))
+            fold = fold - unfolded
+        width *= 4
+    return None
+
+
+def _fit_all(problem: Normalised, near: Candidate, monitor: Monitor) -> Candidate | None:
+    working = WorkingSet.collect(problem, problem.rows.sweep(_take_all, read=[problem.b]))
+    found = solve_pieces(problem, working.Q, working.b, np.ones(problem.m), near, monitor)
+    if found is not None:
+        found.y = scatter(problem, working.index, found.y)
+    return found
+
+
+def _fit_folded(
+    problem: Normalised, working: WorkingSet, fold: np.ndarray, near: Candidate, monitor: Monitor
+) -> Candidate | None:
+    """`fold` is Σ sign·(row, b) over the other rows. Equal rows, common in coded data, are merged."""
+    keys = working.Q @ np.sin(np.arange(1.0, problem.k + 1)) + working.b
+    _, first, group, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    size = float(problem.m) ** 0.5  # brings the folded row to about the length of the others
+    Q, b = np.vstack([working.Q[first], problem.lower(fold[:-1]) / size]), np.r_[working.b[first], fold[-1] / size]
+    found = solve_pieces(problem, Q, b, np.r_[counts, size], near, monitor)
+    if found is not None:
+        found.y = (found.y[:-1] / counts)[group]
+    return found
+
+
+def _take_all(block: Block, b: np.ndarray) -> Parts:
+    return take(block, b, np.arange(block.size))
+
+
+def _residuals(block: Block, b: np.ndarray, r: np.ndarray, x: np.ndarray, stride: int) -> list[np.ndarray]:
+    np.subtract(b, block.dot(x), out=r)
+    return [np.abs(r[-block.start % stride :: stride])]
+
+
+def _count_within(block: Block, r: np.ndarray, width: float) -> int:
+    return int(np.count_nonzero(np.abs(r) <= width))
+
+
+def _split_by_width(block: Block, b: np.ndarray, r: np.ndarray, y: np.ndarray, width: float) -> tuple:
+    """y becomes the sign of the folded rows, and zero for the working set."""
+    inside = np.flatnonzero(np.abs(r) <= width)
+    np.copysign(1.0, r, out=y)
+    y[inside] = 0
+    return take(block, b, inside), np.append(block.tdot(y), b @ y)
+
+
+def _check_signs(block: Block, b: np.ndarray, y: np.ndarray, x: np.ndarray, noise: float, share: float) -> tuple:
+    """Move the rows with the wrong sign out of the fold, as many as this block has room for."""
+    wrong = np.flatnonzero((b - block.dot(x)) * y < -noise)
+    chosen = wrong[: int(share * block.size) + 16]
+    parts = take(block, b, chosen)
+    unfolded = np.append(y[chosen] @ parts[1][0], y[chosen] @ b[chosen])
+    y[chosen] = 0
+    return len(wrong), parts, unfolded

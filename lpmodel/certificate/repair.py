@@ -1,0 +1,108 @@
+"""Move multipliers as little as possible so that Aᵀy + Cᵀμ = s holds to rounding error."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from ..design.prepared import Prepared
+from ..design.sums import norm
+from ..design.systems import SparseSystem, by_decreasing_size
+
+# How freely each kind of multiplier moves, relative to its size. Moving y costs the bound to first order, moving s
+# only to second order, and moving the multiplier of an equality costs nothing.
+_INEQUALITY, _RIDGE, _EQUALITY = 1e2, 1e3, 1e6
+# A defect that is within its rounding error may be left. Removing it along a weak direction of A would take a large
+# change, so the change allowed for that is raised only as far as needed.
+_ALLOWED_CHANGES = (1e-11, 1e-8, 1e-5, 1e-2)
+
+
+class Change(NamedTuple):
+    """y += A·along, μ += multipliers, s += ridge."""
+
+    along: np.ndarray
+    multipliers: np.ndarray
+    ridge: np.ndarray
+
+
+def least_change(
+    prepared: Prepared, defect: np.ndarray, noise: np.ndarray, y_size: float, mu: np.ndarray, ridge_size: np.ndarray
+) -> Change:
+    """The change that cancels `defect` = Aᵀy + Cᵀμ − s, up to `noise` in each entry."""
+    factor, (C, lower, upper) = prepared.factor, prepared.limits
+    if prepared.plain and not prepared.sparse and factor.well_conditioned:
+        return Change(-factor.least_squares(defect / factor.column_norms), 0 * mu, 0 * defect)
+    freedom = _INEQUALITY * np.abs(mu)
+    if len(mu):
+        # A multiplier's natural size is the one at which its row balances the whole of the other terms.
+        lengths = abs(C) @ (1 / factor.column_norms)
+        total = y_size + norm(defect / factor.column_norms) + norm(mu * lengths)
+        freedom = np.where((lower == upper) & (lengths > 0), _EQUALITY * total / lengths, freedom)
+    solve = _sparse_change if prepared.sparse else _dense_change
+    return solve(prepared, defect, noise, y_size, freedom, _RIDGE * ridge_size)
+
+
+def _first_within_noise(attempt: Callable[[np.ndarray], tuple[Change, np.ndarray]], noise: np.ndarray) -> Change:
+    for allowed in _ALLOWED_CHANGES:
+        change, left = attempt(noise / allowed)
+        if (np.abs(left) <= noise / 2).all():
+            break
+    return change
+
+
+def _dense_change(
+    prepared: Prepared, defect: np.ndarray, noise: np.ndarray, y_size: float, freedom: np.ndarray, ridge: np.ndarray
+) -> Change:
+    """The shortest ξ with Sᵀξ = −defect, where the rows of S are those of R, C and the ridge, times their freedom."""
+    factor, moving = prepared.factor, np.flatnonzero(freedom)
+    if prepared.plain:
+        return _ill_conditioned_change(factor, defect, noise, y_size)
+    fixed_rows = np.vstack([y_size * factor.R, freedom[moving, None] * prepared.limits.matrix[moving]])
+
+    def attempt(leeway: np.ndarray) -> tuple[Change, np.ndarray]:
+        diagonal = np.hypot(ridge, leeway)
+        stack = np.vstack([fixed_rows, np.diag(diagonal)])
+        units = np.abs(stack).max(axis=0)
+        order = by_decreasing_size(stack / units)
+        Q, R, columns = qr(stack[order] / units, mode="economic", pivoting=True, check_finite=False)
+        xi = np.empty(len(stack))
+        xi[order] = Q @ solve_triangular(R, -(defect / units)[columns], trans="T", check_finite=False)
+        of_rows, of_limits, of_diagonal = np.split(xi, [factor.rank, len(fixed_rows)])
+        multipliers = np.zeros(len(freedom))
+        multipliers[moving] = freedom[moving] * of_limits
+        change = Change(factor.T @ (y_size * of_rows), multipliers, -ridge * (ridge / diagonal) * of_diagonal)
+        return change, leeway * (leeway / diagonal) * of_diagonal
+
+    return _first_within_noise(attempt, noise)
+
+
+def _ill_conditioned_change(factor: Any, defect: np.ndarray, noise: np.ndarray, y_size: float) -> Change:
+    """The same with R alone, in rank×rank operations, so that a very wide design needs no n×n matrix."""
+    U, sigma, Vt = np.linalg.svd(y_size * factor.R / noise, full_matrices=False)
+    components = Vt @ (defect / noise)
+
+    def attempt(leeway: np.ndarray) -> tuple[Change, np.ndarray]:
+        xi = -sigma * components / (sigma**2 + (leeway[0] / noise[0]) ** 2)
+        change = Change(factor.T @ (y_size * (U @ xi)), np.zeros(0), np.zeros(len(defect)))
+        return change, defect + noise * ((sigma * xi) @ Vt)
+
+    return _first_within_noise(attempt, noise)
+
+
+def _sparse_change(
+    prepared: Prepared, defect: np.ndarray, noise: np.ndarray, y_size: float, freedom: np.ndarray, ridge: np.ndarray
+) -> Change:
+    """The same through the normal equations, which bear a smaller range of freedoms."""
+    import scipy.sparse as sp
+
+    factor = prepared.factor
+    units = factor.column_norms
+    if prepared.plain:
+        return Change(-factor.solve_gram(defect / units) / units, 0 * freedom, 0 * defect)
+    size = max(y_size, norm(noise / units))
+    C = prepared.limits.matrix.multiply(1 / units).tocsr()
+    weights = np.minimum(freedom / size, 1e4 / np.maximum(abs(C) @ np.ones(len(units)), 1e-300)) ** 2
+    diagonal = np.minimum(ridge / units / size, 1e50) ** 2
+    w = SparseSystem().update(factor.gram + sp.diags_array(diagonal + 1e-20), C, weights)(-defect / units)
+    return Change(w / units, weights * (C @ w), -diagonal * w * units)

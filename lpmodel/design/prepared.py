@@ -1,0 +1,63 @@
+"""The user's problem, ready to be swept: its rows, their factor, and all limits as one matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import inputs
+from ..memory import require_memory
+from ..problem import Constraint, Problem
+from .factor import factorise
+from .rows import has_sparse_gram, rows_of
+
+
+class Prepared:
+    """`limits` stacks the bounded coefficients and then the constraints; it is CSR exactly when `sparse` is true."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.sparse = has_sparse_gram(problem.A)
+        self.rows = rows_of(problem.A, problem.row_scale)
+        self.b = self.rows.adopt(problem.b)
+        self.factor: Any
+        if self.sparse:
+            from .sparse_factor import SparseFactor
+
+            self.factor = SparseFactor(problem.A, problem.row_scale, problem.b)
+        else:
+            self.factor = factorise(problem.A, self.rows, self.b)
+        self.plain = problem.ridge is None and not problem.constrained
+        self._bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
+        self.limits = self._stack_limits()
+
+    def _stack_limits(self) -> Constraint:
+        problem, bounded, n = self.problem, self._bounded, self.rows.n
+        matrices = [constraint.matrix for constraint in problem.constraints]
+        if self.sparse:
+            import scipy.sparse as sp
+
+            matrix = sp.vstack([sp.eye_array(n, format="csr")[bounded], *map(sp.csr_array, matrices)], format="csr")
+        elif self.plain and not matrices:
+            return Constraint(np.zeros((0, n)), np.zeros(0), np.zeros(0))
+        else:
+            count = len(bounded) + sum(given.shape[0] for given in matrices)
+            require_memory(
+                12 * (n + count) * n,
+                f"A ridge or limits on {n:,} dense columns, with {count:,} limits,",
+                "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns or constraints.",
+            )
+            dense = [given.toarray() if inputs.is_sparse(given) else given for given in matrices]
+            matrix = np.vstack([1.0 * (bounded[:, None] == np.arange(n)), *dense])
+        lower = np.concatenate([problem.lower[bounded], *(constraint.lower for constraint in problem.constraints)])
+        upper = np.concatenate([problem.upper[bounded], *(constraint.upper for constraint in problem.constraints)])
+        return Constraint(matrix, lower, upper)
+
+    def unstack(self, multipliers: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        """One value per row of `limits`, as one per coefficient and one array per constraint."""
+        position = len(self._bounded)
+        of_bounds, of_constraints = np.zeros(self.rows.n), []
+        of_bounds[self._bounded] = multipliers[:position]
+        for constraint in self.problem.constraints:
+            of_constraints.append(multipliers[position : position + len(constraint.lower)])
+            position += len(constraint.lower)
+        return of_bounds, tuple(of_constraints)

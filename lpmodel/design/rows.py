@@ -1,0 +1,156 @@
+"""The sweep: the one way in which solvers touch rows.
+
+``rows.sweep(function, *small, read=..., write=...)`` calls ``function(block, *read, *write, *small)`` for every
+block, with that block's part of each per-row vector, and joins what the calls return (see `sums`). A function may
+change only its `write` vectors. Who runs the blocks, and where the vectors live, is the executor's business.
+"""
+
+import mmap
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .. import inputs
+from . import threads
+from .blocks import Block, Chebyshev, Converted, Dense, Scaled, Sparse, Transformed
+from .sums import join
+
+Vector = Any  # an executor's handle on one value per row
+
+# Beyond this many columns, the Gram matrix of a sparse design is kept sparse.
+DENSE_GRAM_COLUMNS = 1000
+# A block is large enough to hide the cost of calling into it, and small enough to stay in cache during a visit.
+_BLOCK_VALUES, _MOST_BLOCK_ROWS = 1 << 19, 1 << 15
+# Sums are joined in an order that depends on the shape alone, so results do not depend on the number of threads.
+_MOST_TASKS, _TASK_SUM_VALUES = 256, 1 << 24
+
+
+class ChebyshevMatrix(inputs.Implicit):
+    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1]."""
+
+    def __init__(self, t: Any, n: int) -> None:
+        self.t, self.shape = t, (t.shape[0], n)
+
+
+class Rows(ABC):
+    """The m rows of an m×n design, in blocks."""
+
+    m: int
+    n: int
+    # Whether the rows and vectors are in this process, and whether a dense copy of the rows is acceptable.
+    local: bool
+    may_copy: bool
+
+    @abstractmethod
+    def sweep(
+        self, function: Callable[..., Any], *small: Any, read: Sequence[Vector] = (), write: Sequence[Vector] = ()
+    ) -> Any: ...
+
+    @abstractmethod
+    def vector(self) -> Vector:
+        """A new per-row vector, with no values yet."""
+
+    @abstractmethod
+    def transformed(self, T: np.ndarray, keep: bool = False) -> "Rows":
+        """The rows of A·T, with the same vectors. With `keep` they are computed once, if a copy is acceptable."""
+
+    def adopt(self, array: Any) -> Vector:
+        """A user's array as a read-only vector."""
+        return array
+
+    def publish(self, vector: Vector) -> Any:
+        """A vector as an array for the user."""
+        return vector
+
+
+class LocalRows(Rows):
+    """Blocks in this process, run on threads. Vectors are NumPy arrays, updated in place."""
+
+    local = True
+
+    def __init__(self, blocks: list[Block], n: int, may_copy: bool, threaded: bool = True) -> None:
+        self.blocks, self.n, self.may_copy = blocks, n, may_copy
+        self.m = sum(block.size for block in blocks)
+        tasks = max(4, min(_MOST_TASKS, _TASK_SUM_VALUES // max(n * n, 1))) if threaded else 1
+        length = -(-len(blocks) // tasks)
+        self._tasks = [blocks[i : i + length] for i in range(0, len(blocks), length)]
+
+    def sweep(
+        self, function: Callable[..., Any], *small: Any, read: Sequence[Vector] = (), write: Sequence[Vector] = ()
+    ) -> Any:
+        if len(self.blocks) == 1:
+            return function(self.blocks[0].open(), *read, *write, *small)
+        vectors, first = (*read, *write), self.blocks[0].start
+
+        def visit(block: Block) -> Any:
+            part = slice(block.start - first, block.start - first + block.size)
+            return function(block.open(), *[vector[part] for vector in vectors], *small)
+
+        def task(blocks: list[Block]) -> Any:
+            with np.errstate(all="ignore"):  # the error state is per thread
+                return reduce(join, map(visit, blocks))
+
+        return reduce(join, threads.run_all(task, self._tasks))
+
+    def vector(self) -> np.ndarray:
+        return np.empty(self.m)
+
+    def transformed(self, T: np.ndarray, keep: bool = False) -> "LocalRows":
+        if keep and self.may_copy:
+            return LocalRows(self.sweep(_multiply, T), T.shape[1], True)
+        return LocalRows([Transformed(block, T) for block in self.blocks], T.shape[1], self.may_copy)
+
+
+def _multiply(block: Block, T: np.ndarray) -> list[Block]:
+    return [Dense(block.dot(T), block.start)]
+
+
+def has_sparse_gram(A: Any) -> bool:
+    return inputs.is_sparse(A) and A.shape[1] > DENSE_GRAM_COLUMNS
+
+
+def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0) -> list[Block]:
+    """The blocks of diag(scale)·A, numbering its rows from `start`."""
+    m, n = A.shape
+    if has_sparse_gram(A):
+        height = m
+    elif inputs.is_sparse(A):
+        height = max(_MOST_BLOCK_ROWS // 2, 16 * n)
+    else:
+        height = min(max(_BLOCK_VALUES // n, n // 2), _MOST_BLOCK_ROWS)
+    height = -(-m // -(-m // height))  # the same number of blocks, of even height
+    blocks = []
+    for i in range(0, m, height):
+        block = _block(A, slice(i, i + height), start + i)
+        blocks.append(block if scale is None else Scaled(block, scale[i : i + height]))
+    return blocks
+
+
+def _block(A: Any, part: slice, start: int) -> Block:
+    if isinstance(A, ChebyshevMatrix):
+        return Chebyshev(A.t[part], A.shape[1], start)
+    if inputs.is_sparse(A):
+        return Sparse(A[part], start, has_sparse_gram(A))
+    array = np.asarray(A[part])
+    suits_blas = array.dtype == np.float64 and array.flags.aligned and 8 in array.strides and min(array.strides) > 0
+    return Dense(array, start) if suits_blas else Converted(array, start)
+
+
+def rows_of(A: Any, scale: Any = None) -> Rows:
+    """The executor for diag(scale)·A."""
+    if inputs.is_dask(A.t if isinstance(A, ChebyshevMatrix) else A):
+        from .distributed import DaskRows
+
+        return DaskRows.of(A, scale)
+    return LocalRows(split_into_blocks(A, scale), A.shape[1], may_copy=_is_in_memory(A))
+
+
+def _is_in_memory(A: Any) -> bool:
+    """Whether A is a dense array that is not a view of a mapped file."""
+    owner = A
+    while isinstance(owner, np.ndarray) and owner.base is not None:
+        owner = owner.base
+    return isinstance(A, np.ndarray) and not isinstance(owner, mmap.mmap)

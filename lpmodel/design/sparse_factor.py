@@ -1,0 +1,70 @@
+"""Rank, least squares and the shortest solution for a sparse design with too many columns for a dense factor."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from .. import inputs
+from ..memory import require_memory
+from .sums import norm
+from .systems import SparseSystem
+
+_JITTER = 1e-12
+
+
+class SparseFactor:
+    """The LDLᵀ factor of the Gram matrix of `unit`, which is diag(scale)·A with columns of unit length.
+
+    It resolves singular values down to about 1e-6; smaller ones count as zero in `rank`.
+    """
+
+    def __init__(self, A: Any, scale: np.ndarray | None, b: np.ndarray) -> None:
+        inputs.require_finite(A, "A")
+        n = A.shape[1]
+        entries = np.diff(A.indptr).astype(np.float64)
+        require_memory(
+            10 * min(entries @ entries, float(n) * n),
+            f"AᵀA for a sparse design with {int(entries.max()):,} entries in one row",
+            "Remove the densest rows, or use fewer columns.",
+        )
+        if scale is not None:
+            A, b = A.multiply(scale[:, None]).tocsr(), scale * b
+        maxima = np.zeros(n)
+        np.maximum.at(maxima, A.indices, np.abs(A.data))
+        squares = np.bincount(A.indices, (A.data / np.where(maxima > 0, maxima, 1)[A.indices]) ** 2, n)
+        self.column_norms = np.where(maxima > 0, maxima * np.sqrt(squares), 1)
+        self.unit = sp.csr_array((A.data / self.column_norms[A.indices], A.indices, A.indptr), shape=A.shape)
+        self.gram = (self.unit.T @ self.unit).tocsr()
+        self.product, self.b_norm = b @ self.unit, norm(b)
+
+        # The pivot of a dependent column is proportional to the regularisation; the others hardly move with it.
+        self._system = SparseSystem()
+        self._system.update(self.gram + 10 * _JITTER * sp.eye_array(n), jitter=0.0)
+        coarse = self._system.pivots()
+        self._system.update(self.gram + _JITTER * sp.eye_array(n), jitter=0.0)
+        self.rank = int((coarse < 3 * self._system.pivots()).sum())
+
+    def solve_gram(self, rhs: np.ndarray) -> np.ndarray:
+        return self._system.solve_regularised(rhs)
+
+    def least_squares(self, product: np.ndarray) -> np.ndarray:
+        """The shortest x with AᵀA x = column_norms·product."""
+        return self.without_null_part(self.solve_gram(product) / self.column_norms)
+
+    def _null_part(self, w: np.ndarray) -> np.ndarray:
+        """δ(G + δ)⁻¹ keeps the null space and shrinks a direction with eigenvalue λ by δ/λ."""
+        for _ in range(3):
+            w = _JITTER * self.solve_gram(w)
+        return w
+
+    def without_null_part(self, x: np.ndarray) -> np.ndarray:
+        size = norm(x)
+        if self.rank == len(x) or not 0 < size < np.inf:
+            return x
+        units = self.column_norms / self.column_norms.min()
+        null_space = LinearOperator(
+            (len(x), len(x)), lambda w: self._null_part(w) / units, lambda w: self._null_part(w / units), dtype=float
+        )
+        return x - size * (null_space @ lsqr(null_space, x / size, atol=1e-13, btol=1e-13, iter_lim=30)[0])

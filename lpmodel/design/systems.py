@@ -1,0 +1,101 @@
+"""Solves with H + Gᵀ·diag(weights)·G, the one n×n matrix that every method here factors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack, qr
+
+Solve = Callable[[np.ndarray], np.ndarray]
+
+# Added to a unit diagonal, in turn, until the matrix factors.
+_JITTERS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3, 1.0)
+# Elimination leaves rounding errors of about n·eps in the pivot of a dependent column.
+SPARSE_JITTER = 1e-13
+# A constraint with more entries than this would fill the sparse factor, so it gets a row of its own.
+_LONG_ROW = 64
+
+
+def cholesky(H: np.ndarray) -> np.ndarray:
+    """Upper triangular U with UᵀU = H, regularised as little as a semidefinite H needs. NaN if H is not finite."""
+    diagonal = H.diagonal()
+    for jitter in _JITTERS:
+        U, failed = lapack.dpotrf(H + np.diag(jitter * diagonal + 1e-100) if jitter else H, clean=True)
+        if not failed:
+            return U
+    return np.full_like(H, np.nan)
+
+
+def by_decreasing_size(matrix: np.ndarray) -> np.ndarray:
+    """The row order in which Householder QR stays accurate for rows of very different sizes."""
+    return np.argsort(-np.abs(matrix).max(axis=1), kind="stable")
+
+
+class DenseSystem:
+    def update(self, H: np.ndarray, G: np.ndarray | None = None, weights: np.ndarray | None = None) -> Solve:
+        """Factor the matrix, and return its solve."""
+        if len(H) == 0:
+            return np.copy
+        U = cholesky(H)
+        if G is None or weights is None or len(G) == 0:
+            return lambda rhs: lapack.dpotrs(U, rhs)[0]
+        # The weights of active constraints grow without bound, and would swamp H in a sum. QR of the stacked square
+        # roots gives the Cholesky factor of that sum without forming it.
+        stack = np.vstack([U, np.sqrt(weights)[:, None] * G])
+        R, order = qr(stack[by_decreasing_size(stack)], mode="raw", pivoting=True, check_finite=False)[1:]
+        back = np.argsort(order)
+        return lambda rhs: lapack.dpotrs(R, rhs[order])[0][back]
+
+
+class SparseSystem:
+    """LDLᵀ by QDLDL. The ordering and the symbolic factorisation are reused while the pattern stays the same."""
+
+    def __init__(self) -> None:
+        self._solver: Any = None
+        self._upper: Any = None
+
+    def update(self, H: Any, G: Any = None, weights: np.ndarray | None = None, jitter: float = SPARSE_JITTER) -> Solve:
+        """Factor the matrix, and return its solve, which is valid until the next update."""
+        import qdldl
+        import scipy.sparse as sp
+
+        n, long = H.shape[0], np.zeros(0, dtype=bool)
+        if G is not None and weights is not None and G.shape[0]:
+            long = np.diff(G.indptr) > _LONG_ROW
+            H = H + G[~long].T @ G[~long].multiply(weights[~long, None]).tocsr()
+        diagonal = H.diagonal()
+        exact, regular = H, H + sp.diags_array(jitter * diagonal + 1e-30 * diagonal.max() + 1e-100)
+        if weights is not None and long.any():
+            corner = sp.diags_array(-1 / np.maximum(weights[long], 1e-200))
+            exact, regular = (sp.block_array([[M, G[long].T], [G[long], corner]]).tocsr() for M in (exact, regular))
+        upper = sp.triu(regular, format="csc")
+        upper.sort_indices()
+        if self._has_pattern(upper):
+            self._solver.update(upper, upper=True)
+        else:
+            try:
+                self._solver = qdldl.Solver(upper, upper=True)
+            except RuntimeError:  # a zero pivot
+                return lambda rhs: np.full_like(rhs, np.nan)
+        self._upper = upper
+
+        def solve(rhs: np.ndarray) -> np.ndarray:
+            rhs = np.concatenate([rhs, np.zeros(long.sum())])
+            x = self._solver.solve(rhs)
+            return (x + self._solver.solve(rhs - exact @ x))[:n]  # one refinement takes the jitter back out
+
+        return solve
+
+    def _has_pattern(self, upper: Any) -> bool:
+        old = self._upper
+        return old is not None and all(
+            np.array_equal(getattr(old, f), getattr(upper, f)) for f in ("indptr", "indices")
+        )
+
+    def pivots(self) -> np.ndarray:
+        """The diagonal of the last factorisation, in elimination order."""
+        return self._solver.factors()[1]
+
+    def solve_regularised(self, rhs: np.ndarray) -> np.ndarray:
+        """Solve with the jitter left in."""
+        return self._solver.solve(rhs)

@@ -1,0 +1,92 @@
+"""Our threads, and BLAS's.
+
+NumPy and SciPy each bring a BLAS thread pool, and small solves that use both are many times slower than with one
+thread. So a fit holds BLAS to one thread and spreads row blocks over as many threads as BLAS was allowed.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+_lock = threading.Lock()
+_holders: list[int] = []  # one thread identifier per open hold
+_users_limits: list[int] = []
+_pool: ThreadPoolExecutor | None = None
+
+
+def _restore_limits() -> None:
+    for library, limit in zip(_libraries, _users_limits, strict=True):
+        library.set_num_threads(limit)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. Holds may overlap across threads; the last to leave restores the user's setting."""
+    me = threading.get_ident()
+    with _lock:
+        if not _holders:
+            _users_limits[:] = [library.get_num_threads() or 1 for library in _libraries]
+            for library in _libraries:
+                library.set_num_threads(1)
+        _holders.append(me)
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders.remove(me)
+            if not _holders:
+                _restore_limits()
+
+
+def _after_fork() -> None:
+    """Only the forking thread exists in the child: forget the others' holds and the pool's threads."""
+    global _lock, _pool
+    _lock, _pool = threading.Lock(), None
+    held = bool(_holders)
+    _holders[:] = [holder for holder in _holders if holder == threading.get_ident()]
+    if held and not _holders:
+        _restore_limits()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """[task(item) for item in items]. The calling thread works too, so Ctrl-C is seen after at most one item."""
+    global _pool
+    helpers = min(_CORES, len(items), *_users_limits) - 1
+    results: list[Any] = [None] * len(items)
+    pending = list(reversed(range(len(items))))
+
+    def work() -> None:
+        try:
+            while True:
+                with _lock:
+                    if not pending:
+                        return
+                    index = pending.pop()
+                results[index] = task(items[index])
+        finally:
+            with _lock:
+                pending.clear()
+
+    with _lock:
+        pool = _pool = _pool or ThreadPoolExecutor(_CORES, thread_name_prefix="lpmodel")
+    futures = [pool.submit(work) for _ in range(helpers)]
+    try:
+        work()
+    finally:
+        started = [future for future in futures if not future.cancel()]
+        wait(started)
+    for future in started:
+        future.result()
+    return results

@@ -1,0 +1,53 @@
+"""Prove that limits contradict each other, by finding how far they must all be relaxed to admit a point."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .backends import specialized
+from .backends.contract import Monitor
+from .certificate import judge
+from .certificate.judge import FEASIBILITY
+from .design.prepared import Prepared
+from .errors import InfeasibleError
+from .normalise import normalise
+from .problem import Constraint, Problem
+
+
+def require_feasible(prepared: Prepared, seconds: float | None) -> None:
+    """Raise `InfeasibleError` if the certificate shows that min |t|, lower − t ≤ C x ≤ upper + t, is not zero."""
+    C, lower, upper = prepared.limits
+    C, n = sp.csr_array(C), C.shape[1]
+    row_units = _divisor(abs(C).max(axis=1))
+    C = C.multiply(1 / row_units[:, None]).tocsr()
+    C = C.multiply(1 / _divisor(abs(C).max(axis=0))).tocsr()
+    ones, free = np.ones((len(lower), 1)), np.full(len(lower), np.inf)
+    constraints = (
+        Constraint(sp.hstack([C, ones], format="csr"), lower / row_units, free),
+        Constraint(sp.hstack([C, -ones], format="csr"), -free, upper / row_units),
+    )
+    A, unbounded = sp.csr_array(([1.0], ([0], [n])), shape=(1, n + 1)), np.full(n + 1, np.inf)
+    relaxed = Prepared(Problem(A, np.zeros(1), 1.0, None, None, -unbounded, unbounded, constraints, True))
+    normalised = normalise(relaxed)
+    verdict = judge(relaxed, normalised.restore(specialized.solve(normalised, Monitor(1e-8, time_limit=seconds))))
+
+    weights = np.abs(verdict.multipliers)
+    involved = weights > 1e-6 * weights.max()
+    limits = np.abs(np.concatenate([lower, upper]) / np.tile(row_units, 2))
+    if verdict.lower_bound > FEASIBILITY * (weights[involved] @ limits[involved]):
+        raise InfeasibleError(f"no coefficients satisfy {_names(prepared, involved.reshape(2, -1).any(axis=0))}")
+
+
+def _divisor(maxima: Any) -> np.ndarray:
+    maxima = maxima.toarray().ravel()
+    return np.where(maxima > 0, maxima, 1.0)
+
+
+def _names(prepared: Prepared, involved: np.ndarray) -> str:
+    of_bounds, of_constraints = prepared.unstack(involved)
+    names = [f"the bounds on coefficient {j}" for j in np.flatnonzero(of_bounds)]
+    names += [f"row {i} of constraints[{c}]" for c, rows in enumerate(of_constraints) for i in np.flatnonzero(rows)]
+    if len(names) == 1:
+        return names[0]
+    return "all of these together: " + ", ".join(names[:6]) + (f", and {len(names) - 6} more" if names[6:] else "")

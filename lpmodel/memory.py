@@ -1,0 +1,42 @@
+"""Refuse, at once, work that cannot fit in memory."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+from .errors import InputError
+
+_ALWAYS_FITS = 1 << 27
+
+
+@cache
+def _machine_bytes() -> float:
+    """Physical memory, or the container's limit if that is lower."""
+    limits = [float("inf")]
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):  # no such cgroup, or "max"
+            continue
+    return min(limits)
+
+
+def limit_bytes() -> float:
+    """The most memory that this process can have."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return _machine_bytes()
+    caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min([_machine_bytes(), *(cap for cap in caps if cap > 0)])
+
+
+def require_memory(doubles: float, purpose: str, alternative: str) -> None:
+    """Raise `InputError` if `doubles` float64 values cannot fit."""
+    if 8 * doubles > _ALWAYS_FITS and 8 * doubles > limit_bytes():
+        raise InputError(
+            f"{purpose} needs about {8e-9 * doubles:,.1f} GB, and the memory limit here is "
+            f"{1e-9 * limit_bytes():,.1f} GB. {alternative}"
+        )

@@ -1,0 +1,6 @@
+"""The problem as every backend sees it: centred, scaled to unit size, and in a well-conditioned basis."""
+
+from .build import normalise
+from .normalised import Normalised
+
+__all__ = ["Normalised", "normalise"]

@@ -1,0 +1,132 @@
+"""The coordinates z of the solvers: x = origin + scale·W z.
+
+W makes the columns of A W orthogonal with unit mean square, as far as the ridge term leaves them a say. In a dense
+frame it also spans the null space of the equalities, which the solvers then never see, and leaves out the
+directions that affect nothing.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..design.factor import decompose, rank_threshold
+from ..design.prepared import Prepared
+from ..design.systems import SparseSystem
+
+# Stretching a weak direction of A fully would make all inequalities look parallel, so the stretch stops here.
+_WEAKEST_STRETCHED = 1e-4
+# Where the ridge outweighs a column by this much, the best coefficient is zero to within rounding.
+_PINNED = 1e20
+
+
+class DenseFrame:
+    """`data_map` is W with exact zeros for the directions in which A is zero. `start` is a least-squares fit."""
+
+    def __init__(self, prepared: Prepared, ridge_root: np.ndarray | None) -> None:
+        factor, m, n = prepared.factor, prepared.rows.m, prepared.rows.n
+        self.prepared = prepared
+        if prepared.plain:
+            self.W = self.data_map = factor.T * m**0.5
+            self.start = factor.least_squares(factor.product)
+            return
+        C, lower, upper = prepared.limits
+        self.inverse_units = _inverse_units(factor.column_norms, ridge_root)
+        self._equal = lower == upper
+        free = self._factor_equalities(C[self._equal] * self.inverse_units)
+        data = factor.R * self.inverse_units
+        stack = data if ridge_root is None else np.vstack([data, np.diag(_in_units(ridge_root, self.inverse_units))])
+        inequalities = _unit_rows(C[(np.isfinite(lower) | np.isfinite(upper)) & ~self._equal] * self.inverse_units)
+
+        _, sigma, Vt = decompose(stack @ free, full=len(inequalities) > 0)
+        rank = int((sigma > rank_threshold(sigma, n)).sum())
+        sigma, seen, unseen = sigma[:rank], free @ Vt[:rank].T, free @ Vt[rank:].T
+        _, reach, Ut = decompose(inequalities @ unseen)
+        # A computed null space is off by eps/σ towards the weakest direction that was kept.
+        leak = min(rank_threshold(reach, n) / sigma.min(initial=1.0), 1e-8)
+        limited = unseen @ Ut[reach > leak].T
+        seen = seen / (np.maximum(sigma, _WEAKEST_STRETCHED) if len(inequalities) else sigma)
+
+        to_x = self.inverse_units[:, None] * m**0.5
+        self.W, self.data_map = to_x * np.hstack([seen, limited]), to_x * np.hstack([seen, 0 * limited])
+        anchor = self.settle(np.zeros(n))
+        misfit = factor.product @ (factor.column_norms[:, None] * factor.T) - factor.R @ anchor
+        pull = misfit @ data
+        if ridge_root is not None:
+            pull -= _in_units(ridge_root, self.inverse_units) * np.where(anchor == 0, 0, ridge_root * anchor)
+        self.start = anchor + self.inverse_units * (seen @ (pull @ seen))
+
+    def _factor_equalities(self, E: np.ndarray) -> np.ndarray:
+        """Keep the pseudo-inverse of the scaled equalities, and return an orthonormal basis of their null space."""
+        n = E.shape[1]
+        lengths = _divisors(E)
+        U, sigma, Vt = decompose(E / lengths[:, None], full=True)
+        rank = int((sigma > rank_threshold(sigma, n)).sum())
+        self._inverse = self.inverse_units[:, None] * (Vt[:rank].T / sigma[:rank]) @ (U[:, :rank].T / lengths)
+        return Vt[rank:].T
+
+    def admit(self, x: np.ndarray) -> np.ndarray:
+        """A point near x from which W reaches the solution."""
+        if self.prepared.plain:
+            return self.prepared.factor.without_null_part(x)
+        return self.settle(np.where(self.inverse_units > 0, x, 0.0))
+
+    def settle(self, x: np.ndarray) -> np.ndarray:
+        """x, put back on the equalities that rounding has moved it off."""
+        if self.prepared.plain or not self._equal.any():
+            return x
+        C, lower, _ = self.prepared.limits
+        for _ in range(3):
+            x = x + self._inverse @ (lower[self._equal] - C[self._equal] @ x)
+        return x
+
+
+class SparseFrame:
+    """A diagonal W, since anything else would fill the design in. Equalities stay with the solver."""
+
+    def __init__(self, prepared: Prepared, ridge_root: np.ndarray | None) -> None:
+        import scipy.sparse as sp
+
+        factor, self.prepared = prepared.factor, prepared
+        self.inverse_units = _inverse_units(factor.column_norms, ridge_root)
+        self.W = sp.diags_array(self.inverse_units * prepared.rows.m**0.5, format="csr")
+        shrink = sp.diags_array(self.inverse_units * factor.column_norms, format="csr")
+        self.matrix = (factor.unit @ shrink).tocsr() * prepared.rows.m**0.5
+        self.matrix.sort_indices()
+        if ridge_root is None:
+            self.start = factor.least_squares(factor.product)
+        else:
+            H = shrink @ factor.gram @ shrink + sp.diags_array(_in_units(ridge_root, self.inverse_units) ** 2)
+            self.start = self.inverse_units * SparseSystem().update(H)(shrink @ factor.product)
+
+    def admit(self, x: np.ndarray) -> np.ndarray:
+        return self.settle(np.where(self.inverse_units > 0, x, 0.0))
+
+    def settle(self, x: np.ndarray) -> np.ndarray:
+        return self.prepared.factor.without_null_part(x) if self.prepared.plain else x
+
+
+def _inverse_units(column_norms: np.ndarray, ridge_root: np.ndarray | None) -> np.ndarray:
+    if ridge_root is None:
+        return 1 / column_norms
+    return np.where(ridge_root / _PINNED > column_norms, 0.0, 1 / np.hypot(column_norms, ridge_root))
+
+
+def _in_units(ridge_root: np.ndarray, inverse_units: np.ndarray) -> np.ndarray:
+    return np.where(inverse_units > 0, ridge_root * inverse_units, 0.0)
+
+
+def row_lengths(matrix: Any) -> np.ndarray:
+    """The Euclidean length of each row, without overflow."""
+    if not isinstance(matrix, np.ndarray):
+        return np.sqrt(matrix.multiply(matrix).sum(axis=1))
+    top = np.abs(matrix).max(axis=1, initial=1e-300)
+    return top * np.linalg.norm(matrix / top[:, None], axis=1)
+
+
+def _divisors(matrix: np.ndarray) -> np.ndarray:
+    lengths = row_lengths(matrix)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def _unit_rows(matrix: np.ndarray) -> np.ndarray:
+    return matrix / _divisors(matrix)[:, None]
