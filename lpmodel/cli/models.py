@@ -1,0 +1,152 @@
+"""The two models that the command line fits: linear in several predictors, and polynomial in one."""
+
+import warnings
+from argparse import Namespace
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial, polyutils
+
+import lpmodel
+
+from ..errors import InputError
+from ..inference import Regression
+from ..inference.regression import side_by_side
+from ..result import Result
+from .dataset import Dataset
+from .table import Column
+
+_MOST_DENSE_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A result with its coefficients as printed. `series` is the same polynomial in Chebyshev form, if it is one."""
+
+    result: Result
+    coef: np.ndarray
+    series: Any = None
+    precise: bool = True
+
+
+def measured(column: Column, values: np.ndarray | None = None) -> np.ndarray:
+    """The column's values, or others like them, as numbers: a date becomes the days since the column's earliest."""
+    values = column.values if values is None else values
+    return (values - column.values.min()) / np.timedelta64(1, "D") if column.is_date else values
+
+
+def build(data: Dataset, arguments: Namespace) -> "Linear | Polynomial":
+    settings = {
+        "b": data.y.values,
+        "intercept": arguments.intercept,
+        "weights": data.weights.values if data.weights else None,
+        "ridge": arguments.ridge,
+        "positive": arguments.positive,
+    }
+    model = Linear(data, settings) if arguments.degree is None else Polynomial(data, arguments.degree, settings)
+    if not model.names:
+        raise InputError("without an intercept, this model has no coefficients to fit")
+    name, count = Counter(model.names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"two terms would be named {name!r}; rename the column, or leave it out with --x")
+    return model
+
+
+class Linear:
+    """One coefficient per number or date, and one per category except each column's first, the baseline."""
+
+    def __init__(self, data: Dataset, settings: dict[str, Any]) -> None:
+        self.names: list[str] = []
+        self.baselines: dict[str, str] = {}
+        blocks: list[Any] = [np.empty((len(data.rows), 0))]
+        if has_constant := settings["intercept"]:
+            self.names.append("intercept")
+            blocks.append(np.ones(len(data.rows)))
+        for column in data.predictors:
+            if not column.levels:
+                self.names.append(column.name)
+                blocks.append(measured(column))
+                continue
+            # Without an intercept, the first such column keeps all its categories and stands in for one.
+            first, has_constant = int(has_constant), True
+            if first:
+                self.baselines[column.name] = column.levels[0]
+            self.names += [f"{column.name}[{level}]" for level in column.levels[first:]]
+            blocks.append(_indicators(column)[:, first:])
+        self._regression = Regression(side_by_side(blocks), names=self.names, **settings)
+
+    def regression(self) -> Regression:
+        """The model as a matrix whose coefficients are the printed ones."""
+        return self._regression
+
+    well_conditioned = regression
+
+    def fit(self, p: float, backend: str, **options: Any) -> Fit:
+        result = replace(self._regression, backend=backend).fit(p, **options)
+        return Fit(result, result.x)
+
+    def spreads(self) -> np.ndarray:
+        """The standard deviation of each term."""
+        A = self._regression.A
+        if isinstance(A, np.ndarray):
+            return np.where(np.ptp(A, axis=0) > 0, A.std(axis=0), 0)
+        return np.sqrt(np.maximum((A * A).sum(axis=0) / A.shape[0] - (A.sum(axis=0) / A.shape[0]) ** 2, 0))
+
+
+def _indicators(column: Column) -> Any:
+    rows, levels = len(column.values), len(column.levels)
+    if levels <= _MOST_DENSE_LEVELS:
+        return column.values[:, None] == np.arange(levels)
+    from scipy import sparse
+
+    return sparse.csr_array((np.ones(rows), column.values, np.arange(rows + 1)), shape=(rows, levels))
+
+
+class Polynomial:
+    """Increasing powers of one number or date."""
+
+    def __init__(self, data: Dataset, degree: int, settings: dict[str, Any]) -> None:
+        if len(data.predictors) != 1 or data.predictors[0].levels:
+            found = f"{len(data.predictors)} predictors" if len(data.predictors) != 1 else "categories"
+            raise InputError(f"--degree needs one predictor of numbers or dates, not {found}; name it with --x")
+        (column,) = data.predictors
+        self._t, self._degree, self._first = measured(column), degree, int(not settings["intercept"])
+        powers = [f"{column.name}^{power}" for power in range(2, degree + 1)]
+        self.names = ["intercept", column.name, *powers][self._first : degree + 1]
+        self.baselines: dict[str, str] = {}
+        # polyfit stores no matrix, so the other forms get theirs only when they are asked for.
+        self._terms = Regression(None, names=self.names, **settings)
+
+    def regression(self) -> Regression:
+        """The model as a matrix whose coefficients are the printed ones."""
+        with np.errstate(over="ignore"):
+            powers = polynomial.polyvander(self._t, self._degree)[:, self._first :]
+        if not np.isfinite(powers).all():
+            raise InputError(f"{self.names[-1]} overflows; lower --degree, or rescale the predictor")
+        return replace(self._terms, A=powers)
+
+    def well_conditioned(self) -> Regression:
+        """The same model in Chebyshev polynomials, unless a penalty or a bound refers to the powers."""
+        if self._first or self._terms.ridge or self._terms.positive or not np.ptp(self._t):
+            return self.regression()
+        scaled = polyutils.mapdomain(self._t, (self._t.min(), self._t.max()), (-1, 1))
+        return replace(self._terms, A=chebyshev.chebvander(scaled, self._degree))
+
+    def fit(self, p: float, backend: str, **options: Any) -> Fit:
+        every_power = replace(self._terms, names=[""] * (self._degree + 1), intercept=True)
+        problem = every_power.problem()
+        if self._first:
+            lower = problem["bounds"][0] if "bounds" in problem else np.full(self._degree + 1, -np.inf)
+            problem["bounds"] = np.r_[0, lower[1:]], np.r_[0, np.full(self._degree, np.inf)]
+        curve = lpmodel.polyfit(self._t, self._terms.b, self._degree, p, backend=backend, **problem, **options)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", lpmodel.PrecisionWarning)
+            coef = curve.coef[self._first :]
+        precise = not any(issubclass(warning.category, lpmodel.PrecisionWarning) for warning in caught)
+        return Fit(curve.result, coef, curve.polynomial, precise)
+
+    def spreads(self) -> np.ndarray:
+        """The standard deviation of each term."""
+        return np.array([(self._t**power).std() for power in range(self._first, self._degree + 1)])

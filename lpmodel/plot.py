@@ -1,0 +1,233 @@
+"""Pictures of fits.
+
+Each function draws results that you already have, on the Matplotlib axes `ax` or on a new pyplot figure, and returns
+the axes. None of them fits, shows or saves anything.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .dependencies import require
+from .errors import InputError
+from .inference import Profile
+from .result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["coefficients", "convergence", "curves", "observed", "profile", "residuals"]
+
+_CURVE_POINTS = 500
+_MOST_COEFFICIENTS = 10
+_SMALLEST_GAP = 1e-16
+_POWER_TICKS = (1, 1.2, 1.5, 2, 3, 5, np.inf)
+_LINE_STYLES = ("-", "--", "-.", ":")
+_HALF_CHI_SQUARED_95 = 1.92
+
+
+def curves(t: Any, y: Any, fits: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw data with fitted curves.
+
+    Parameters
+    ----------
+    t, y
+        The data. `t` may hold dates.
+    fits
+        One or more curves from `lpmodel.polyfit`, usually at different p.
+    ax
+        Where to draw.
+    """
+    ax = _axes(ax)
+    names = getattr(t, "name", None) or "t", getattr(y, "name", None) or "y"
+    t = _positions(t)
+    _scatter(ax, t, y)
+    grid = t.min() + (t.max() - t.min()) * np.linspace(0, 1, _CURVE_POINTS)
+    for index, curve in enumerate(_several(fits)):
+        style = _LINE_STYLES[index % len(_LINE_STYLES)]
+        ax.plot(grid, curve(grid), style, linewidth=2, label=f"p = {_power(curve.result.p)}")
+    ax.legend()
+    return _labelled(ax, *names)
+
+
+def observed(fit: Any, y: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the observed values against the fitted ones: the view of the data when there are several predictors.
+
+    Parameters
+    ----------
+    fit
+        A `Result`, a curve from `lpmodel.polyfit`, or a fitted `LpRegressor`.
+    y
+        The values that it was fitted to.
+    ax
+        Where to draw.
+    """
+    ax, result, name = _axes(ax), _result(fit), getattr(y, "name", None) or "y"
+    fitted = _positions(y) - np.asarray(result.residuals)
+    _scatter(ax, fitted, y)
+    ends = fitted.min(), fitted.max()
+    ax.plot(ends, ends, linewidth=2, label=f"p = {_power(result.p)}")
+    ax.legend()
+    return _labelled(ax, f"fitted {name}", name)
+
+
+def residuals(fit: Any, against: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the residuals of one fit.
+
+    Parameters
+    ----------
+    fit
+        A `Result`, a curve from `lpmodel.polyfit`, or a fitted `LpRegressor`.
+    against
+        One value per row for the horizontal axis, such as the fitted values or a predictor. By default, the row number.
+    ax
+        Where to draw.
+    """
+    ax, result = _axes(ax), _result(fit)
+    values = np.asarray(result.residuals)
+    _scatter(ax, np.arange(len(values)) if against is None else _positions(against), values)
+    ax.axhline(0, color="black", linewidth=0.8)
+    name = "row" if against is None else getattr(against, "name", None) or ""
+    return _labelled(ax, name, f"residual at p = {_power(result.p)}")
+
+
+def convergence(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the solver's running gap at each iteration, and a star at the proven gap of the result.
+
+    Parameters
+    ----------
+    fits
+        One or more results, curves or fitted estimators.
+    ax
+        Where to draw.
+    """
+    ax = _axes(ax)
+    for result in map(_result, _several(fits)):
+        gaps = np.maximum([record.gap for record in result.history], _SMALLEST_GAP)
+        label = f"p = {_power(result.p)}, {result.backend}"
+        (line,) = ax.plot([record.iteration for record in result.history], gaps, ".-", label=label)
+        ax.plot(result.iterations, max(result.gap, _SMALLEST_GAP), "*", color=line.get_color(), markersize=12)
+    ax.set_yscale("log")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.legend()
+    return _labelled(ax, "iteration", "relative gap (★ proven)")
+
+
+def coefficients(
+    fits: Any, names: Sequence[str] | None = None, *, scale: Any = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw coefficients against p. Of more than ten, the ten largest are drawn.
+
+    Parameters
+    ----------
+    fits
+        Results, curves or fitted estimators of one model at different p. An estimator's intercept is left out.
+    names
+        One name per coefficient.
+    scale
+        One factor per coefficient, to make them comparable: usually the standard deviations of the columns.
+        A coefficient whose factor is zero is left out.
+    ax
+        Where to draw.
+    """
+    fits = sorted(_several(fits), key=lambda fit: _result(fit).p)
+    paths = np.array([_coefficients(fit) for fit in fits]).T
+    if names is None:
+        names = getattr(fits[0], "feature_names_in_", [f"x{index}" for index in range(len(paths))])
+    factors = np.ones(len(paths)) if scale is None else np.asarray(scale, dtype=float)
+    if len(names) != len(paths) or factors.shape != (len(paths),):
+        raise InputError(f"names and scale must have one entry per coefficient ({len(paths)})")
+    ax, paths, kept = _axes(ax), paths * factors[:, None], np.flatnonzero(factors)
+    shown = np.sort(kept[np.argsort(-np.abs(paths[kept]).max(axis=1))[:_MOST_COEFFICIENTS]])
+    lines = [ax.plot([1 / _result(fit).p for fit in fits], paths[index], ".-")[0] for index in shown]
+    title = f"largest {len(shown)} of {len(kept):,}" if len(shown) < len(kept) else None
+    labels = [_literal(f"{list(names)[index]:.30}") for index in shown]
+    ax.legend(lines, labels, title=title, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    _power_axis(ax)
+    return _labelled(ax, "p", "coefficient" if scale is None else "scaled coefficient")
+
+
+def profile(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the profile likelihood of p. The powers above the dotted line form a 95% confidence set.
+
+    Parameters
+    ----------
+    fit
+        An `LpRegressor` fitted with ``p="auto"``, or its `profile_`.
+    ax
+        Where to draw.
+    """
+    found = getattr(fit, "profile_", fit)
+    if not isinstance(found, Profile):
+        raise InputError('profile needs an LpRegressor that was fitted with p="auto"')
+    if np.isinf(found.log_likelihood).any():
+        raise InputError("the model fits the data exactly, so every p is equally likely")
+    ax = _axes(ax)
+    ax.plot(1 / found.p, found.log_likelihood - found.log_likelihood.max(), ".-")
+    ax.plot(1 / found.best, 0, "*", markersize=12, label=f"p = {_power(found.best)}")
+    ax.axhline(-_HALF_CHI_SQUARED_95, color="black", linestyle=":", label="95% confidence")
+    ax.set_yscale("symlog", linthresh=10)
+    ax.legend()
+    _power_axis(ax)
+    return _labelled(ax, "p", "log-likelihood, less its maximum")
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    return require("matplotlib.pyplot", "Plotting").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _several(fits: Any) -> list:
+    fits = list(fits) if isinstance(fits, Iterable) else [fits]
+    if not fits:
+        raise InputError("there are no fits to draw")
+    return fits
+
+
+def _result(fit: Any) -> Result:
+    result = getattr(fit, "result_", getattr(fit, "result", fit))
+    if not isinstance(result, Result):
+        raise InputError(f"expected a Result, a polyfit curve or a fitted LpRegressor, not {type(fit).__name__}")
+    return result
+
+
+def _coefficients(fit: Any) -> np.ndarray:
+    return getattr(fit, "coef_", getattr(fit, "coef", _result(fit).x))
+
+
+def _positions(values: Any) -> np.ndarray:
+    """Floats, or dates fine enough to divide a range into many steps."""
+    array = np.ravel(values)
+    is_date = array.dtype.kind == "M" or (array.dtype.kind == "O" and hasattr(array[0], "year"))
+    return np.asarray(values, dtype="datetime64[us]" if is_date else float).ravel()
+
+
+def _scatter(ax: "Axes", horizontal: np.ndarray, vertical: Any) -> None:
+    # Many points are drawn smaller, and as pixels, so that a PDF or SVG file stays small.
+    size = float(np.clip(60 / np.sqrt(len(horizontal)), 1.5, 7))
+    ax.plot(horizontal, vertical, ".", color="0.5", markersize=size, rasterized=len(horizontal) > 5000)
+    if horizontal.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+
+
+def _power(p: float) -> str:
+    return "∞" if p == np.inf else f"{p:.5g}"
+
+
+def _power_axis(ax: "Axes") -> None:
+    """Label an axis that is linear in 1/p, and so has room for infinity, with p."""
+    ax.set_xticks([1 / p for p in _POWER_TICKS], [_power(p) for p in _POWER_TICKS])
+    ax.set_xlim(1.03, -0.03)
+
+
+def _literal(text: Any) -> str:
+    """Matplotlib would read text between dollar signs as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def _labelled(ax: "Axes", horizontal: Any, vertical: Any) -> "Axes":
+    ax.set(xlabel=_literal(horizontal), ylabel=_literal(vertical))
+    ax.grid(alpha=0.25)
+    return ax
