@@ -13,7 +13,7 @@ from ..design.sums import Norm, conjugate, norm
 from ..result import KKT
 from .bound import exponent, lower_bound, with_ridge
 from .kkt import row_residuals
-from .repair import least_change
+from .repair import equality_multipliers, least_change
 
 FEASIBILITY = 1e-9
 # Aᵀy + Cᵀμ − s counts as zero within this many roundings of its terms: the multipliers are then exact for data that
@@ -151,6 +151,8 @@ class _Proof:
             power = exponent(self.p)
             self.kappa = np.exp(np.minimum(np.log(2 * ridge / power) + (1 - power) * np.log(value), 400))
         self.s = self.kappa * self.x
+        if len(self.mu) and not prepared.sparse and (equal := lower == upper).any():
+            self.mu[equal] += equality_multipliers(prepared, equal, self._defect()[0])
 
     def _with_valid_signs(self, mu: np.ndarray) -> np.ndarray:
         if not len(mu):

@@ -43,6 +43,16 @@ def least_change(
     return solve(prepared, defect, noise, y_size, freedom, _RIDGE * ridge_size)
 
 
+def equality_multipliers(prepared: Prepared, equal: np.ndarray, defect: np.ndarray) -> np.ndarray:
+    """The μ of the equalities that best cancels `defect`. Dense equalities are eliminated, so no solver has one."""
+    units = prepared.factor.column_norms
+    E = prepared.limits.matrix[equal] / units
+    sizes = np.abs(E).max(axis=1) + 1e-300
+    if not np.isfinite(defect / units).all():
+        return np.zeros(len(E))
+    return np.linalg.lstsq((E / sizes[:, None]).T, -defect / units)[0] / sizes
+
+
 def _first_within_noise(attempt: Callable[[np.ndarray], tuple[Change, np.ndarray]], noise: np.ndarray) -> Change:
     for allowed in _ALLOWED_CHANGES:
         change, left = attempt(noise / allowed)

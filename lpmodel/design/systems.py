@@ -7,9 +7,11 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 Solve = Callable[[np.ndarray], np.ndarray]
+InBasis = Callable[[np.ndarray], np.ndarray]
 
 # Added to a unit diagonal, in turn, until the matrix factors.
 _JITTERS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3, 1.0)
+_LOST_PIVOT = 1e-12
 # Elimination leaves rounding errors of about n·eps in the pivot of a dependent column.
 SPARSE_JITTER = 1e-13
 # A constraint with more entries than this would fill the sparse factor, so it gets a row of its own.
@@ -32,11 +34,18 @@ def by_decreasing_size(matrix: np.ndarray) -> np.ndarray:
 
 
 class DenseSystem:
-    def update(self, H: np.ndarray, G: np.ndarray | None = None, weights: np.ndarray | None = None) -> Solve:
-        """Factor the matrix, and return its solve."""
+    def update(self, H: np.ndarray, G: Any = None, weights: Any = None, in_basis: InBasis | None = None) -> Solve:
+        """Factor the matrix, and return its solve.
+
+        Summing H loses its eigenvalues below eps·‖H‖. Where that shows, `in_basis(T)` is asked to sum TᵀHT anew from
+        the rows, in the basis that nearly diagonalises it, which gives the accuracy of a QR factorisation.
+        """
         if len(H) == 0:
             return np.copy
         U = cholesky(H)
+        if in_basis is not None and (U.diagonal() ** 2 < _LOST_PIVOT * H.diagonal()).any():
+            U = cholesky(H + np.diag(_LOST_PIVOT * H.diagonal()))
+            U = cholesky(in_basis(lapack.dtrtri(U)[0])) @ U
         if G is None or weights is None or len(G) == 0:
             return lambda rhs: lapack.dpotrs(U, rhs)[0]
         # The weights of active constraints grow without bound, and would swamp H in a sum. QR of the stacked square
@@ -54,7 +63,9 @@ class SparseSystem:
         self._solver: Any = None
         self._upper: Any = None
 
-    def update(self, H: Any, G: Any = None, weights: np.ndarray | None = None, jitter: float = SPARSE_JITTER) -> Solve:
+    def update(
+        self, H: Any, G: Any = None, weights: Any = None, in_basis: object = None, jitter: float = SPARSE_JITTER
+    ) -> Solve:
         """Factor the matrix, and return its solve, which is valid until the next update."""
         import qdldl
         import scipy.sparse as sp

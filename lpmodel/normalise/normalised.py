@@ -1,6 +1,7 @@
 """The normalised problem, and the way back from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,13 @@ class Normalised:
     def lower_gram(self, gram: Any) -> Any:
         """QᵀDQ from the rows' weighted Gram matrix."""
         return gram if self.data_map is None else self.data_map.T @ gram @ self.data_map
+
+    @cached_property
+    def gram(self) -> Any:
+        """QᵀQ, which the basis makes m times the identity when the problem is dense and has no ridge or limits."""
+        if self.sparse:
+            return (self.place.frame.matrix.T @ self.place.frame.matrix).tocsr()
+        return self.m * np.eye(self.k)
 
     def system(self) -> DenseSystem | SparseSystem:
         return SparseSystem() if self.sparse else DenseSystem()

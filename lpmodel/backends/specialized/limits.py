@@ -51,6 +51,10 @@ class Limits:
         self.equality_weight = _EQUALITY_WEIGHT * H.diagonal().mean() if len(self.f) else 0.0
         return np.concatenate([self.lam / self.slack, np.full(len(self.f), self.equality_weight)])
 
+    def project(self, dz: np.ndarray) -> None:
+        self.reported = np.maximum(self.reported + self.lam / self.slack * (self.G @ dz), 0)
+        self.nu = self.nu + self.equality_weight * (self.E @ dz)
+
     def _offset(self, mu: float, second: float) -> np.ndarray:
         """lam + d_lam at dz = 0."""
         return (self.weight * mu - second * self.d_slack * self.d_lam - self.lam * self.residual) / self.slack

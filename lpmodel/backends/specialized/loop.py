@@ -17,6 +17,8 @@ Finish = Callable[[Candidate], Candidate | None]
 _CROSSOVER_GAP = 1e-5
 # Limits are to be met this much more closely than the gap, since the certificate does not trade one for the other.
 _VIOLATION_WEIGHT = 1e3
+# An infeasibility below this that outlasts the gap is rounding error.
+_ROUNDED = 1e-6
 _PATIENCE = 25
 
 
@@ -31,7 +33,11 @@ def iterate(point: Point, method: Any, monitor: Monitor, finish: Finish | None =
         if os.environ.get("TRACE"):
             print(progress, point.mu, point.t)
         # While nothing is proven the gap reads 1, and the latest point is the best guess.
-        if best is None or error < best_error or (best_error > 0.1 and error < np.inf):
+        if target < error < _ROUNDED and progress.gap + _VIOLATION_WEIGHT * progress.violation <= min(
+            target, error / 100
+        ):
+            best, error, since_best = point.projected_snapshot(), target, 0
+        elif best is None or error < best_error or (best_error > 0.1 and error < np.inf):
             best, best_error, since_best = point.snapshot(), error, 0
         if finish and error <= max(target, _CROSSOVER_GAP) and not exact:
             vertex, finish = finish(best), None

@@ -64,7 +64,8 @@ class Barrier:
 
     def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
         # z still belongs to the old μ, which makes the first step after a reduction follow the path's tangent.
-        self._mu = (self._mu or point.mu) * (self._REDUCTION if self._centred else 1.0)
+        centred = self._centred and point.imbalance < 0.01
+        self._mu = (self._mu or point.mu) * (self._REDUCTION if centred else 1.0)
         direction = point.direction(self._mu)
         self._centred = min(direction.longest_primal, direction.longest_dual) > 1.1
         length = min(1.0, 0.9 * direction.longest_primal)

@@ -69,18 +69,26 @@ class Point:
     def mu(self) -> float:
         return self.complementarity / self.count
 
+    @property
+    def imbalance(self) -> float:
+        """The mean of |log(g/gradient)|, weighted by s·g."""
+        return exponent(self.p) * self.problem.rows.sweep(_imbalance, read=self.state) / self._weight
+
     def advance(self, step: Step, direction: Direction | None) -> Progress:
         """Take a step, measure the new point, and collect its Newton system: one pass over the rows."""
         problem = self.problem
         if direction is not None:
             self.z, self.t = self.z + step.primal * direction.dz, self.t * (1 + step.primal * direction.dt)
+        ridge = problem.ridge_terms(self.z)
+        ridge_root, power = norm(ridge), exponent(self.p)
+        if 2 < self.p < np.inf and self._mass:
+            # The ridge term's weight t^(1 − p) is far from linear in t, so keep t from falling below that term's part.
+            self.t = max(self.t, (ridge_root / self._mass**0.5) ** (2 / power))
         sums = problem.rows.sweep(_advance, step, self.t, self.p, read=self.move, write=[*self.state, self.y])
         self._gram, self._base, self._border, self._constant, self.complementarity, self._weight = sums[:6]
         self._corner, size, level, dual_norm, y_size, product = sums[6:]
         self._solve = None
 
-        ridge = problem.ridge_terms(self.z)
-        ridge_root, power = norm(ridge), exponent(self.p)
         value = with_ridge(size.value, ridge_root, self.p)
         # The ridge term's weight in the unit of g; and the factor that turns multipliers into those of N.
         if self.p == np.inf:
@@ -104,6 +112,7 @@ class Point:
             violation, spent, pull, pull_size = self.limits.measure(self.z)
             level, defect, terms = level - spent, defect - pull, terms + pull_size
             self.complementarity += self.limits.slack @ self.limits.lam
+        self._defect = defect
         level += 2 * self._omega * ridge_root**2
         curvature = (
             (power * self._omega * self._to_norm * ridge_root * value ** (power / 2 - 1)) ** 2 if ridge_root else 0.0
@@ -116,8 +125,14 @@ class Point:
         if self._ridge_gram is not None:
             H = H + self._omega * self._ridge_gram
         if self.limits:
-            return self._system.update(H, self.limits.stacked, self.limits.weights(H))
-        return self._system.update(H)
+            return self._system.update(H, self.limits.stacked, self.limits.weights(H), self._in_basis)
+        return self._system.update(H, in_basis=self._in_basis)
+
+    def _in_basis(self, T: np.ndarray) -> np.ndarray:
+        problem = self.problem
+        gram = problem.rows.transformed(problem.lift(T)).sweep(_gram, self.t, self.p, write=self.state)
+        ridge = problem.ridge_matrix @ T
+        return gram + 2 * self._omega * (ridge.T @ ridge)
 
     def right_side(self, second: float) -> None:
         """Collect the right side anew, with the products of the last direction weighed by `second`."""
@@ -147,6 +162,19 @@ class Point:
             of_limits = limits.expand(dz, mu, second)
             primal, dual, products = max(primal, of_limits[0]), max(dual, of_limits[1]), products + of_limits[2:]
         return Direction(dz, dt, 1 / np.float64(primal), 1 / np.float64(dual), (self.complementarity, *products))
+
+    def projected_snapshot(self) -> Candidate:
+        """A snapshot without the multipliers' remaining infeasibility, removed where it costs least: at active rows.
+
+        Where the solution is not unique, z keeps drifting, and the rounding of that drift is multiplied by D.
+        """
+        problem, limits = self.problem, self.limits
+        self._solve = self._solve or self._factor()
+        dz = self._solve(self._defect)
+        problem.rows.sweep(_project, problem.lift(dz), self.t, self.p, write=[*self.state, self.y])
+        if limits:
+            limits.project(dz)
+        return self.snapshot()
 
     def snapshot(self) -> Candidate:
         """The current point, safe from later steps until the next snapshot. Its split and y's scale are not."""
@@ -188,3 +216,19 @@ def _expand(block: Block, *arguments: Any) -> tuple:
         tuple(vectors[:5]), tuple(vectors[5:]), block.dot(dx), dt, mu, second, 1 / p
     )
     return Largest(primal), Largest(dual), np.array(products), _right_side(block, *vectors, 1.0, p) if correct else None
+
+
+def _project(block: Block, *arguments: Any) -> None:
+    *state, y, dx, t, p = arguments
+    y -= interior.linearise(tuple(state), t, 1 / p)[0] * block.dot(dx)
+
+
+def _imbalance(
+    block: Block, u: np.ndarray, v: np.ndarray, z_u: np.ndarray, z_v: np.ndarray, defect: np.ndarray
+) -> float:
+    return (u + v) @ np.abs(defect)
+
+
+def _gram(block: Block, *arguments: Any) -> np.ndarray:
+    *state, t, p = arguments
+    return block.gram(interior.linearise(tuple(state), t, 1 / p)[0])

@@ -1,0 +1,62 @@
+"""Per-row work of the Newton-type methods for 1 < p < ∞. `unit` is the size that residuals are measured against."""
+
+import numpy as np
+
+from .compiler import kernel
+from .elementary import bits, exp, from_bits, log
+
+# A residual smaller than this many units is taken to be this, where it is divided by.
+_SMALLEST = 1e-30
+
+
+@kernel
+def step(r: np.ndarray, d: np.ndarray, length: float, g: np.ndarray, unit: float, p: float) -> tuple[float, ...]:
+    """Write the gradient g = sign·|r′/unit|^(p − 1) at r′ = r − length·d.
+
+    Returns r′ᵀg, dᵀg, Σd²·g/r′ and max|r′|: the objective along d, its slope and its curvature, up to constants.
+    """
+    inverse = 1.0 / unit
+    value = slope = curvature = 0.0
+    top = 0
+    for i in range(len(r)):
+        moved = r[i] - length * d[i]
+        size = abs(moved)
+        power = exp((p - 1.0) * log(size * inverse))
+        g[i] = signed = power if moved > 0 else (-power if moved < 0 else 0.0)
+        value += size * power
+        slope += d[i] * signed
+        curvature += d[i] * d[i] * power / (size + _SMALLEST * unit)
+        top = max(top, bits(size))
+    return value, slope, curvature, from_bits(top)
+
+
+@kernel
+def settle(
+    r: np.ndarray, d: np.ndarray, length: float, g: np.ndarray, y: np.ndarray, rescale: float, y_rescale: float
+) -> tuple[float, float]:
+    """Take the step in r and rescale g and y. Returns max|r·(g − y)| and max(|y| − |g|, 0)."""
+    slackness = excess = 0
+    for i in range(len(r)):
+        r[i] -= length * d[i]
+        g[i] *= rescale
+        y[i] *= y_rescale
+        slackness = max(slackness, bits(abs(r[i] * (g[i] - y[i]))))
+        excess = max(excess, bits(abs(y[i]) - abs(g[i])))
+    return from_bits(slackness), from_bits(excess)
+
+
+@kernel
+def weights(
+    r: np.ndarray, g: np.ndarray, y: np.ndarray, eta: float, p: float, least: float, least_r: float
+) -> np.ndarray:
+    """Li's weights |p·g − (1 − θ)·y|/|r| with θ = η/(0.99|g| + η); zero where they are below `least`.
+
+    η = 0 gives Newton's (p − 1)·g/r.
+    """
+    w = np.empty(len(r))
+    for i in range(len(r)):
+        size = 0.99 * abs(g[i])
+        kept = g[i] if eta == 0.0 else size / (size + eta) * y[i]
+        weight = abs(p * g[i] - kept) / max(abs(r[i]), least_r)
+        w[i] = 0.0 if weight < least else weight
+    return w
