@@ -16,6 +16,9 @@ from cvxpy.atoms.elementwise.power import Power
 
 from ...errors import InputError
 
+# CVXPY's `Expression` does not declare the `args` that all its subclasses have.
+Node = Any
+
 
 class NotRecognisedError(InputError, cp.SolverError):
     """``solve(method="lpmodel")`` was given a problem that is not an ℓp regression; the message says why."""
@@ -38,11 +41,11 @@ class Affine(NamedTuple):
 
 def constant(expression: cp.Expression) -> np.ndarray:
     """The entries of an expression without variables."""
-    value = expression.value
+    value: Any = expression.value
     return np.asarray(value.toarray() if sp.issparse(value) else value, dtype=np.float64).ravel(order="F")
 
 
-def read(expression: cp.Expression) -> Affine:
+def read(expression: Node) -> Affine:
     """The coefficients of a real affine expression, at the Parameters' current values."""
     if not expression.variables():
         return Affine({}, constant(expression))
@@ -97,7 +100,7 @@ def _chain(outer: Any, inner: Any) -> Any:
     return outer @ inner
 
 
-def _differentiated(atom: cp.Expression) -> Affine:
+def _differentiated(atom: Node) -> Affine:
     """Any other affine atom, through CVXPY's Jacobian of that one atom."""
     inner = {index: read(arg) for index, arg in enumerate(atom.args) if arg.variables()}
     stand_ins = {index: cp.Variable(atom.args[index].shape) for index in inner}

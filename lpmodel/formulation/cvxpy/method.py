@@ -117,9 +117,8 @@ def _arguments(objective: Objective, variables: list[cp.Variable], constraints: 
 
 
 def _bounds(variable: cp.Variable) -> np.ndarray:
-    lower, upper = (
-        constant(cp.Expression.cast_to_const(limit)) for limit in variable.attributes["bounds"] or (-np.inf, np.inf)
-    )
+    limits: Any = variable.attributes["bounds"] or (-np.inf, np.inf)
+    lower, upper = (constant(cp.Expression.cast_to_const(limit)) for limit in limits)
     lower = np.maximum(lower, 0) if variable.is_nonneg() else lower
     upper = np.minimum(upper, 0) if variable.is_nonpos() else upper
     return np.array([np.broadcast_to(limit, variable.size) for limit in (lower, upper)])

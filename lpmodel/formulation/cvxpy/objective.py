@@ -12,7 +12,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 
-from .affine import NotRecognisedError, constant, read
+from .affine import Node, NotRecognisedError, constant, read
 from .terms import LpTerm
 
 
@@ -74,7 +74,7 @@ def recognise(objective: cp.Minimize | cp.Maximize) -> Objective:
     return Objective(misfits[main], sign, offset, ridge)
 
 
-def _summands(expression: cp.Expression, factor: float) -> list[tuple[float, cp.Expression]]:
+def _summands(expression: Node, factor: float) -> list[tuple[float, cp.Expression]]:
     """A scalar expression as Σ factor·summand."""
     args = expression.args
     if not expression.variables() or hasattr(expression, "lp_term") or any(arg.size != 1 for arg in args):
@@ -135,7 +135,7 @@ def _aligned(left: cp.Expression, right: cp.Expression) -> tuple[cp.Expression, 
     return cp.reshape(weights, entries.shape, order="F"), entries
 
 
-def _entries(expression: cp.Expression) -> tuple[cp.Expression, float, np.ndarray | None]:
+def _entries(expression: Node) -> tuple[cp.Expression, float, np.ndarray | None]:
     """(r, power, weights) if the entries of the expression are weights·|r|^power."""
     args = expression.args
     if isinstance(expression, cp.abs) or (isinstance(expression, cp.norm1) and expression.size == args[0].size):
@@ -175,7 +175,7 @@ def _ridge(misfit: Misfit) -> dict[int, np.ndarray] | None:
     if misfit.term is not None or not misfit.p == misfit.exponent == 2:
         return None
     blocks, offset = read(misfit.residual)
-    if offset.any() or (sum((block != 0).sum(axis=1) for block in blocks.values()) > 1).any():
+    if offset.any() or np.max(sum((block != 0).sum(axis=1) for block in blocks.values())) > 1:
         return None
     weights = misfit.factor * (np.ones(len(offset)) if misfit.weights is None else misfit.weights)
     return {key: sp.csr_array(block).power(2).T @ weights for key, block in blocks.items()}

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ... import inputs
+from ...design import sums
 from ...errors import InputError
 from ...problem import check_problem, row_scale
 
@@ -53,8 +54,7 @@ class LpTerm:
         value = self.scaled.value
         if value is None:
             raise InputError("the residual has no value yet: solve the problem first")
-        largest = np.abs(value).max()
-        return float(self.scale * largest * np.linalg.norm(value / largest, self.p)) if largest else 0.0
+        return float(self.scale * sums.norm(np.asarray(value, dtype=np.float64), self.p))
 
 
 def _times(factor: Any, expression: cp.Expression) -> cp.Expression:
@@ -67,7 +67,7 @@ def _norm_and_loss(size: cp.Expression, p: float) -> tuple[cp.Expression, cp.Exp
         norm = cp.sum(size) if p == 1 else cp.pos(cp.max(size))
         return norm, norm
     # Without approx=False CVXPY rounds p to a fraction.
-    norm = cp.pnorm(size, p, approx=False)
+    norm = cp.pnorm(size, p, approx=False)  # type: ignore[arg-type]
     return norm, cp.sum_squares(size) if p == 2 else cp.power(norm, p, approx=False)
 
 
@@ -106,8 +106,8 @@ def lp_term(residual: Any, p: Any, *, weights: Any = None, sigma: Any = None, sc
         Use its `norm` or `loss`, and add its `constraints` to the problem.
     """
     p, residual = inputs.power(p), _affine(residual)
-    per_entry = (_per_entry(values, name, residual.shape) for name, values in (("weights", weights), ("sigma", sigma)))
-    return _term(residual, p, row_scale(*per_entry, residual.size, p), scale)
+    weights, sigma = _per_entry(weights, "weights", residual.shape), _per_entry(sigma, "sigma", residual.shape)
+    return _term(residual, p, row_scale(weights, sigma, residual.size, p), scale)
 
 
 def _term(residual: cp.Expression, p: float, rows: np.ndarray | None, scale: float) -> LpTerm:

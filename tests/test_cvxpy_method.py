@@ -1,0 +1,190 @@
+"""problem.solve(method="lpmodel") against the same problem solved by Clarabel."""
+
+import copy
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lpmodel
+from lpmodel.formulation.cvxpy import NotRecognisedError, build_problem, lp_term
+
+SETTINGS = {"solver": "CLARABEL", "max_step_fraction": 0.8, "min_switch_step_length": 1e-3}
+SETTINGS |= {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
+RANDOM = np.random.default_rng(0)
+A = RANDOM.normal(size=(30, 4))
+b = A @ [1.0, -2.0, 0.5, 1.5] + RANDOM.laplace(size=30)
+w = RANDOM.uniform(0.5, 2, 30) * (np.arange(30) != 3)
+
+
+def answer(problem, variables):
+    values = [
+        problem.value,
+        *(v.value for v in variables or problem.variables()),
+        *(c.dual_value for c in problem.constraints),
+    ]
+    return [np.array(value, dtype=float) for value in values]
+
+
+def assert_same_as_clarabel(problem, variables=None):
+    value = problem.solve(method="lpmodel")
+    assert (problem.status, problem.value) == ("optimal", value)
+    ours = answer(problem, variables)
+    assert value == pytest.approx(problem.objective.value, rel=1e-10)
+    assert value == pytest.approx(problem.solve(**SETTINGS), rel=1e-7)
+    for found, expected in zip(ours, answer(problem, variables), strict=True):
+        assert found.shape == expected.shape
+        np.testing.assert_allclose(found, expected, atol=1e-3 * max(1, np.abs(expected).max()))
+
+
+OBJECTIVES = {
+    "norm 1": lambda r, x: cp.norm(r, 1),
+    "norm 2": lambda r, x: cp.norm(r),
+    "norm inf": lambda r, x: cp.norm(r, "inf"),
+    "pnorm": lambda r, x: cp.pnorm(r, 1.5),
+    "exact pnorm": lambda r, x: cp.pnorm(r, 3, approx=False),
+    "sum abs": lambda r, x: cp.sum(cp.abs(r)),
+    "mean abs": lambda r, x: cp.mean(cp.abs(r)),
+    "sum power": lambda r, x: cp.sum(cp.power(cp.abs(r), 1.5)),
+    "sum square": lambda r, x: cp.sum(r**2),
+    "max abs": lambda r, x: cp.max(cp.abs(r)),
+    "max square": lambda r, x: cp.max(cp.multiply(w, cp.square(r))),
+    "sum_squares": lambda r, x: cp.sum_squares(r),
+    "quad_over_lin": lambda r, x: cp.quad_over_lin(r, 4),
+    "multiple and offset": lambda r, x: 3 - (-2 * cp.norm(r, 1) / 5),
+    "squared norm": lambda r, x: cp.norm(r, 1) ** 2 / 100,
+    "inner product": lambda r, x: w @ cp.abs(r),
+    "squared inner product": lambda r, x: cp.square(cp.abs(r) @ w) / 100,
+    "weights inside the power": lambda r, x: cp.sum(cp.power(cp.multiply(w, cp.abs(r)), 1.5)),
+    "weighted max": lambda r, x: cp.max(cp.multiply(w, cp.abs(r))),
+    "column norm 1": lambda r, x: cp.norm(r[:, None], 1),
+    "column norm inf": lambda r, x: cp.norm(r[:, None], "inf"),
+    "frobenius": lambda r, x: cp.norm(cp.reshape(r, (5, 6), order="C"), "fro"),
+    "ridge": lambda r, x: 0.5 * cp.sum_squares(r) + 3 * cp.sum_squares(x[1:]),
+    "ridge first": lambda r, x: cp.sum_squares(2 * x) + cp.norm(x[:2]) ** 2 + 2 * cp.norm1(r),
+    "minimax ridge": lambda r, x: 2 * cp.norm_inf(r) + np.arange(4) @ cp.square(x),
+}
+
+
+@pytest.mark.parametrize("name", OBJECTIVES)
+def test_values_and_duals_match_clarabel(name):
+    x = cp.Variable(4)
+    constraints = [x[:2] >= -1, cp.sum(x) == 3, cp.NonNeg(1 - x[3]), x[0] - x[2] <= 0.2]
+    assert_same_as_clarabel(cp.Problem(cp.Minimize(OBJECTIVES[name](A @ x - b, x)), constraints))
+
+
+def test_maximising_minus_a_norm():
+    x = cp.Variable(4)
+    assert_same_as_clarabel(cp.Problem(cp.Maximize(1 - cp.norm(b - A @ x, 3)), [x >= 0, x[0] == 2]))
+
+
+def test_several_variables_with_attributes_and_matrix_constraints():
+    X, level = cp.Variable((4, 2), bounds=[-1, np.arange(8.0).reshape(4, 2) / 4]), cp.Variable(nonpos=True)
+    spare = cp.Variable(2, nonneg=True)
+    residual = sp.csr_array(A) @ X + level - np.c_[b, 1 - b]
+    constraints = [X[:2] <= np.array([[0.1, 5], [-0.5, 0.3]]), spare == X[3] + 0.5]
+    assert_same_as_clarabel(cp.Problem(cp.Minimize(cp.pnorm(residual, 1.5)), constraints))
+
+
+def test_parameters_are_read_at_each_solve():
+    target, factor, floor = cp.Parameter(30), cp.Parameter(nonneg=True), cp.Parameter()
+    x = cp.Variable(4, bounds=[floor, None])
+    problem = cp.Problem(cp.Minimize(factor * cp.norm1(A @ x - target)))
+    with pytest.raises(cp.error.ParameterError):
+        problem.solve(method="lpmodel")
+    for target.value, factor.value, floor.value in ((b, 1, 0), (-b, 3, -1)):
+        fitted = lpmodel.fit(A, target.value, 1, bounds=(floor.value, np.inf))
+        assert problem.solve(method="lpmodel") == pytest.approx(factor.value * fitted.norm, rel=1e-8)
+
+
+@pytest.mark.parametrize("p", [1.0003, 1500])
+def test_p_is_not_rounded(p):
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.pnorm(x - np.array([-1.0, -1.0, 1.0, 1.0]), p)))
+    assert problem.solve(method="lpmodel") == pytest.approx(4 ** (1 / p), rel=1e-10)
+    assert problem.solver_stats.extra_stats["result"].p == p
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 2, np.inf])
+@pytest.mark.parametrize("ridge", [0, 2])
+def test_build_problem_is_recognised(p, ridge):
+    problem = build_problem(A, b, p, weights=w, ridge=ridge, bounds=(-1, 1.2), scale=3)
+    assert_same_as_clarabel(problem, [problem.x] if p == np.inf else None)  # there u and v are not unique
+    problem.solve(method="lpmodel")
+    np.testing.assert_allclose(problem.term.u.value, np.maximum(b - A @ problem.x.value, 0), atol=1e-12)
+
+
+def test_a_copied_term_is_recognised():
+    x = cp.Variable(4)
+    term = lp_term(A @ x - b, 1.5)
+    problem = cp.Problem(cp.Minimize(2 * term.loss), [*term.constraints, x >= 0])
+    assert copy.deepcopy(problem).solve(method="lpmodel") == pytest.approx(problem.solve(**SETTINGS), rel=1e-7)
+
+
+def test_limits_that_limit_nothing():
+    x = cp.Variable(4)
+    twice = x >= 0
+    problem = cp.Problem(cp.Minimize(cp.norm(A @ x - b)), [x <= np.inf, True, twice, twice])
+    assert problem.solve(method="lpmodel") == pytest.approx(lpmodel.fit(A, b, 2, bounds=(0, np.inf)).norm, rel=1e-8)
+    assert twice.dual_value[1] > 0.1
+
+
+@pytest.mark.parametrize("contradiction", [lambda x: [x >= 1, cp.sum(x) <= 1], lambda x: [False]])
+def test_infeasible_clears_the_values(contradiction):
+    x = cp.Variable(4, value=np.ones(4))
+    problem = cp.Problem(cp.Minimize(cp.norm1(A @ x - b)), contradiction(x))
+    assert (problem.solve(method="lpmodel"), problem.status, x.value) == (np.inf, "infeasible", None)
+
+
+def test_an_unproven_fit_is_not_called_optimal():
+    x = cp.Variable(4)
+    problem = cp.Problem(cp.Minimize(cp.pnorm(A @ x - b, 1.1)), [x >= 0])
+    with pytest.warns(lpmodel.ConvergenceWarning):
+        problem.solve(method="lpmodel", max_iter=1)
+    assert problem.status == "user_limit"
+    assert problem.value == pytest.approx(np.linalg.norm(A @ x.value - b, 1.1))
+
+
+def refusals():
+    x = cp.Variable(4)
+    r, term = A @ x - b, lp_term(A @ x - b, 1.5)
+    yield cp.norm1(r) + cp.norm1(x), [], "a sum of terms"
+    yield cp.norm(r) + cp.sum_squares(x), [], "a sum of terms"
+    yield cp.sum_squares(r) + cp.sum_squares(x - 1), [], "a sum of terms"
+    yield cp.sum_squares(r) + cp.sum_squares(cp.diff(x)), [], "a sum of terms"
+    yield cp.norm1(r) + x[0], [], "this part of the objective"
+    yield cp.sum(cp.huber(r)), [], "huber"
+    yield cp.max(r), [], "this part of the objective"
+    yield cp.square(cp.max(w @ cp.abs(r))), [], "this part of the objective"
+    yield cp.norm(cp.reshape(r, (5, 6), order="F"), 1), [], "this part of the objective"
+    yield cp.sum(cp.norm(cp.reshape(r, (5, 6), order="F"), 2, axis=0)), [], "this part of the objective"
+    yield -cp.norm1(r), [], "a maximised norm"
+    yield cp.sum(cp.power(r, 3)), [], "without abs"
+    yield cp.pnorm(r, 0.5), [], "a power below 1"
+    yield cp.sqrt(cp.norm1(r)), [], "a power below 1"
+    yield (w - 1) @ cp.abs(r), [], "negative weights"
+    yield cp.norm1(cp.pos(r)), [], "not affine"
+    yield cp.Constant(1), [x >= 0], "does not depend on the variables"
+    yield cp.norm1(r), [cp.norm(x) <= 1], "a constraint that is not affine"
+    yield cp.norm1(r), [cp.SOC(x[0], x[1:])], "a constraint that is not affine"
+    yield cp.norm1(A @ cp.Variable(4, integer=True) - b), [], "integer"
+    yield cp.norm1(cp.Variable((2, 2), symmetric=True) - 1), [], "symmetric"
+    yield cp.norm1(r + 1j), [], "complex"
+    yield term.norm, term.constraints[:1], "without its .constraints"
+    yield term.norm, [*term.constraints, term.u <= 1], "a constraint on the lp_term"
+    yield term.loss + cp.sum_squares(term.v), term.constraints, "a penalty on the u or v"
+
+
+@pytest.mark.parametrize(("objective", "constraints", "words"), list(refusals()))
+def test_anything_else_is_named(objective, constraints, words):
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    with pytest.raises(NotRecognisedError, match=words) as caught:
+        problem.solve(method="lpmodel")
+    assert isinstance(caught.value, cp.SolverError)
+    assert problem.status is None
+
+
+def test_an_option_cannot_change_the_problem():
+    with pytest.raises(lpmodel.InputError, match="no option 'ridge'"):
+        build_problem(A, b, 2).solve(method="lpmodel", ridge=1)

@@ -1,0 +1,95 @@
+"""What the report holds, and the rules by which it passes or fails."""
+
+import importlib.metadata
+import platform
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import lpmodel
+from lpmodel.comparison import CrossCheck
+
+from .known_misses import KNOWN_MISSES
+
+KKT_LIMIT = 1e-6
+_PACKAGES = ("numpy", "scipy", "pyomo", "cyipopt", "cyipopt-wheels", "cvxpy", "clarabel")
+
+
+def power_label(p: float) -> str:
+    return "∞" if p == float("inf") else f"{p:.10g}"
+
+
+class Section(NamedTuple):
+    """One problem, cross-checked at each p."""
+
+    name: str
+    description: str
+    shape: tuple[int, int]
+    checks: dict[float, CrossCheck]
+
+
+class Finding(NamedTuple):
+    """Something short of a clean agreement. `excuse` is the reason of a known miss, and None for a failure."""
+
+    problem: str
+    p: float
+    backend: str | None
+    complaint: str
+    excuse: str | None = None
+
+    def __str__(self) -> str:
+        return " ".join(f"{self.problem}, p = {power_label(self.p)}: {self.complaint} {self.excuse or ''}".split())
+
+
+@dataclass(frozen=True)
+class Report:
+    sections: list[Section]
+    environment: dict[str, str]
+
+    @property
+    def checks(self) -> list[CrossCheck]:
+        return [check for section in self.sections for check in section.checks.values()]
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return [
+            finding
+            for section in self.sections
+            for p, check in section.checks.items()
+            for finding in _judge(section.name, p, check)
+        ]
+
+    @property
+    def failures(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.excuse is None]
+
+    @property
+    def known_misses(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.excuse is not None]
+
+
+def _judge(problem: str, p: float, check: CrossCheck) -> Iterator[Finding]:
+    if check.verdict == "disagree":
+        yield Finding(problem, p, None, f"the backends disagree. {' '.join(check.reasons)}")
+    for backend, error in check.errors.items():
+        yield Finding(problem, p, backend, f"{backend} did not run. {error}")
+    for backend, result in check.results.items():
+        excuse = KNOWN_MISSES.get((problem, p, backend))
+        if not result.success:
+            complaint = f"{backend} is not proven: status {result.status}, gap {result.gap:.1e}."
+            yield Finding(problem, p, backend, complaint, None if backend == "specialized" else excuse)
+        # Written so that NaN counts as too large.
+        elif large := [f"{name} {size:.1e}" for name, size in result.kkt._asdict().items() if not size <= KKT_LIMIT]:
+            complaint = f"{backend} has a KKT residual above {KKT_LIMIT:g}: {', '.join(large)}."
+            yield Finding(problem, p, backend, complaint, excuse)
+
+
+def environment() -> dict[str, str]:
+    """The versions that the figures belong to."""
+    versions = {"lpmodel": lpmodel.__version__, "Python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[package] = importlib.metadata.version(package)
+    return versions | {platform.system(): platform.machine()}

@@ -1,0 +1,8 @@
+"""Fits that a general-purpose solver is known to leave unproven, or with a KKT residual above the limit.
+
+An entry excuses that one fit. It never excuses a disagreement, a backend that did not run, or an unproven fit
+of the specialized solver.
+"""
+
+# (problem, p, backend): the reason
+KNOWN_MISSES: dict[tuple[str, float, str], str] = {}

@@ -1,0 +1,147 @@
+"""The report as JSON, as Markdown and as one self-contained HTML page."""
+
+import base64
+import json
+import math
+import re
+from html import escape
+from typing import Any
+
+from lpmodel.comparison import CrossCheck
+
+from . import plots, tables
+from .findings import KKT_LIMIT, Finding, Report, Section
+
+_TITLE = "lpmodel validation report"
+_RULES = (
+    "Each problem is solved by every backend, and each answer is certified from the data. The report fails on a "
+    f"disagreement, on a backend that did not run, and on a fit that is unproven or has a KKT residual above "
+    f"{KKT_LIMIT:g}, unless that fit is a listed known miss."
+)
+_DISTANCE = "Each figure is the relative distance in F^(1/p) between the worst backend and the best."
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1d2329; background: #fff; max-width: 74rem; margin: 2rem auto;
+       padding: 0 1rem }
+h2 { margin-top: 2.2rem } h3 { margin: 2rem 0 0 } a { color: #0b5cad } img { width: 100% } summary { cursor: pointer }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; font-size: 14px }
+th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e1e5e9 }
+th:first-child, td:first-child { text-align: left } th { background: #f2f4f6 }
+.headline { padding: .7rem 1rem; border-radius: 6px; font-weight: 600 }
+.good { background: #e0f3e6 } .bad { background: #fbdcdc } .known { background: #fdf0cd }
+footer { margin-top: 3rem; color: #59636e; font-size: 13px }
+"""
+
+
+def headline(report: Report) -> str:
+    verdicts = [check.verdict for check in report.checks]
+    return (
+        f"{'FAILED' if report.failures else 'Passed'}: {verdicts.count('agree')} of {len(verdicts)} cross-checks "
+        f"agree, {verdicts.count('disagree')} disagree and {verdicts.count('no verdict')} have no verdict. "
+        f"Failures: {len(report.failures)}. Known misses: {len(report.known_misses)}."
+    )
+
+
+def _lists(report: Report) -> dict[str, list[Finding]]:
+    lists = {"Failures": report.failures, "Known misses": report.known_misses}
+    return {title: findings for title, findings in lists.items() if findings}
+
+
+def _versions(report: Report) -> str:
+    return ", ".join(f"{name} {version}" for name, version in report.environment.items())
+
+
+def as_json(report: Report) -> str:
+    document = {
+        "passed": not report.failures,
+        "environment": report.environment,
+        "failures": [finding._asdict() | {"p": _power(finding.p)} for finding in report.failures],
+        "known_misses": [finding._asdict() | {"p": _power(finding.p)} for finding in report.known_misses],
+        "problems": [
+            {
+                "name": name,
+                "description": description,
+                "shape": shape,
+                "checks": [_check(p, check) for p, check in checks.items()],
+            }
+            for name, description, shape, checks in report.sections
+        ],
+    }
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def _power(p: float) -> float | str:
+    return "inf" if math.isinf(p) else p
+
+
+def _numbers(**values: float) -> dict[str, float | None]:
+    """JSON has no NaN and no infinity."""
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}
+
+
+def _check(p: float, check: CrossCheck) -> dict[str, Any]:
+    results = {
+        name: {
+            "status": result.status,
+            **_numbers(norm=result.norm, distance=check.distances[name], gap=result.gap, seconds=result.solve_time),
+            "kkt": _numbers(**result.kkt._asdict()),
+            "iterations": result.iterations,
+        }
+        for name, result in check.results.items()
+    }
+    return {"p": _power(p), "verdict": check.verdict, "results": results, "errors": check.errors}
+
+
+def as_markdown(report: Report) -> str:
+    blocks = [f"# {_TITLE}", f"**{headline(report)}**", _RULES]
+    for title, findings in _lists(report).items():
+        blocks += [f"## {title}", "\n".join(f"- {_literal(str(finding))}" for finding in findings)]
+    blocks += ["## Backends", _markdown_table(tables.by_backend(report))]
+    blocks += ["## Problems", _DISTANCE, _markdown_table(tables.by_problem(report)), _literal(_versions(report))]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _literal(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
+
+
+def _markdown_table(table: tables.Table) -> str:
+    header, *rows = ([_literal(cell) for cell in row] for row in table)
+    rule = [":--"] + ["--:"] * (len(header) - 1)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+
+
+def as_html(report: Report) -> str:
+    parts = [
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{_TITLE}</title><style>{_STYLE}</style></head><body><h1>{_TITLE}</h1>",
+        f'<p class="headline {"bad" if report.failures else "good"}">{headline(report)}</p><p>{_RULES}</p>',
+    ]
+    for title, findings in _lists(report).items():
+        parts += [f"<h2>{title}</h2><ul>", *(f"<li>{escape(str(finding))}</li>" for finding in findings), "</ul>"]
+    parts += ["<h2>Backends</h2>", _html_table(tables.by_backend(report))]
+    parts += [f"<h2>Problems</h2><p>{_DISTANCE}</p>", _html_table(tables.by_problem(report), linked=True)]
+    parts += ["<h2>Convergence</h2><p>A line is a solver's own running gap, and a dot the gap proven afterwards.</p>"]
+    parts += [_html_section(report, section) for section in report.sections]
+    return "\n".join([*parts, f"<footer>{escape(_versions(report))}</footer></body></html>\n"])
+
+
+def _html_section(report: Report, section: Section) -> str:
+    name, image = escape(section.name), base64.b64encode(plots.convergence(section)).decode()
+    state = " open" if any(finding.problem == section.name for finding in report.findings) else ""
+    return (
+        f'<h3 id="{name}">{name}</h3><p>{escape(section.description)}</p>\n'
+        f'<img alt="Gap by iteration for {name}" src="data:image/svg+xml;base64,{image}">\n'
+        f"<details{state}><summary>Every fit</summary>{_html_table(tables.by_fit(report, section))}</details>"
+    )
+
+
+def _html_table(table: tables.Table, linked: bool = False) -> str:
+    marks = {"FAILED": ' class="bad"', "known miss": ' class="known"'}
+    header, *rows = ([escape(cell) for cell in row] for row in table)
+    lines = ["".join(f"<th>{cell}</th>" for cell in header)]
+    for first, *rest in rows:
+        cells = [f'<a href="#{first}">{first}</a>' if linked else first, *rest]
+        lines.append("".join(f"<td{marks.get(cell, '')}>{cell}</td>" for cell in cells))
+    return '<div class="scroll"><table>' + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table></div>"
