@@ -3,7 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import BackendUnavailableError, ConvergenceWarning, InfeasibleError, InputError, LpModelError
+from .errors import (
+    BackendUnavailableError,
+    ConvergenceWarning,
+    InfeasibleError,
+    InputError,
+    LpModelError,
+    PrecisionWarning,
+)
 from .result import Certificate, Result, Status
 
 if TYPE_CHECKING:
@@ -23,6 +30,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "LpModelError",
+    "PrecisionWarning",
     "Result",
     "Status",
     "available_backends",

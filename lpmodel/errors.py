@@ -19,3 +19,7 @@ class BackendUnavailableError(LpModelError, ImportError):
 
 class ConvergenceWarning(UserWarning):
     """A result is the best point found, and is not proven optimal."""
+
+
+class PrecisionWarning(UserWarning):
+    """A value cannot be held accurately in double precision in the form that was asked for."""

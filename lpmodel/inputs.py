@@ -1,5 +1,6 @@
 """Turn what users pass into arrays and numbers, or say what is wrong with it."""
 
+import copy
 import numbers
 import sys
 from typing import Any
@@ -13,9 +14,15 @@ _SCAN_VALUES = 1 << 20
 
 
 class Implicit:
-    """A matrix that is computed rather than stored. It is finite by construction."""
+    """A matrix whose rows are computed from the points `t` rather than stored. It is finite by construction."""
 
+    t: Any
     shape: tuple[int, int]
+
+    def with_points(self, t: Any) -> "Implicit":
+        other = copy.copy(self)
+        other.t, other.shape = t, (t.shape[0], self.shape[1])
+        return other
 
 
 def is_sparse(value: Any) -> bool:
@@ -27,13 +34,17 @@ def is_dask(value: Any) -> bool:
     return hasattr(value, "__dask_graph__")
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def power(p: Any) -> float:
     """p as a float in [1, inf]."""
     if isinstance(p, str) and p.strip().lower() in ("inf", "infinity", "∞"):
         return np.inf
     if isinstance(p, np.ndarray) and p.ndim == 0:
         p = p.item()
-    if isinstance(p, bool) or not isinstance(p, numbers.Real):
+    if not is_number(p):
         raise InputError(f'p must be a real number of at least 1, or "inf", not {p!r}')
     value = float(p)
     if not value >= 1:
@@ -42,7 +53,7 @@ def power(p: Any) -> float:
 
 
 def positive(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+    if not is_number(value) or not float(value) > 0:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 
@@ -55,7 +66,7 @@ def count(value: Any, name: str) -> int:
 
 def align_rows(*arrays: Any) -> tuple[Any, ...]:
     """Give per-row arguments known, equal row chunks when any of them is a Dask collection."""
-    if not any(is_dask(array) for array in arrays):
+    if not any(is_dask(array.t if isinstance(array, Implicit) else array) for array in arrays):
         return arrays
     from .dask_inputs import align
 

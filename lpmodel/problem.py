@@ -53,12 +53,18 @@ def check_problem(
     A = inputs.matrix(A, "A")
     m, n = A.shape
     b = inputs.vector(b, "b", m, "row of A")
-    lower, upper = _bounds(bounds, n)
-    checked = _constraints(constraints, n)
+    ridge, lower, upper, checked = check_coefficient_terms(n, ridge, bounds, constraints)
     constrained = (bounds is not None and _limits_anything(lower, upper)) or any(
         _limits_anything(c.lower, c.upper) for c in checked
     )
-    return Problem(A, b, p, row_scale(weights, sigma, m, p), _ridge(ridge, n), lower, upper, checked, constrained)
+    return Problem(A, b, p, row_scale(weights, sigma, m, p), ridge, lower, upper, checked, constrained)
+
+
+def check_coefficient_terms(
+    n: int, ridge: Any, bounds: Any, constraints: Any
+) -> tuple[np.ndarray | None, np.ndarray, np.ndarray, tuple[Constraint, ...]]:
+    """The ridge, the lower and upper bounds, and the constraints, for n coefficients."""
+    return _ridge(ridge, n), *_bounds(bounds, n), _constraints(constraints, n)
 
 
 def row_scale(weights: Any, sigma: Any, m: int, p: float) -> Any:
@@ -120,6 +126,9 @@ def _constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
     checked = []
     for index, given in enumerate(constraints if isinstance(constraints, list | tuple) else [constraints]):
         name = f"constraints[{index}]"
+        if isinstance(given, Constraint):
+            checked.append(given)
+            continue
         if not all(hasattr(given, field) for field in ("A", "lb", "ub")):
             raise InputError(f"{name} must be a scipy.optimize.LinearConstraint, not {type(given).__name__}")
         matrix = inputs.matrix(given.A, name, allow_no_rows=True).astype(np.float64, copy=False)

@@ -29,10 +29,10 @@ _MOST_TASKS, _TASK_SUM_VALUES = 256, 1 << 24
 
 
 class ChebyshevMatrix(inputs.Implicit):
-    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1]."""
+    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1], and then `padding` columns of zeros."""
 
-    def __init__(self, t: Any, n: int) -> None:
-        self.t, self.shape = t, (t.shape[0], n)
+    def __init__(self, t: Any, n: int, padding: int = 0) -> None:
+        self.t, self.n, self.padding, self.shape = t, n, padding, (t.shape[0], n + padding)
 
 
 class Rows(ABC):
@@ -117,6 +117,8 @@ def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0) -
     m, n = A.shape
     if has_sparse_gram(A):
         height = m
+    elif isinstance(A, ChebyshevMatrix):
+        height = min(2 * _MOST_BLOCK_ROWS, max(4 * _BLOCK_VALUES // n, n))
     elif inputs.is_sparse(A):
         height = max(_MOST_BLOCK_ROWS // 2, 16 * n)
     else:
@@ -131,7 +133,8 @@ def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0) -
 
 def _block(A: Any, part: slice, start: int) -> Block:
     if isinstance(A, ChebyshevMatrix):
-        return Chebyshev(A.t[part], A.shape[1], start)
+        block = Chebyshev(A.t[part], A.n, start)
+        return Transformed(block, np.eye(A.n, A.shape[1])) if A.padding else block
     if inputs.is_sparse(A):
         return Sparse(A[part], start, has_sparse_gram(A))
     array = np.asarray(A[part])

@@ -40,10 +40,10 @@ class SparseFactor:
         self.product, self.b_norm = b @ self.unit, norm(b)
 
         # The pivot of a dependent column is proportional to the regularisation; the others hardly move with it.
-        self._system = SparseSystem()
-        self._system.update(self.gram + 10 * _JITTER * sp.eye_array(n), jitter=0.0)
+        self._system = SparseSystem(jitter=0.0)
+        self._system.update(self.gram + 10 * _JITTER * sp.eye_array(n))
         coarse = self._system.pivots()
-        self._system.update(self.gram + _JITTER * sp.eye_array(n), jitter=0.0)
+        self._system.update(self.gram + _JITTER * sp.eye_array(n))
         self.rank = int((coarse < 3 * self._system.pivots()).sum())
 
     def solve_gram(self, rhs: np.ndarray) -> np.ndarray:

@@ -34,15 +34,17 @@ def by_decreasing_size(matrix: np.ndarray) -> np.ndarray:
 
 
 class DenseSystem:
-    def update(self, H: np.ndarray, G: Any = None, weights: Any = None, in_basis: InBasis | None = None) -> Solve:
-        """Factor the matrix, and return its solve.
+    def update(
+        self, H: np.ndarray, G: Any = None, weights: Any = None, damping: float = 0.0, in_basis: InBasis | None = None
+    ) -> Solve:
+        """Factor the matrix, with the diagonal of H raised by the fraction `damping`, and return its solve.
 
         Summing H loses its eigenvalues below eps·‖H‖. Where that shows, `in_basis(T)` is asked to sum TᵀHT anew from
         the rows, in the basis that nearly diagonalises it, which gives the accuracy of a QR factorisation.
         """
         if len(H) == 0:
             return np.copy
-        U = cholesky(H)
+        U = cholesky(H + np.diag(damping * H.diagonal()) if damping else H)
         if in_basis is not None and (U.diagonal() ** 2 < _LOST_PIVOT * H.diagonal()).any():
             U = cholesky(H + np.diag(_LOST_PIVOT * H.diagonal()))
             U = cholesky(in_basis(lapack.dtrtri(U)[0])) @ U
@@ -59,12 +61,13 @@ class DenseSystem:
 class SparseSystem:
     """LDLᵀ by QDLDL. The ordering and the symbolic factorisation are reused while the pattern stays the same."""
 
-    def __init__(self) -> None:
+    def __init__(self, jitter: float = SPARSE_JITTER) -> None:
+        self._jitter = jitter
         self._solver: Any = None
         self._upper: Any = None
 
     def update(
-        self, H: Any, G: Any = None, weights: Any = None, in_basis: object = None, jitter: float = SPARSE_JITTER
+        self, H: Any, G: Any = None, weights: Any = None, damping: float = 0.0, in_basis: object = None
     ) -> Solve:
         """Factor the matrix, and return its solve, which is valid until the next update."""
         import qdldl
@@ -75,7 +78,7 @@ class SparseSystem:
             long = np.diff(G.indptr) > _LONG_ROW
             H = H + G[~long].T @ G[~long].multiply(weights[~long, None]).tocsr()
         diagonal = H.diagonal()
-        exact, regular = H, H + sp.diags_array(jitter * diagonal + 1e-30 * diagonal.max() + 1e-100)
+        exact, regular = H, H + sp.diags_array((damping + self._jitter) * diagonal + 1e-30 * diagonal.max() + 1e-100)
         if weights is not None and long.any():
             corner = sp.diags_array(-1 / np.maximum(weights[long], 1e-200))
             exact, regular = (sp.block_array([[M, G[long].T], [G[long], corner]]).tocsr() for M in (exact, regular))

@@ -20,22 +20,27 @@ _MOST_REFINEMENTS = 4
 
 def normalise(prepared: Prepared, around: np.ndarray | None = None, expected: float | None = None) -> Normalised:
     """Centre on the least-squares fit, or on the point `around`. `expected` is an estimate of the optimal N."""
-    problem, m = prepared.problem, prepared.rows.m
+    problem, factor, m = prepared.problem, prepared.factor, prepared.rows.m
     p, mean = problem.p, m ** (-1 / problem.p)
-    ridge_root = forced = None
+    b, ridge_root, forced = prepared.rows.vector(), None, 0.0
+    rivals = [] if around is None else [around]
+
+    def value_at(x: np.ndarray) -> float:
+        return np.nan_to_num(_centre(prepared, x, b, refine=False)[1], nan=np.inf)
+
     if problem.ridge is not None:
+        # How much the ridge term weighs depends on the size of the residuals, to the power p − 2.
+        rivals = rivals or [min(np.zeros(prepared.rows.n), factor.least_squares(factor.product), key=value_at)]
         forced = _forced_ridge(prepared, problem.ridge) ** (2 / exponent(p)) * mean
-        guess = max(prepared.factor.b_norm / m**0.5 if expected is None else expected * mean, forced) or 1.0
-        # Near the solution, |r|^p curves like r²·scale^(p − 2).
+        guess = max((value_at(rivals[0]) if expected is None else expected) * mean, forced) or 1.0
         ridge_root = _times_power(np.sqrt(problem.ridge), guess, 1 - exponent(p) / 2) * (m**0.5 if p == np.inf else 1)
     frame: Any = (SparseFrame if prepared.sparse else DenseFrame)(prepared, ridge_root)
 
-    b = prepared.rows.vector()
-    origin, size = _centre(prepared, frame.start if around is None else frame.admit(around), b, refine=around is None)
-    value = with_ridge(size, 0.0 if problem.ridge is None else norm(np.sqrt(problem.ridge) * origin), p)
+    starts = [frame.admit(x) for x in rivals] + ([frame.start] if around is None else [])
+    origin, value = _centre(prepared, min(starts, key=value_at) if starts[1:] else starts[0], b, refine=around is None)
     inequalities, equalities = _limits(prepared, frame, origin)
     distance = max(-inequalities.limit.min(initial=0.0), np.abs(equalities.limit).max(initial=0.0))
-    scale = float(max(value * mean, distance, forced or 0.0))
+    scale = float(max(value * mean, distance, forced))
     scale = scale if 1e-300 < scale < np.inf else 1.0
     prepared.rows.sweep(_divide, scale, write=[b])
 
@@ -52,7 +57,7 @@ def normalise(prepared: Prepared, around: np.ndarray | None = None, expected: fl
         equalities=_divided(equalities, scale),
         floor=_rounding(prepared, origin) / scale,
         origin_noise=EPS * typical_term(prepared, origin) / scale,
-        embedding=Embedding(prepared, frame, origin, scale),
+        embedding=Embedding(prepared, frame, origin, scale, around),
     )
 
 
@@ -76,7 +81,7 @@ def _forced_ridge(prepared: Prepared, ridge: np.ndarray) -> np.float64:
 
 
 def _centre(prepared: Prepared, origin: np.ndarray, b: Vector, refine: bool) -> tuple[np.ndarray, float]:
-    """Write the residuals of the origin into b, and return the origin with their norm.
+    """Write the residuals of the origin into b, and return the origin with its N.
 
     A least-squares origin comes from the normal equations. It is refined where their error could show: when it is
     the answer (p = 2), when the design is ill-conditioned, and when the fit is nearly exact.
@@ -94,7 +99,8 @@ def _centre(prepared: Prepared, origin: np.ndarray, b: Vector, refine: bool) -> 
         size, length = rows.sweep(_residuals, origin, p, read=[prepared.b], write=[b])
         if not 0 < length.value < 0.9 * before:
             break
-    return origin, float(size.value)
+    ridge = prepared.problem.ridge
+    return origin, float(with_ridge(size.value, 0.0 if ridge is None else norm(np.sqrt(ridge) * origin), p))
 
 
 def _rounding(prepared: Prepared, x: np.ndarray) -> float:

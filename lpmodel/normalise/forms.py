@@ -58,6 +58,8 @@ class Candidate:
     # The status to report if the certificate finds the point unproven, and a sentence that says why.
     stopped: Status = Status.INACCURATE
     note: str = ""
+    # In place of z, from a method that works in the user's coordinates.
+    x: np.ndarray | None = None
     # What ran, where that is not the backend that was asked for.
     route: str = ""
     # Set by `Normalised.proves`, so that an accepted candidate is not judged twice.

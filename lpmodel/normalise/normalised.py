@@ -41,6 +41,7 @@ class Embedding:
     frame: Any
     origin: np.ndarray
     scale: float
+    start: np.ndarray | None  # the point that was asked for as the origin
 
 
 @dataclass(frozen=True)
@@ -148,12 +149,18 @@ class Normalised:
                 np.subtract.at(multipliers, rows.source, rows.multiple * values)
         y = self.rows.vector()
         self.rows.sweep(_copy_or_zero, read=[] if candidate.y is None else [candidate.y], write=[y])
-        return Claim(self.coefficients(z), y, multipliers, candidate.split, self.place.scale)
+        return Claim(
+            self.coefficients(z) if candidate.x is None else candidate.x,
+            y,
+            multipliers,
+            candidate.split,
+            self.place.scale,
+        )
 
     def proves(self, candidate: Candidate, tol: float) -> bool:
         """Whether the certificate accepts the candidate."""
         with np.errstate(all="ignore"):
-            verdict = judge(self.place.prepared, self.restore(candidate))
+            verdict = candidate.verdict or judge(self.place.prepared, self.restore(candidate))
         candidate.verdict = verdict if verdict.proven(tol) else None
         return candidate.verdict is not None
 

@@ -22,14 +22,20 @@ _ROUNDED = 1e-6
 _PATIENCE = 25
 
 
-def iterate(point: Point, method: Any, monitor: Monitor, finish: Finish | None = None) -> Candidate:
-    """Run `method` until the gap is closed, a limit is reached, or progress stops. Returns the best point."""
+def iterate(
+    point: Point, method: Any, monitor: Monitor, finish: Finish | None = None, power: float | None = None
+) -> Candidate:
+    """Run `method` until the gap is closed, a limit is reached, or progress stops. Returns the best point.
+
+    `power` is the exponent that a method which changes the point's will end at.
+    """
     problem, target = point.problem, max(min(monitor.tol / 10, 1e-2), 2e-15)
     progress = point.advance(Step(0.0, 0.0), None)
     best, best_error, since_best, stopped = None, np.inf, 0, Status.ITERATION_LIMIT
     for _ in range(method.most_iterations):
         exact = progress.value <= problem.floor
         error = (0.0 if exact else progress.gap + progress.infeasibility) + _VIOLATION_WEIGHT * progress.violation
+        error = error if power in (None, point.p) else max(error, 1.0)
         if os.environ.get("TRACE"):
             print(progress, point.mu, point.t)
         # While nothing is proven the gap reads 1, and the latest point is the best guess.

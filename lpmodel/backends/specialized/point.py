@@ -16,6 +16,8 @@ from .limits import Limits
 import os
 
 _START = float(os.environ.get("START", 1.3))
+# The projection's own rounding errors are those of its dz times D, so it leaves the flattest directions alone.
+_PROJECTION_DAMPING = 1e-13
 
 
 class Progress(NamedTuple):
@@ -63,7 +65,7 @@ class Point:
         self.count = 2 * problem.m + (self.limits.count if self.limits else 0)
         self._system = problem.system()
         self._ridge_gram = 2 * (problem.ridge_matrix.T @ problem.ridge_matrix) if problem.has_ridge else None
-        self._mass = 0.0
+        self._mass, self._share = 0.0, 1.0
 
     @property
     def mu(self) -> float:
@@ -96,6 +98,11 @@ class Point:
             self._to_norm = 1 / self._omega
         else:
             self._omega = min(np.float64(self.t) ** (1 - power) / power, 1e150)
+            if self.p > 2 and ridge_root:
+                # Until t is close, t^(1 − p) may be no weight at all. A weight of the order of μ stands in for it.
+                standby = self.complementarity / self.count / power * min(1.0, problem.m / ridge_root**2)
+                self._share = self._omega / max(self._omega, standby)
+                self._omega = max(self._omega, standby)
             self._to_norm = (self.t / value) ** (power - 1)
         self._to_norm = self._to_norm if problem.has_ridge else 1 / dual_norm.value
         self._ridge_weight = power * self._omega * ridge_root**2 if self.p < np.inf else 0.0
@@ -120,13 +127,12 @@ class Point:
         bound = lower_bound(value, level * self._to_norm, dual_norm.value * self._to_norm, curvature, self.p)
         return Progress(float(value), abs(1 - bound / value), float(norm(defect) / terms), violation)
 
-    def _factor(self) -> Any:
+    def _factor(self, damping: float = 0.0) -> Any:
         H = self.problem.lower_gram(self._gram)
         if self._ridge_gram is not None:
             H = H + self._omega * self._ridge_gram
-        if self.limits:
-            return self._system.update(H, self.limits.stacked, self.limits.weights(H), self._in_basis)
-        return self._system.update(H, in_basis=self._in_basis)
+        G, weights = (self.limits.stacked, self.limits.weights(H)) if self.limits else (None, None)
+        return self._system.update(H, G, weights, damping, None if damping or os.environ.get("NOB") else self._in_basis)
 
     def _in_basis(self, T: np.ndarray) -> np.ndarray:
         problem = self.problem
@@ -147,7 +153,7 @@ class Point:
         rhs = problem.lower(self._base[0] + mu * self._base[1]) - self._ridge_pull
         dz, dt = solve(rhs - limits.pull(mu, second) if limits else rhs), 0.0
         if self.p > 2:
-            border, slope = problem.lower(self._border), exponent(self.p) - 1
+            border, slope = problem.lower(self._border), (exponent(self.p) - 1) * self._share
             per_dt = solve(border + slope * self._ridge_pull)
             drift = self._weight + self._ridge_weight - self._mass * self.t
             constant = self._constant[0] + mu * self._constant[1] + drift
@@ -169,8 +175,7 @@ class Point:
         Where the solution is not unique, z keeps drifting, and the rounding of that drift is multiplied by D.
         """
         problem, limits = self.problem, self.limits
-        self._solve = self._solve or self._factor()
-        dz = self._solve(self._defect)
+        dz = self._factor(_PROJECTION_DAMPING)(self._defect)
         problem.rows.sweep(_project, problem.lift(dz), self.t, self.p, write=[*self.state, self.y])
         if limits:
             limits.project(dz)

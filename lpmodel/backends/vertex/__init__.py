@@ -24,4 +24,13 @@ def finish_on_vertex(problem: Normalised, monitor: Monitor, near: Candidate) -> 
         vertex = fit_absolute(problem, near, 20 * problem.k + 500 + problem.m // 1000, monitor)
     else:
         vertex = fit_minimax(problem, near, monitor)
-    return vertex if vertex is not None and problem.proves(vertex, min(monitor.tol, 1e-10)) else None
+    if vertex is None or not problem.proves(vertex, min(monitor.tol, 1e-10)):
+        return None
+    record_vertex(problem, monitor, vertex)
+    return vertex
+
+
+def record_vertex(problem: Normalised, monitor: Monitor, vertex: Candidate) -> None:
+    """The move to a proven vertex counts as one iteration."""
+    if vertex.verdict is not None and monitor.iterations_left != 0:
+        monitor.record(vertex.verdict.value / problem.place.scale, vertex.verdict.gap, 1.0)

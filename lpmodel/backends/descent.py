@@ -1,0 +1,193 @@
+"""Descent along weighted least-squares directions, with a line search, for 1 < p < ∞.
+
+With the gradient g = sign(r)·|r|^(p − 1) and any weights W, the direction solves QᵀWQ dz = Qᵀg. Then y = g − W Q dz
+has Qᵀy = 0, so every iteration yields a proof. GNCS and IRLS differ only in their weights.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..design.blocks import Block
+from ..design.sums import Largest, Norm, conjugate
+from ..kernels import descent
+from ..normalise import Normalised
+from ..result import Status
+from .contract import Candidate, Monitor
+
+# Newton's method converges in a few steps from the solution at a quarter of p, however large p is.
+_CONTINUATION, _FIRST_POWER, _STAGE_GAP = 4.0, 8.0, 0.3
+_MOST_TRIALS = 30
+_PATIENCE = 15
+
+
+class Trial(NamedTuple):
+    """The objective at one step length. `slope` and `curvature` are those of −log‖r‖_p, with their signs turned."""
+
+    length: float
+    norm: float
+    unit: float  # in which g was written
+    top: float
+    slope: float
+    curvature: float
+
+
+class Descent:
+    """The iterate: z, its residuals r and gradient g, the last direction d = Q dz, and the multipliers y."""
+
+    def __init__(self, problem: Normalised, complementary: bool) -> None:
+        self.problem, self.complementary, rows = problem, complementary, problem.rows
+        self.r, self.g, self.d, self.y = (rows.vector() for _ in range(4))
+        self.z, self._system = np.zeros(problem.k), problem.system()
+        self.top = rows.sweep(_start, read=[problem.b], write=[self.r, self.d, self.y]).value
+        self.gap, self._plain_gram = 1.0, None
+
+    def set_power(self, p: float) -> None:
+        self.p, self.gap = p, 1.0
+        self._settle(self._try(0.0, self.top or 1.0), np.zeros(self.problem.k), 0.0)
+        self._first_objective, self._eta = self._objective, 0.025
+
+    def iterate(self) -> float:
+        """One direction and one line search. Returns the step length."""
+        problem, p = self.problem, self.p
+        # Rows far below the largest have no curvature at large p, and would let the step run wild where only they
+        # matter. A little uniform curvature, fading with the gap, keeps it sane.
+        damping = (
+            1e-3 * (p - 1) * max(min(self.gap, 1e-2), 1e-12) * self._objective / problem.m / self.top**2
+            if p > 2
+            else 0.0
+        )
+        eta = self._eta if self.complementary and p < 2 else 0.0
+        rule = eta, p if self.complementary else 2.0, 1e-2 * damping, 1e-15 * self.top
+        gram, product = problem.rows.sweep(_normal_equations, rule, read=[self.r, self.g, self.y])
+        H = problem.lower_gram(gram)
+        dz = self._system.update(H + damping * problem.gram if damping else H)(problem.lower(product))
+        sums = problem.rows.sweep(
+            _direction, problem.lift(dz), rule, damping, p, read=[self.r, self.g], write=[self.d, self.y]
+        )
+        level, dual_norm, slope, d_top = sums
+        trial = self._search(slope / self._objective, d_top.value)
+        self._settle(trial, dz, 1.0)
+        self.gap = max(0.0, 1 - level / dual_norm.value / self.norm) if level > 0 else 1.0
+        return trial.length
+
+    def _try(self, length: float, unit: float) -> Trial:
+        """Evaluate at a step length, in a unit close enough to the largest residual for its power to be in range."""
+        for _ in range(2):
+            value, slope, curvature, top = self.problem.rows.sweep(
+                _evaluate, length, unit, self.p, read=[self.r, self.d], write=[self.g]
+            )
+            if not (top.value > 0 and abs(self.p * np.log(top.value / unit)) > 200):
+                break
+            unit = top.value
+        value = np.float64(value)
+        size = unit * (value / unit) ** (1 / self.p)
+        return Trial(
+            length, size, unit, top.value, slope / value, (self.p - 1) * (curvature / value - (slope / value) ** 2)
+        )
+
+    def _search(self, first_slope: float, d_top: float) -> Trial:
+        """A safeguarded Newton and secant search for the minimum of the norm, at O(m) a trial."""
+        low, low_slope, high, high_slope, length = 0.0, first_slope, np.inf, 0.0, 1.0
+        for _ in range(_MOST_TRIALS):
+            trial = self._try(length, self.top)
+            falls = trial.norm <= self.norm * (1 + 1e-15)
+            # The last test: what is left to gain is below the rounding error of the norm.
+            if falls and (abs(trial.slope) <= 0.1 * first_slope or abs(trial.slope) * length < 1e-15):
+                return trial
+            if trial.slope > 0 and falls:
+                low, low_slope = length, trial.slope
+            else:
+                high, high_slope = length, min(trial.slope, 0.0)
+            if high == np.inf:
+                secant = length * first_slope / max(first_slope - trial.slope, 1e-300)
+                newton = length + trial.slope / max(trial.curvature, 1e-300)
+                length = min(max(secant, newton if self.p > 2 else 0.0, 1.1 * length), 8 * length)
+            else:
+                share = low_slope / (low_slope - high_slope) if high_slope < 0 else 0.1
+                length = min(low + min(max(share, 0.1), 0.9) * (high - low), low + 4 * self.top / d_top)
+        return self._try(low, self.top)
+
+    def _settle(self, trial: Trial, dz: np.ndarray, keep_y: float) -> None:
+        """Move to the trial point, and put g and y in the unit of its largest residual."""
+        rescale = (trial.unit / trial.top) ** (self.p - 1) if trial.top else 1.0
+        y_rescale = min((self.top / trial.top) ** (self.p - 1), 1e100) if keep_y and trial.top else 0.0
+        sizes = self.problem.rows.sweep(
+            _settle, trial.length, rescale, y_rescale, read=[self.d], write=[self.r, self.g, self.y]
+        )
+        self.z, self.norm, self.top = self.z + trial.length * dz, trial.norm, trial.top
+        self._objective = self.top * (self.norm / self.top) ** self.p  # rᵀg
+        if keep_y:
+            slackness, excess = sizes.value
+            self._eta = max(slackness / self._first_objective, excess, 1e-300)
+
+
+def descend(problem: Normalised, monitor: Monitor, complementary: bool, most_iterations: int) -> Candidate:
+    """Iterate to a proven gap, raising p in stages if it is large."""
+    point, target = Descent(problem, complementary), max(monitor.tol / 2, 4e-16)
+    stages = max(0, int(np.ceil(np.log(problem.p / _FIRST_POWER) / np.log(_CONTINUATION))))
+    point.set_power(problem.p / _CONTINUATION**stages)
+    best_gap, since_best, stopped = np.inf, 0, Status.ITERATION_LIMIT
+    for _ in range(most_iterations):
+        if stages and point.p * point.gap <= _STAGE_GAP:
+            stages, best_gap = stages - 1, np.inf
+            point.set_power(problem.p / _CONTINUATION**stages)
+        if point.norm <= problem.floor or (point.gap <= target and not stages) or since_best > _PATIENCE:
+            stopped = Status.INACCURATE
+            break
+        if limit := monitor.limit_reached():
+            stopped = limit
+            break
+        length = point.iterate()
+        best_gap, since_best = (point.gap, 0) if point.gap < best_gap else (best_gap, since_best + 1)
+        monitor.record(point.norm, point.gap if not stages else np.nan, length)
+    return Candidate(point.z, point.y, stopped=stopped)
+
+
+def _start(block: Block, b: np.ndarray, r: np.ndarray, d: np.ndarray, y: np.ndarray) -> Norm:
+    r[:], d[:], y[:] = b, 0, 0
+    return Norm.of(b, np.inf)
+
+
+def _evaluate(block: Block, r: np.ndarray, d: np.ndarray, g: np.ndarray, length: float, unit: float, p: float) -> tuple:
+    *sums, top = descent.step(r, d, length, g, unit, p)
+    return *sums, Largest(top)
+
+
+def _settle(
+    block: Block,
+    d: np.ndarray,
+    r: np.ndarray,
+    g: np.ndarray,
+    y: np.ndarray,
+    length: float,
+    rescale: float,
+    y_rescale: float,
+) -> Largest:
+    sizes = descent.settle(r, d, length, g, y, rescale, y_rescale)
+    if y_rescale == 0:
+        np.multiply(g, 0.975, out=y)
+    return Largest(np.array(sizes))
+
+
+def _normal_equations(block: Block, r: np.ndarray, g: np.ndarray, y: np.ndarray, rule: tuple) -> tuple[Any, np.ndarray]:
+    return block.gram(descent.weights(r, g, y, *rule)), block.tdot(g)
+
+
+def _direction(
+    block: Block,
+    r: np.ndarray,
+    g: np.ndarray,
+    d: np.ndarray,
+    y: np.ndarray,
+    dx: np.ndarray,
+    rule: tuple,
+    damping: float,
+    p: float,
+) -> tuple:
+    d[:] = block.dot(dx)
+    w = descent.weights(r, g, y, *rule)
+    w += damping
+    w *= d
+    np.subtract(g, w, out=y)
+    return r @ y, Norm.of(y, conjugate(p)), d @ g, Norm.of(d, np.inf)
