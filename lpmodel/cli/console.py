@@ -1,5 +1,7 @@
 """Write to the terminal."""
 
+import codecs
+import io
 import shutil
 import threading
 import time
@@ -12,6 +14,9 @@ _REFRESH_SECONDS = 0.2
 def say(text: str, stream: TextIO) -> None:
     """Print a line, escaping whatever the stream's encoding lacks."""
     encoding = stream.encoding or "utf-8"
+    # ASCII means that no locale is set, as under cron, and not that the reader wants ASCII.
+    if codecs.lookup(encoding).name == "ascii" and isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(encoding=(encoding := "utf-8"))
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 

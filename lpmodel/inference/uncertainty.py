@@ -25,7 +25,8 @@ MAX_COEFFICIENTS = 5000
 _ASYMPTOTIC_FROM = 1.75
 _BLOCK_VALUES = 1 << 22
 _MOST_FROM_ONE_ROW = 0.3
-_FEWEST_CARRYING_ROWS = 3
+# Per coefficient. With fewer, simulated intervals fall well short of their level.
+_FEWEST_CARRYING_ROWS, _CARRYING_ROWS_PER_P = 3, 0.75
 
 
 class _Geometry(NamedTuple):
@@ -56,7 +57,7 @@ def summarize(
         errors, method, notes = np.full(len(result.x), np.nan), "none", [f"No standard errors: {reason}."]
     else:
         geometry = _geometry(regression, result.rank)
-        withheld = {"each is a combination of other columns, so the data do not determine it": geometry.aliased}
+        withheld = {"aliased with other columns, and so not determined by the data": geometry.aliased}
         if result.p >= _ASYMPTOTIC_FROM and repeats is weights:
             errors = _error_scale(result, weights, freedom) * np.linalg.norm(geometry.root, axis=1)
             method, notes = "asymptotic", ["Asymptotic standard errors, for independent errors of one distribution."]
@@ -69,6 +70,9 @@ def summarize(
             )
             withheld |= _beyond_bootstrap(regression, result, repeats, geometry, errors)
         notes += _withhold(errors, withheld, regression)
+        if result.p > 2:
+            inflation, freedom = _small_sample_correction(result, repeats)
+            errors *= inflation
     margin = special.stdtrit(max(freedom, 1), (1 + level) / 2) * errors
     x, method = result.x.copy(), "none" if np.isnan(errors).all() else method
     return Summary(tuple(regression.names), x, errors, x - margin, x + margin, level, result.p, method, tuple(notes))
@@ -91,7 +95,8 @@ def _obstacle(regression: Regression, result: Result, repeats: np.ndarray, freed
             f"the bound at zero is active for {_named(regression, active)}, and the estimates are then not normal. "
             "Refit without those columns or without the bound"
         )
-    if result.p > 2 and (carrying := _carrying_rows(result, repeats)) < _FEWEST_CARRYING_ROWS * result.rank:
+    needed = result.rank * max(_FEWEST_CARRYING_ROWS, _CARRYING_ROWS_PER_P * result.p)
+    if result.p > 2 and (carrying := _carrying_rows(result, repeats)) < needed:
         return f"at p = {result.p:g} the fit rests on about {carrying:.0f} rows with the largest residuals. Lower p"
     return None
 
@@ -121,6 +126,17 @@ def _carrying_rows(result: Result, repeats: np.ndarray) -> float:
     sizes, repeats, _ = _relative_residuals(result, repeats)
     curvature = sizes ** (result.p - 2)
     return (repeats @ curvature) ** 2 / (repeats @ curvature**2)
+
+
+def _small_sample_correction(result: Result, repeats: np.ndarray) -> tuple[float, float]:
+    """A factor for the standard errors above p = 2, and the degrees of freedom.
+
+    There the fit flattens the few large residuals that carry it, so they understate the errors. The factor compares
+    the share of freedom left among all rows with that among the carrying ones: it is 1 at p = 2 and tends to 1 with
+    more rows. Its exponent was set by simulation, over 30 to 1,000 rows and p from 3 to 25.
+    """
+    carrying = _carrying_rows(result, repeats)
+    return ((1 - result.rank / repeats.sum()) / (1 - result.rank / carrying)) ** 1.5, carrying - result.rank
 
 
 def _error_scale(result: Result, weights: np.ndarray, freedom: float) -> float:
@@ -185,8 +201,8 @@ def _beyond_bootstrap(
     typical = largest_residual * np.median(sizes[sizes > 1e-12])
     unmoved = errors <= np.sqrt(regression.tol) * np.sqrt(total) * typical
     return {
-        "each rests on too few rows for a bootstrap": largest > _MOST_FROM_ONE_ROW * total,
-        "tied values give each the same estimate in every resample": unmoved,
+        "determined by too few rows for a bootstrap": largest > _MOST_FROM_ONE_ROW * total,
+        "tied values give the same estimate in every resample": unmoved,
     }
 
 

@@ -1,0 +1,81 @@
+"""The plots draw the numbers that they are given."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import lpmodel
+from lpmodel import plot
+
+T = np.arange(9.0)
+Y = np.array([1, 3, 5, 7, 40, 11, 13, 15, 17.0])  # 1 + 2t and one outlier
+A = np.c_[np.ones(9), T]
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_curves(ax):
+    data, robust, _ = plot.curves(T, Y, [lpmodel.polyfit(T, Y, 1, p) for p in (1, np.inf)], ax=ax).lines
+    np.testing.assert_array_equal(data.get_xydata(), np.c_[T, Y])
+    np.testing.assert_allclose(robust.get_ydata(), 1 + 2 * robust.get_xdata(), atol=1e-6)
+    assert legend(ax) == ["p = 1", "p = ∞"]
+
+
+def test_curves_over_dates_with_names_that_stay_text(ax):
+    dates, prices = pd.Series(pd.date_range("2024-01-01", periods=9), name="day"), pd.Series(Y, name=r"$\bad$")
+    line = plot.curves(dates, prices, lpmodel.polyfit(dates, prices, 1, 1), ax=ax).lines[1]
+    assert line.get_xdata()[-1] == np.datetime64("2024-01-09")
+    assert line.get_ydata()[-1] == pytest.approx(17)
+    assert ax.get_xlabel() == "day"
+    ax.figure.savefig(io.BytesIO())
+
+
+def test_residuals_and_observed(ax):
+    result = lpmodel.fit(A, Y, 1)
+    np.testing.assert_allclose(plot.residuals(result, ax=ax).lines[0].get_xydata(), np.c_[T, 31 * (T == 4)], atol=1e-6)
+    ax.clear()
+    np.testing.assert_allclose(plot.observed(result, Y, ax=ax).lines[0].get_xydata(), np.c_[1 + 2 * T, Y], atol=1e-6)
+
+
+def test_convergence_ends_at_the_proven_gap(ax):
+    result = lpmodel.fit(A, Y, 1.5, "specialized")
+    running, proven = plot.convergence(result, ax=ax).lines
+    assert len(running.get_ydata()) == len(result.history) > 1
+    assert proven.get_ydata()[0] == max(result.gap, 1e-16)
+    assert ax.get_yscale() == "log"
+
+
+def test_coefficients(ax):
+    fits = [lpmodel.fit(A, Y, p) for p in (2, 1)]
+    (line,) = plot.coefficients(fits, ["a", "b"], scale=[3, 0], ax=ax).lines
+    np.testing.assert_allclose(line.get_xydata(), [[1, 3], [0.5, 3 * (1 + 31 / 9)]], atol=1e-6)
+    assert legend(ax) == ["a"]
+
+
+def test_only_the_largest_of_many_coefficients(ax):
+    plot.coefficients(lpmodel.fit(np.eye(12), np.arange(12), 2), ax=ax)
+    assert legend(ax) == [f"x{index}" for index in range(2, 12)]
+
+
+def test_profile(ax):
+    model = lpmodel.LpRegressor("auto").fit(T[:, None], Y + np.sin(T))
+    assert plot.profile(model, ax=ax).lines[0].get_xydata()[0].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("function", "argument", "message"),
+    [(plot.profile, None, "auto"), (plot.convergence, [], "no fits"), (plot.residuals, Y, "expected a Result")],
+)
+def test_wrong_arguments(ax, function, argument, message):
+    with pytest.raises(lpmodel.InputError, match=message):
+        function(argument, ax=ax)
