@@ -1,0 +1,154 @@
+"""The u−v form of one ℓp term, and the record of it that a block keeps.
+
+With c = weights^(1/p) / sigma, and u − v = r for u, v ≥ 0:
+
+    p = 1         norm = Σ c(u + v)
+    p = ∞         norm = level,   c(u + v) ≤ level
+    otherwise     norm = scale·level^(1/p),   level = Σ (c(u + v)/scale)^p
+
+The variable `level` keeps the Hessian sparse: that of (Σ …)^(1/p) is dense.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
+
+from ...problem import row_scale
+from .arguments import Data
+
+# Added to both u and v at the start, in units of `scale`. Interior-point methods stall when started near zero.
+_MARGIN = 0.15
+
+
+def p_mean(values: np.ndarray, p: float) -> float:
+    """(mean |values|^p)^(1/p), without overflow."""
+    top = float(np.abs(values).max())
+    return top if p == np.inf or not 0 < top < np.inf else top * float(np.mean(np.abs(values / top) ** p)) ** (1 / p)
+
+
+def power(base: float, exponent: float) -> float:
+    """base^exponent, which overflows to inf where Python's operator raises."""
+    with np.errstate(over="ignore", under="ignore", divide="ignore"):
+        return float(np.float64(base) ** exponent)
+
+
+def value_or_zero(expression: Any) -> float:
+    """The present value of an expression that may be undefined there, or hold variables with no value."""
+    try:
+        value = pyo.value(expression, exception=False)
+    except (ArithmeticError, ValueError):
+        return 0.0
+    return 0.0 if value is None or isinstance(value, complex) or not np.isfinite(value) else float(value)
+
+
+class Term:
+    """Adds the components to a block, and remembers them.
+
+    This is an attribute of a plain Block and not a subclass, because Pyomo moves the contents of a block that a
+    rule returns into a plain one.
+    """
+
+    def __init__(
+        self,
+        block: Any,
+        residuals: dict[Any, Any],
+        start: np.ndarray,
+        p: float,
+        weights: Data,
+        sigma: Data,
+        scale: float,
+        ridge: list[tuple[Any, Any]],
+    ) -> None:
+        self.residuals, self.p, self.scale = list(residuals.values()), p, scale
+        self.weights, self.sigma, self.ridge = weights.detached(), sigma.detached(), ridge
+        self.level: Any = None
+        self.links: list[Any] = []
+        c = self.row_factors()
+        margin = _MARGIN * self.row_units(scale)
+        u, v = np.maximum(start, 0) + margin, np.maximum(-start, 0) + margin
+        self._add_split(block, residuals, u, v)
+        data_loss, norm = self._add_measures(block, c * (u + v))
+        block.loss = pyo.Expression(expr=data_loss + pyo.quicksum(factor * x**2 for factor, x in ridge))
+        block.norm = pyo.Expression(expr=norm)
+        self.loss, self.norm = block.loss, block.norm
+        self._as_built = [(component, component.expr) for component in (self.loss, self.norm, *self.links)]
+        block._lpmodel_term = self
+        block.residual_norm = self.residual_norm
+
+    def _add_split(self, block: Any, residuals: dict[Any, Any], u: np.ndarray, v: np.ndarray) -> None:
+        keys = list(residuals)
+        block.rows = pyo.Set(initialize=keys, dimen=_dimension(keys))
+        for name, start in (("u", u), ("v", v)):
+            values = dict(zip(keys, start.tolist(), strict=True))
+            block.add_component(name, pyo.Var(block.rows, domain=pyo.NonNegativeReals, initialize=values))
+        self.u, self.v = list(block.u.values()), list(block.v.values())
+        rows = zip(keys, self.u, self.v, self.residuals, strict=True)
+        block.split = pyo.Constraint(block.rows, rule={key: u - v - r == 0 for key, u, v, r in rows})
+        self.split = list(block.split.values())
+
+    def _add_measures(self, block: Any, sizes: np.ndarray) -> tuple[Any, Any]:
+        """The expressions for the data's part of the loss and for the norm. `sizes` is c(u + v) at the start."""
+        p, rows = self.p, list(zip(self._symbolic_factors(), self.u, self.v, strict=True))
+        if p == 1:
+            total = LinearExpression([MonomialTermExpression((c, part)) for c, u, v in rows for part in (u, v)])
+            return total, total
+        if p == np.inf:
+            self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.1 * sizes.max())
+            links = (c * (u + v) - block.level <= 0 for c, u, v in rows)
+            block.link = pyo.Constraint(block.rows, rule=dict(zip(block.rows, links, strict=True)))
+            self.links = list(block.link.values())
+            return block.level, block.level
+        total = SumExpression([(c / self.scale * (u + v)) ** p for c, u, v in rows])
+        start = min(len(rows) * power(p_mean(sizes, p) / self.scale, p), np.finfo(float).max)
+        self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=start)
+        block.link = pyo.Constraint(expr=block.level - total == 0)
+        self.links = [block.link]
+        return power(self.scale, p) * total, self.scale * block.level ** (1 / p)
+
+    def _symbolic_factors(self) -> list[Any]:
+        """c, as numbers or as expressions that follow mutable weights and sigma."""
+        if self.weights.symbols is None and self.sigma.symbols is None:
+            return list(self.row_factors().tolist())
+        m = len(self.residuals)
+        # The ceiling is 1 for w > 0 and 0 for w = 0. Solver interfaces do not all take Expr_if.
+        weights = self.weights.entries(m, 1)
+        roots = (pyo.ceil(w / (1 + w)) if self.p == np.inf else w ** (1 / self.p) for w in weights)
+        return [root / sigma for root, sigma in zip(roots, self.sigma.entries(m, 1), strict=True)]
+
+    def row_factors(self) -> np.ndarray:
+        """c, at the present values of weights and sigma."""
+        m = len(self.residuals)
+        factors = row_scale(self.weights.current(), self.sigma.current(), m, self.p)
+        return np.ones(m) if factors is None else np.asarray(factors)
+
+    def row_units(self, scale: float) -> np.ndarray:
+        """The size of each residual whose weighted size is `scale`."""
+        c = self.row_factors()
+        return scale / np.where(c > 0, c, c.max())
+
+    def residual_norm(self) -> float:
+        """The weighted ℓp norm of the residuals at the variables' present values, whatever u and v hold."""
+        residuals = np.array([pyo.value(residual) for residual in self.residuals], dtype=float)
+        return p_mean(self.row_factors() * residuals, self.p) * len(residuals) ** (1 / self.p)
+
+    def variables(self) -> list[Any]:
+        return [*self.u, *self.v] + ([] if self.level is None else [self.level])
+
+    def is_as_built(self) -> bool:
+        """Whether the loss, the norm and the constraints on `level` still hold the expressions they were given."""
+        return all(component.expr is expression for component, expression in self._as_built)
+
+
+def _dimension(keys: list[Any]) -> int | None:
+    lengths = {len(key) if isinstance(key, tuple) else 1 for key in keys}
+    return lengths.pop() if len(lengths) == 1 else None
+
+
+def terms_of(model: Any) -> Iterator[Term]:
+    """The terms of a model's active blocks."""
+    for block in model.block_data_objects(active=True):
+        if hasattr(block, "_lpmodel_term"):
+            yield block._lpmodel_term
