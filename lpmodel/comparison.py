@@ -14,6 +14,7 @@ from .certificate.judge import FEASIBILITY
 from .errors import BackendUnavailableError, ConvergenceWarning, InfeasibleError, InputError
 from .problem import Problem, check_problem
 from .result import Result
+from .text import aligned
 
 __all__ = ["CrossCheck", "cross_check"]
 
@@ -54,13 +55,8 @@ class CrossCheck:
 
     def __repr__(self) -> str:
         header = "backend status norm distance gap primal stationarity complementarity iterations seconds"
-        rows = [header.split(), *map(self._row, self.backends)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
-            for row in rows
-        ]
-        return "\n".join([*lines, f"verdict: {self.verdict}", *(f"  {reason}" for reason in self.reasons)])
+        table = aligned([header.split(), *map(self._row, self.backends)])
+        return "\n".join([table, f"verdict: {self.verdict}", *(f"  {reason}" for reason in self.reasons)])
 
     def _row(self, name: str) -> list[str]:
         if name not in self.results:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import lpmodel
+from validation.datasets import grid_graph
 
 X = np.array([1.0, -2.0, 3.0])
 
@@ -72,6 +73,12 @@ def test_a_planted_ridge_optimum_is_proven(p):
     assert result.status == "optimal"
     assert result.objective == pytest.approx((norm if p == np.inf else norm**p) + 0.1 * X @ X, rel=1e-7)
     assert max(result.kkt) <= 1e-6
+
+
+@pytest.mark.parametrize("p", [1, np.inf])
+def test_a_rank_deficient_sparse_design_is_proven(p):
+    graph = grid_graph()
+    assert_optimal(lpmodel.fit(graph.A, graph.b, p, backend="clarabel"), lpmodel.fit(graph.A, graph.b, p).norm)
 
 
 @pytest.mark.parametrize(

@@ -18,12 +18,14 @@ from ..result import Status
 from .conic import ConicModel, checked_options
 from .contract import Candidate, Monitor
 
-# Power cones stall with Clarabel's long default steps. Each further attempt follows another path.
+# Power cones stall with Clarabel's long default steps. Each further attempt follows another path; the second also
+# does without the dynamic regularisation that costs a rank-deficient sparse design its last digits.
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"max_step_fraction": 0.8},
-    {"max_step_fraction": 0.8, "min_switch_step_length": 1e-3},
+    {"max_step_fraction": 0.8, "min_switch_step_length": 1e-3, "dynamic_regularization_enable": False, "max_iter": 500},
     {"max_step_fraction": 0.6, "min_switch_step_length": 1e-3, "equilibrate_enable": False},
 )
+_MOST_ITERATIONS = 2**32 - 1
 _STOPPED = {
     "Solved": Status.INACCURATE,
     "AlmostSolved": Status.INACCURATE,
@@ -42,6 +44,9 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Any = None) 
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), monitor.tol * 1e-4)
     # A limit among the user's settings is for the whole solve, so it allows no second attempt.
     attempts = _ATTEMPTS[:1] if options.keys() & {"max_iter", "time_limit"} else _ATTEMPTS
+
+    if monitor.max_iter is not None:
+        options.setdefault("max_iter", min(monitor.max_iter, _MOST_ITERATIONS))
 
     candidates = []
     for attempt in attempts:

@@ -19,6 +19,10 @@ _RULES = (
     f"{KKT_LIMIT:g}, unless that fit is a listed known miss."
 )
 _DISTANCE = "Each figure is the relative distance in F^(1/p) between the worst backend and the best."
+_PLOTS = (
+    "A line shows how far a solver's running F^(1/p) is from the optimum; it dips where an infeasible iterate "
+    "crosses that value. A dot is the gap proven afterwards, and the dotted line is the tolerance."
+)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2329; background: #fff; max-width: 74rem; margin: 2rem auto;
        padding: 0 1rem }
@@ -122,7 +126,7 @@ def as_html(report: Report) -> str:
         parts += [f"<h2>{title}</h2><ul>", *(f"<li>{escape(str(finding))}</li>" for finding in findings), "</ul>"]
     parts += ["<h2>Backends</h2>", _html_table(tables.by_backend(report))]
     parts += [f"<h2>Problems</h2><p>{_DISTANCE}</p>", _html_table(tables.by_problem(report), linked=True)]
-    parts += ["<h2>Convergence</h2><p>A line is a solver's own running gap, and a dot the gap proven afterwards.</p>"]
+    parts += [f"<h2>Convergence</h2><p>{_PLOTS}</p>"]
     parts += [_html_section(report, section) for section in report.sections]
     return "\n".join([*parts, f"<footer>{escape(_versions(report))}</footer></body></html>\n"])
 
@@ -132,7 +136,7 @@ def _html_section(report: Report, section: Section) -> str:
     state = " open" if any(finding.problem == section.name for finding in report.findings) else ""
     return (
         f'<h3 id="{name}">{name}</h3><p>{escape(section.description)}</p>\n'
-        f'<img alt="Gap by iteration for {name}" src="data:image/svg+xml;base64,{image}">\n'
+        f'<img alt="Convergence for {name}" src="data:image/svg+xml;base64,{image}">\n'
         f"<details{state}><summary>Every fit</summary>{_html_table(tables.by_fit(report, section))}</details>"
     )
 
