@@ -7,6 +7,6 @@ of the specialized solver.
 # (problem, p, backend): the reason
 KNOWN_MISSES: dict[tuple[str, float, str], str] = {
     ("carbon-dioxide", 8.0, "clarabel"): (
-        "Clarabel creeps across these 2,225 power cones until its iteration limit, and rounding decides how far it gets."
+        "On these 2,225 power cones Clarabel creeps to its iteration limit, and rounding decides how far it gets."
     ),
 }
