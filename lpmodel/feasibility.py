@@ -15,13 +15,14 @@ from .normalise import normalise
 from .problem import Constraint, Problem
 
 
-def require_feasible(prepared: Prepared, seconds: float | None) -> None:
-    """Raise `InfeasibleError` if the certificate shows that min |t|, lower − t ≤ C x ≤ upper + t, is not zero."""
+def feasible_point(prepared: Prepared, seconds: float | None) -> np.ndarray:
+    """The x of min |t|, lower − t ≤ C x ≤ upper + t. Raises `InfeasibleError` if that t is proven not to be zero."""
     C, lower, upper = prepared.limits
     C, n = sp.csr_array(C), C.shape[1]
     row_units = _divisor(abs(C).max(axis=1))
     C = C.multiply(1 / row_units[:, None]).tocsr()
-    C = C.multiply(1 / _divisor(abs(C).max(axis=0))).tocsr()
+    column_units = _divisor(abs(C).max(axis=0))
+    C = C.multiply(1 / column_units).tocsr()
     ones, free = np.ones((len(lower), 1)), np.full(len(lower), np.inf)
     constraints = (
         Constraint(sp.hstack([C, ones], format="csr"), lower / row_units, free),
@@ -37,6 +38,7 @@ def require_feasible(prepared: Prepared, seconds: float | None) -> None:
     limits = np.abs(np.concatenate([lower, upper]) / np.tile(row_units, 2))
     if verdict.lower_bound > FEASIBILITY * (weights[involved] @ limits[involved]):
         raise InfeasibleError(f"no coefficients satisfy {_names(prepared, involved.reshape(2, -1).any(axis=0))}")
+    return verdict.x[:n] / column_units
 
 
 def _divisor(maxima: Any) -> np.ndarray:

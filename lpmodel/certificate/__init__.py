@@ -9,6 +9,6 @@ lower bound on N (`bound`). The multipliers are only hints: `repair` first moves
 rounding error, and if it cannot, the bound is zero.
 """
 
-from .judge import Claim, Verdict, claim_of_dual, judge
+from .judge import Claim, Verdict, claim_of_dual, judge, violation
 
-__all__ = ["Claim", "Verdict", "claim_of_dual", "judge"]
+__all__ = ["Claim", "Verdict", "claim_of_dual", "judge", "violation"]

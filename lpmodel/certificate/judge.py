@@ -89,14 +89,14 @@ def judge(prepared: Prepared, claim: Claim) -> Verdict:
     value, allowance = with_ridge(data.value, ridge_root, p), 10 * EPS * rounding.value
     proof = _Proof(prepared, claim, residuals, _Audit(*audit), value)
 
-    violation = _violation(prepared, x, proof.above_lower, proof.below_upper, data.value)
+    broken = violation(prepared, x, data.value)
     if value <= allowance:  # an exact fit, whose conditions hold with all multipliers zero
-        kkt = KKT(violation, 0.0, 0.0)
+        kkt = KKT(broken, 0.0, 0.0)
     else:
         mismatch, *of_rows = row_residuals(
             rows, residuals, claim.y, claim.split, claim.unit, proof.multiple, (data.value, ridge_root), p
         )
-        kkt = KKT(max(violation, float(max(mismatch - allowance, 0) / value)), *proof.kkt(*of_rows))
+        kkt = KKT(max(broken, float(max(mismatch - allowance, 0) / value)), *proof.kkt(*of_rows))
 
     bound = min(proof.bound(), value) if value < np.inf and proof.repair() else 0.0
     multiple = proof.multiple if bound > 0 else 0.0
@@ -110,24 +110,24 @@ def judge(prepared: Prepared, claim: Claim) -> Verdict:
         objective=float(objective),
         lower_bound=float(bound),
         allowance=float(allowance),
-        feasible=violation <= FEASIBILITY,
+        feasible=broken <= FEASIBILITY,
         dual=claim.y,
         multipliers=multiple * proof.mu if multiple else np.zeros(len(proof.mu)),
         kkt=kkt,
     )
 
 
-def _violation(
-    prepared: Prepared, x: np.ndarray, above_lower: np.ndarray, below_upper: np.ndarray, data_norm: float
-) -> float:
+def violation(prepared: Prepared, x: np.ndarray, data_norm: float) -> float:
     """The largest violation of a limit, relative to the size of its terms."""
-    C, lower, upper = prepared.limits
     if not np.isfinite(x).all():
         return np.inf
-    excess = np.maximum(-above_lower, -below_upper)
+    if not prepared.problem.constrained:
+        return 0.0
+    C, lower, upper = prepared.limits
+    values = C @ x
+    excess, limit = np.maximum(lower - values, values - upper), np.abs(np.where(values < lower, lower, upper))
     if not (excess > 0).any():
         return 0.0
-    limit = np.abs(np.where(above_lower < below_upper, lower, upper))
     # A limit of zero on coefficients that are zero has no size of its own. It is given a thousandth of the size at
     # which those coefficients would change the fit by as much as its residuals.
     m, p = prepared.rows.m, prepared.problem.p
@@ -189,6 +189,10 @@ class _Proof:
         """Make the defect vanish to rounding error, and say whether that worked."""
         first_size = self.audit.y_size.value
         for _ in range(_MOST_REPAIRS):
+            if self.prepared.problem.ridge is not None:
+                # s can take up any defect in its own column, at a cost of defect²/kappa; do so where that is nothing.
+                defect = self._defect()[0]
+                self.s = self.s + np.where(np.abs(defect) <= EPS * np.sqrt(self.kappa) * self.value**0.5, defect, 0.0)
             defect, terms, typical = self._defect()
             noise = _ROUNDINGS * EPS * (terms + typical) + 1e-300
             if not np.isfinite(noise).all():

@@ -12,7 +12,7 @@ from ..design.systems import SparseSystem, by_decreasing_size
 
 # How freely each kind of multiplier moves, relative to its size. Moving y costs the bound to first order, moving s
 # only to second order, and moving the multiplier of an equality costs nothing.
-_INEQUALITY, _RIDGE, _EQUALITY = 1e2, 1e3, 1e6
+_INEQUALITY, _RIDGE, _EQUALITY = 1e5, 1e3, 1e8
 # A defect that is within its rounding error may be left. Removing it along a weak direction of A would take a large
 # change, so the change allowed for that is raised only as far as needed.
 _ALLOWED_CHANGES = (1e-11, 1e-8, 1e-5, 1e-2)

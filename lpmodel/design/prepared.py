@@ -28,6 +28,7 @@ class Prepared:
             self.factor = factorise(problem.A, self.rows, self.b)
         self.plain = problem.ridge is None and not problem.constrained
         self._bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
+        self.bound_count = len(self._bounded)
         self.limits = self._stack_limits()
 
     def _stack_limits(self) -> Constraint:
@@ -54,7 +55,7 @@ class Prepared:
 
     def unstack(self, multipliers: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         """One value per row of `limits`, as one per coefficient and one array per constraint."""
-        position = len(self._bounded)
+        position = self.bound_count
         of_bounds, of_constraints = np.zeros(self.rows.n), []
         of_bounds[self._bounded] = multipliers[:position]
         for constraint in self.problem.constraints:

@@ -37,14 +37,16 @@ class DenseSystem:
     def update(
         self, H: np.ndarray, G: Any = None, weights: Any = None, damping: float = 0.0, in_basis: InBasis | None = None
     ) -> Solve:
-        """Factor the matrix, with the diagonal of H raised by the fraction `damping`, and return its solve.
+        """Factor the matrix, with its diagonal raised by the fraction `damping`, and return its solve.
 
         Summing H loses its eigenvalues below eps·‖H‖. Where that shows, `in_basis(T)` is asked to sum TᵀHT anew from
         the rows, in the basis that nearly diagonalises it, which gives the accuracy of a QR factorisation.
         """
         if len(H) == 0:
             return np.copy
-        U = cholesky(H + np.diag(damping * H.diagonal()) if damping else H)
+        if damping:
+            H = H + np.diag(damping * (H.diagonal() + (0 if G is None else weights @ G**2)))
+        U = cholesky(H)
         if in_basis is not None and (U.diagonal() ** 2 < _LOST_PIVOT * H.diagonal()).any():
             U = cholesky(H + np.diag(_LOST_PIVOT * H.diagonal()))
             U = cholesky(in_basis(lapack.dtrtri(U)[0])) @ U

@@ -18,11 +18,15 @@ _SMALL_VALUES, _TALL_RATIO = 1 << 16, 8
 _MOST_REFINEMENTS = 4
 
 
-def normalise(prepared: Prepared, around: np.ndarray | None = None, expected: float | None = None) -> Normalised:
-    """Centre on the least-squares fit, or on the point `around`. `expected` is an estimate of the optimal N."""
+def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: int = 0) -> Normalised:
+    """Centre on the least-squares fit, or on the point `around`.
+
+    No one basis suits both a badly conditioned A and badly scaled limits, so later attempts try others: odd ones
+    take the units of the coefficients from the limits as well, and the second follows A alone, and far.
+    """
     problem, factor, m = prepared.problem, prepared.factor, prepared.rows.m
     p, mean = problem.p, m ** (-1 / problem.p)
-    b, ridge_root, forced = prepared.rows.vector(), None, 0.0
+    b, ridge_root, limit_norms, forced = prepared.rows.vector(), None, None, 0.0
     rivals = [] if around is None else [around]
 
     def value_at(x: np.ndarray) -> float:
@@ -32,9 +36,12 @@ def normalise(prepared: Prepared, around: np.ndarray | None = None, expected: fl
         # How much the ridge term weighs depends on the size of the residuals, to the power p − 2.
         rivals = rivals or [min(np.zeros(prepared.rows.n), factor.least_squares(factor.product), key=value_at)]
         forced = _forced_ridge(prepared, problem.ridge) ** (2 / exponent(p)) * mean
-        guess = max((value_at(rivals[0]) if expected is None else expected) * mean, forced) or 1.0
+        guess = max(value_at(rivals[0]) * mean, forced) or 1.0
         ridge_root = _times_power(np.sqrt(problem.ridge), guess, 1 - exponent(p) / 2) * (m**0.5 if p == np.inf else 1)
-    frame: Any = (SparseFrame if prepared.sparse else DenseFrame)(prepared, ridge_root)
+    if attempt % 2 and problem.constrained:
+        limit_norms = _limit_norms(prepared, rivals[0]) * (value_at(rivals[0]) * mean * m**0.5)
+    scaling = prepared, ridge_root, limit_norms
+    frame: Any = SparseFrame(*scaling) if prepared.sparse else DenseFrame(*scaling, stretch=attempt == 2)
 
     starts = [frame.admit(x) for x in rivals] + ([frame.start] if around is None else [])
     origin, value = _centre(prepared, min(starts, key=value_at) if starts[1:] else starts[0], b, refine=around is None)
@@ -58,6 +65,7 @@ def normalise(prepared: Prepared, around: np.ndarray | None = None, expected: fl
         floor=_rounding(prepared, origin) / scale,
         origin_noise=EPS * typical_term(prepared, origin) / scale,
         embedding=Embedding(prepared, frame, origin, scale, around),
+        reach=1e8 if attempt == 2 else 1.0,
     )
 
 
@@ -78,6 +86,14 @@ def _forced_ridge(prepared: Prepared, ridge: np.ndarray) -> np.float64:
     alone = abs(C) @ (1.0 * ~penalised) == 0
     reach = row_lengths(_scale_columns(C, np.where(penalised, ridge**-0.5, 0.0)))
     return (np.maximum(lower, -upper) / reach)[alone & (reach > 0)].max(initial=0.0)
+
+
+def _limit_norms(prepared: Prepared, x: np.ndarray) -> np.ndarray:
+    """For each coefficient, the fastest rate at which it changes a limit, relative to that limit's size at x."""
+    C, lower, upper = prepared.limits
+    size = abs(C) @ np.abs(x) + np.minimum(np.abs(lower), np.abs(upper))
+    rates = _scale_rows(abs(C), np.where(size > 0, 1 / size, 0.0)).max(axis=0)
+    return rates.toarray().ravel() if prepared.sparse else rates
 
 
 def _centre(prepared: Prepared, origin: np.ndarray, b: Vector, refine: bool) -> tuple[np.ndarray, float]:
@@ -141,15 +157,19 @@ def _limits(prepared: Prepared, frame: Any, origin: np.ndarray) -> tuple[Linear,
     # A row that the equalities have already decided is left to the certificate.
     matters = lengths > 64 * EPS * row_lengths(_scale_columns(C, frame.inverse_units)) * prepared.rows.m**0.5
 
+    # Limits that meet in a single point could be pushed past each other by the rounding of these very numbers.
+    equal = lower == upper
+    leeway = np.where(equal, 0.0, np.where(np.arange(len(value)) < prepared.bound_count, 2, 256) * EPS)
+    leeway *= abs(C) @ np.abs(origin)
+
     def select(*sides: tuple[np.ndarray, float]) -> Linear:
         sources = [np.flatnonzero(chosen & matters) for chosen, _ in sides]
         sign = np.concatenate([np.full(len(source), side[1]) for source, side in zip(sources, sides, strict=True)])
         source = np.concatenate(sources)
         multiple = sign / lengths[source]
-        limit = multiple * (np.where(sign > 0, upper[source], lower[source]) - value[source])
-        return Linear(_scale_rows(matrix[source], multiple), limit, source, multiple)
+        room = sign * (np.where(sign > 0, upper[source], lower[source]) - value[source]) + leeway[source]
+        return Linear(_scale_rows(matrix[source], multiple), room / lengths[source], source, multiple)
 
-    equal = lower == upper
     inequalities = select((np.isfinite(upper) & ~equal, 1.0), (np.isfinite(lower) & ~equal, -1.0))
     return inequalities, select((equal & prepared.sparse, 1.0))
 

@@ -13,7 +13,8 @@ from ..design.factor import decompose, rank_threshold
 from ..design.prepared import Prepared
 from ..design.systems import SparseSystem
 
-# Stretching a weak direction of A fully would make all inequalities look parallel, so the stretch stops here.
+# Stretching a weak direction of A fully would make all inequalities look parallel, so the stretch stops here
+# unless `stretch` is set.
 _WEAKEST_STRETCHED = 1e-4
 # Where the ridge outweighs a column by this much, the best coefficient is zero to within rounding.
 _PINNED = 1e20
@@ -22,7 +23,9 @@ _PINNED = 1e20
 class DenseFrame:
     """`data_map` is W with exact zeros for the directions in which A is zero. `start` is a least-squares fit."""
 
-    def __init__(self, prepared: Prepared, ridge_root: np.ndarray | None) -> None:
+    def __init__(
+        self, prepared: Prepared, ridge_root: np.ndarray | None, limit_norms: np.ndarray | None, stretch: bool
+    ) -> None:
         factor, m, n = prepared.factor, prepared.rows.m, prepared.rows.n
         self.prepared = prepared
         if prepared.plain:
@@ -30,7 +33,7 @@ class DenseFrame:
             self.start = factor.least_squares(factor.product)
             return
         C, lower, upper = prepared.limits
-        self.inverse_units = _inverse_units(factor.column_norms, ridge_root)
+        self.inverse_units = _inverse_units(prepared, ridge_root, limit_norms)
         self._equal = lower == upper
         free = self._factor_equalities(C[self._equal] * self.inverse_units)
         data = factor.R * self.inverse_units
@@ -44,7 +47,7 @@ class DenseFrame:
         # A computed null space is off by eps/σ towards the weakest direction that was kept.
         leak = min(rank_threshold(reach, n) / sigma.min(initial=1.0), 1e-8)
         limited = unseen @ Ut[reach > leak].T
-        seen = seen / (np.maximum(sigma, _WEAKEST_STRETCHED) if len(inequalities) else sigma)
+        seen = seen / (np.maximum(sigma, _WEAKEST_STRETCHED) if len(inequalities) and not stretch else sigma)
 
         to_x = self.inverse_units[:, None] * m**0.5
         self.W, self.data_map = to_x * np.hstack([seen, limited]), to_x * np.hstack([seen, 0 * limited])
@@ -83,11 +86,11 @@ class DenseFrame:
 class SparseFrame:
     """A diagonal W, since anything else would fill the design in. Equalities stay with the solver."""
 
-    def __init__(self, prepared: Prepared, ridge_root: np.ndarray | None) -> None:
+    def __init__(self, prepared: Prepared, ridge_root: np.ndarray | None, limit_norms: np.ndarray | None) -> None:
         import scipy.sparse as sp
 
         factor, self.prepared = prepared.factor, prepared
-        self.inverse_units = _inverse_units(factor.column_norms, ridge_root)
+        self.inverse_units = _inverse_units(prepared, ridge_root, limit_norms)
         self.W = sp.diags_array(self.inverse_units * prepared.rows.m**0.5, format="csr")
         shrink = sp.diags_array(self.inverse_units * factor.column_norms, format="csr")
         self.matrix = (factor.unit @ shrink).tocsr() * prepared.rows.m**0.5
@@ -105,10 +108,16 @@ class SparseFrame:
         return self.prepared.factor.without_null_part(x) if self.prepared.plain else x
 
 
-def _inverse_units(column_norms: np.ndarray, ridge_root: np.ndarray | None) -> np.ndarray:
+def _inverse_units(prepared: Prepared, ridge_root: np.ndarray | None, limit_norms: np.ndarray | None) -> np.ndarray:
+    """One over the length of each column of everything that acts on the coefficients; zero for a pinned one."""
+    column_norms, (C, lower, upper) = prepared.factor.column_norms, prepared.limits
+    lengths = column_norms if limit_norms is None else np.hypot(column_norms, limit_norms)
     if ridge_root is None:
-        return 1 / column_norms
-    return np.where(ridge_root / _PINNED > column_norms, 0.0, 1 / np.hypot(column_norms, ridge_root))
+        return 1 / lengths
+    pinned = ridge_root / _PINNED > column_norms
+    if (lower > 0).any() or (upper < 0).any():  # then the limits may need any coefficient that they involve
+        pinned &= np.ones(len(lower)) @ abs(C) == 0
+    return np.where(pinned, 0.0, 1 / np.hypot(lengths, ridge_root))
 
 
 def _in_units(ridge_root: np.ndarray, inverse_units: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..certificate import Claim, judge
+from ..certificate import Claim, judge, violation
 from ..design.blocks import Block
 from ..design.prepared import Prepared
 from ..design.rows import Rows, Vector, rows_of
@@ -64,6 +64,7 @@ class Normalised:
     floor: float
     origin_noise: float
     embedding: Embedding | None = None
+    reach: float = 1.0  # how far from z = 0 the solution is to be looked for
 
     @classmethod
     def of_arrays(cls, Q: np.ndarray, b: np.ndarray, p: float) -> "Normalised":
@@ -139,6 +140,11 @@ class Normalised:
         problem = place.prepared.problem
         x = place.frame.settle(place.origin + place.scale * (place.frame.W @ z))
         return np.clip(x, problem.lower, problem.upper) if problem.constrained else x
+
+    def violation(self, z: np.ndarray, norm: float) -> float:
+        """The worst relative violation of a limit, as the certificate will measure it."""
+        place = self.place
+        return violation(place.prepared, self.coefficients(z), place.scale * norm)
 
     def restore(self, candidate: Candidate) -> Claim:
         """The candidate in the user's coordinates. What is not finite in z is replaced by the origin."""

@@ -18,10 +18,12 @@ class Limits:
         self.G, self.h = problem.inequalities.matrix, problem.inequalities.limit
         self.E, self.f = problem.equalities.matrix, problem.equalities.limit
         self.stacked: Any = self.G
-        if len(self.f):
+        if problem.sparse:
             import scipy.sparse as sp
 
-            self.stacked = sp.vstack([self.G, self.E], format="csr")
+            self.stacked, self.identity = sp.vstack([self.G, self.E], format="csr"), sp.eye_array(problem.k)
+        else:
+            self.identity = np.eye(problem.k)
         # A few limits must balance all m rows, so on the central path each counts as many rows.
         self.weight = max(1.0, problem.m / max(len(self.h), problem.k, 1))
         self.count = self.weight * len(self.h)

@@ -19,7 +19,7 @@ _CROSSOVER_GAP = 1e-5
 _VIOLATION_WEIGHT = 1e3
 # An infeasibility below this that outlasts the gap is rounding error.
 _ROUNDED = 1e-6
-_PATIENCE = 25
+_PATIENCE, _MOST_POLISHING = 25, 2
 
 
 def iterate(
@@ -32,10 +32,11 @@ def iterate(
     problem, target = point.problem, max(min(monitor.tol / 10, 1e-2), 2e-15)
     progress = point.advance(Step(0.0, 0.0), None)
     best, best_error, since_best, stopped = None, np.inf, 0, Status.ITERATION_LIMIT
+    polishing = 0
     for _ in range(method.most_iterations):
         exact = progress.value <= problem.floor
         error = (0.0 if exact else progress.gap + progress.infeasibility) + _VIOLATION_WEIGHT * progress.violation
-        error = error if power in (None, point.p) else max(error, 1.0)
+        error = error if exact or power in (None, point.p) else max(error, 1.0)
         if os.environ.get("TRACE"):
             print(progress, point.mu, point.t)
         # While nothing is proven the gap reads 1, and the latest point is the best guess.
@@ -49,7 +50,11 @@ def iterate(
             vertex, finish = finish(best), None
             if vertex is not None:
                 return vertex
-        if error <= target or not error < np.inf or since_best > (3 if best_error < 1e-11 else _PATIENCE):
+        # The gap is of second order in the gradient's imbalance, which one more step brings down as far.
+        lagging = error <= target and not exact and not since_best and point.imbalance > 100 * target
+        if lagging and polishing < _MOST_POLISHING and point.mu < 1e-3 and not monitor.limit_reached():
+            polishing += 1
+        elif error <= target or not error < np.inf or since_best > (3 if best_error < 1e-11 else _PATIENCE):
             stopped = Status.INACCURATE
             break
         if limit := monitor.limit_reached():
@@ -61,7 +66,8 @@ def iterate(
         progress, since_best = point.advance(step, direction), since_best + 1
         monitor.record(progress.value, progress.gap + progress.infeasibility, step.primal)
     assert best is not None
-    best.stopped, best.split = stopped, None if since_best else best.split
+    # The split is that of the last point, and says nothing if that is still deep inside.
+    best.stopped, best.split = stopped, None if since_best or point.mu > 1e-3 else best.split
     return _in_units_of_the_norm(point, best)
 
 

@@ -18,6 +18,8 @@ import os
 _START = float(os.environ.get("START", 1.3))
 # The projection's own rounding errors are those of its dz times D, so it leaves the flattest directions alone.
 _PROJECTION_DAMPING = 1e-13
+# Along a direction that only one-sided limits see, the barrier alone would push z off to infinity.
+_PROXIMITY = float(os.environ.get("PROX", 1e-2))
 
 
 class Progress(NamedTuple):
@@ -72,6 +74,10 @@ class Point:
         return self.complementarity / self.count
 
     @property
+    def _proximity(self) -> float:
+        return _PROXIMITY * self.mu / self.problem.reach**2
+
+    @property
     def imbalance(self) -> float:
         """The mean of |log(g/gradient)|, weighted by s·g."""
         return exponent(self.p) * self.problem.rows.sweep(_imbalance, read=self.state) / self._weight
@@ -117,6 +123,7 @@ class Point:
         if self.limits:
             self.limits.advance(*step)
             violation, spent, pull, pull_size = self.limits.measure(self.z)
+            violation = max(violation, problem.violation(self.z, size.value) / 100)
             level, defect, terms = level - spent, defect - pull, terms + pull_size
             self.complementarity += self.limits.slack @ self.limits.lam
         self._defect = defect
@@ -131,14 +138,16 @@ class Point:
         H = self.problem.lower_gram(self._gram)
         if self._ridge_gram is not None:
             H = H + self._omega * self._ridge_gram
+        if self.limits:
+            H = H + self._proximity * self.limits.identity
         G, weights = (self.limits.stacked, self.limits.weights(H)) if self.limits else (None, None)
-        return self._system.update(H, G, weights, damping, None if damping or os.environ.get("NOB") else self._in_basis)
+        return self._system.update(H, G, weights, damping, None if damping else self._in_basis)
 
     def _in_basis(self, T: np.ndarray) -> np.ndarray:
         problem = self.problem
         gram = problem.rows.transformed(problem.lift(T)).sweep(_gram, self.t, self.p, write=self.state)
         ridge = problem.ridge_matrix @ T
-        return gram + 2 * self._omega * (ridge.T @ ridge)
+        return gram + 2 * self._omega * (ridge.T @ ridge) + (self._proximity * (T.T @ T) if self.limits else 0)
 
     def right_side(self, second: float) -> None:
         """Collect the right side anew, with the products of the last direction weighed by `second`."""

@@ -1,0 +1,96 @@
+"""Tall problems at p = 1 and ∞ are decided by few rows: find those, solve on them exactly, and check all the rest."""
+
+from typing import Any
+
+import numpy as np
+
+from ..design.blocks import Block
+from ..design.sums import norm
+from ..kernels import smoothing
+from ..normalise import Normalised
+from .contract import Candidate, Monitor
+from .specialized.loop import iterate
+from .specialized.methods import PredictorCorrector
+from .specialized.point import Point
+from .vertex import record_vertex
+from .vertex.absolute import fit_absolute, quantile, sample_stride
+from .vertex.minimax import exchange, fit_minimax, worst_rows
+from .vertex.pieces import rounding
+from .vertex.working_set import WorkingSet, scatter
+
+# Up to this many rows, pivoting on all of them is quicker than choosing among them.
+_FEW_ROWS = 2500
+_MOST_SMOOTHINGS, _MOST_EXCHANGES = 25, 30
+
+
+def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
+    """The ℓ1 vertex, or None if too many rows stay in doubt."""
+    wanted = 25 * problem.k + min(problem.m // 250, 50_000) + 500
+    if problem.m <= max(_FEW_ROWS, 2 * wanted):
+        z, wanted = np.zeros(problem.k), problem.m
+    else:
+        z = _approach(problem, monitor, wanted / problem.m / 2)
+    if monitor.limit_reached():
+        return Candidate(z)
+    vertex = fit_absolute(problem, Candidate(z), wanted, monitor)
+    if vertex is not None and problem.proves(vertex, monitor.tol):
+        record_vertex(problem, monitor, vertex)
+    return vertex
+
+
+def _approach(problem: Normalised, monitor: Monitor, last_share: float) -> np.ndarray:
+    """Minimise Σ√(r² + h²) while h falls to the size below which `last_share` of the residuals lie."""
+    rows, z, stride = problem.rows, np.zeros(problem.k), sample_stride(problem.m)
+    r, y, system = rows.vector(), rows.vector(), problem.system()
+    sample = rows.sweep(_start, stride, read=[problem.b], write=[r, y])
+    share, dz = 0.25, z
+    old_h = h = max(quantile(sample, share), 1e-6)
+    for _ in range(_MOST_SMOOTHINGS):
+        gram, product, total, sample = rows.sweep(_smooth, problem.lift(dz), old_h, h, stride, write=[r, y])
+        dz = system.update(problem.lower_gram(gram))(problem.lower(product))
+        if not np.isfinite(dz).all():
+            break
+        z, moved = z + dz, norm(dz)  # the root mean square change of the fitted values
+        monitor.record(total, np.nan, 1.0)
+        wanted_h = max(quantile(sample, last_share), 1e3 * rounding(problem, z))
+        if (h <= 2 * wanted_h and moved <= h) or moved <= rounding(problem, z) * 1e3 or monitor.limit_reached():
+            break
+        old_h, h = h, max(wanted_h, h / 8, min(h, moved / 2))
+    return z
+
+
+def screen_minimax(problem: Normalised, monitor: Monitor) -> Candidate | None:
+    """Add the worst rows until none is left, or return None if that takes too many.
+
+    The subproblems are solved by the interior-point method: where the solution is not unique, its central answer
+    leaves the other rows alone, and a vertex would not.
+    """
+
+    def solve(rows: WorkingSet) -> Candidate | None:
+        if monitor.limit_reached():
+            return None
+        # A working set may miss a rare direction altogether. These rows then keep the fit within bounds in it.
+        Q, b = np.vstack([rows.Q, reins]), np.r_[rows.b, np.zeros(problem.k)]
+        found = iterate(Point(Normalised.of_arrays(Q, b, np.inf), np.inf), PredictorCorrector(), monitor.inner())
+        found.y = found.y[: len(rows.b)]
+        return found
+
+    reins = 1e-3 * np.eye(problem.k)
+    first = worst_rows(problem, np.zeros(problem.k), -1.0)[1]
+    outcome = exchange(problem, first, solve, monitor.tol / 10, _MOST_EXCHANGES, lambda *gap: monitor.record(*gap, 1.0))
+    if outcome is None:
+        return None
+    near, working = outcome
+    weightiest = np.sort(np.argsort(-np.abs(near.y))[: 4 * problem.k + 200])
+    vertex = fit_minimax(problem, near, monitor, WorkingSet(*(part[weightiest] for part in working)))
+    return vertex or Candidate(near.z, scatter(problem, working.index, near.y))
+
+
+def _start(block: Block, b: np.ndarray, r: np.ndarray, y: np.ndarray, stride: int) -> list[np.ndarray]:
+    r[:], y[:] = b, 0
+    return [np.abs(r[-block.start % stride :: stride])]
+
+
+def _smooth(block: Block, r: np.ndarray, y: np.ndarray, dx: np.ndarray, old_h: float, h: float, stride: int) -> Any:
+    gradient, weights, total = smoothing.update(r, y, block.dot(dx), old_h, h)
+    return block.gram(weights), block.tdot(gradient), total, [np.abs(r[-block.start % stride :: stride])]
