@@ -6,6 +6,7 @@ import numpy as np
 
 from ..certificate.bound import with_ridge
 from ..design.blocks import Block
+from ..design.rows import rowless
 from ..design.sums import Norm, norm
 from ..normalise import Normalised
 from . import specialized
@@ -57,9 +58,11 @@ def _ridge_regression(problem: Normalised, monitor: Monitor) -> Candidate:
     return Candidate(np.zeros(problem.k), y)
 
 
+@rowless
 def _length(block: Block, b: np.ndarray) -> Norm:
     return Norm.of(b, 2.0)
 
 
+@rowless
 def _divide(block: Block, b: np.ndarray, y: np.ndarray, value: float) -> None:
     np.divide(b, value, out=y)

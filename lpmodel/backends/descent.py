@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..design.blocks import Block
+from ..design.rows import rowless
 from ..design.sums import Largest, Norm, conjugate
 from ..kernels import descent
 from ..normalise import Normalised
@@ -144,16 +145,19 @@ def descend(problem: Normalised, monitor: Monitor, complementary: bool, most_ite
     return Candidate(point.z, point.y, stopped=stopped)
 
 
+@rowless
 def _start(block: Block, b: np.ndarray, r: np.ndarray, d: np.ndarray, y: np.ndarray) -> Norm:
     r[:], d[:], y[:] = b, 0, 0
     return Norm.of(b, np.inf)
 
 
+@rowless
 def _evaluate(block: Block, r: np.ndarray, d: np.ndarray, g: np.ndarray, length: float, unit: float, p: float) -> tuple:
     *sums, top = descent.step(r, d, length, g, unit, p)
     return *sums, Largest(top)
 
 
+@rowless
 def _settle(
     block: Block,
     d: np.ndarray,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..design.blocks import Block
+from ..design.rows import rowless
 from ..design.sums import norm
 from ..kernels import smoothing
 from ..normalise import Normalised
@@ -86,6 +87,7 @@ def screen_minimax(problem: Normalised, monitor: Monitor) -> Candidate | None:
     return vertex or Candidate(near.z, scatter(problem, working.index, near.y))
 
 
+@rowless
 def _start(block: Block, b: np.ndarray, r: np.ndarray, y: np.ndarray, stride: int) -> list[np.ndarray]:
     r[:], y[:] = b, 0
     return [np.abs(r[-block.start % stride :: stride])]

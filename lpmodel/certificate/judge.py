@@ -8,7 +8,7 @@ import numpy as np
 from ..design.blocks import Block
 from ..design.factor import EPS
 from ..design.prepared import Prepared
-from ..design.rows import Vector
+from ..design.rows import Vector, rowless
 from ..design.sums import Norm, conjugate, norm
 from ..result import KKT
 from .bound import exponent, lower_bound, with_ridge
@@ -246,10 +246,12 @@ def _move(block: Block, residuals: np.ndarray, y: np.ndarray, along: np.ndarray,
     return _audit(block, block.scaled(residuals), y, np.zeros(len(along)), p)[1]
 
 
+@rowless
 def _as_dual(block: Block, y: np.ndarray, multiple: float) -> None:
     y[:] = block.scaled(multiple * y) if multiple else 0.0
 
 
+@rowless
 def _from_dual(block: Block, *vectors: np.ndarray) -> None:
     *dual, y = vectors
     y[:] = dual[0] if dual else 0.0

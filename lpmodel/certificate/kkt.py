@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..design.blocks import Block
-from ..design.rows import Rows, Vector
+from ..design.rows import Rows, Vector, rowless
 from ..design.sums import Norm
 from ..kernels import norms
 from .bound import with_ridge
@@ -34,6 +34,7 @@ def row_residuals(
     return mismatch.value, *rows.sweep(_split, unit, multiple, size.value, value, p, read=[y, *split])
 
 
+@rowless
 def _unsplit(
     block: Block, residuals: np.ndarray, y: np.ndarray, multiple: float, top: float, value: float, p: float
 ) -> tuple[float, float, float]:
@@ -44,12 +45,14 @@ def _unsplit(
     return stationarity, complementarity + (top * g.sum() - total if p == np.inf else 0.0), total
 
 
+@rowless
 def _split_sizes(
     block: Block, residuals: np.ndarray, u: np.ndarray, v: np.ndarray, unit: float, p: float
 ) -> tuple[Norm, Norm]:
     return Norm.of(unit * (u + v), p), Norm.of(unit * (u - v) - block.scaled(residuals), p)
 
 
+@rowless
 def _split(
     block: Block,
     y: np.ndarray,

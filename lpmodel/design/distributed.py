@@ -66,8 +66,7 @@ class DaskRows(Rows):
     ) -> Any:
         name, vectors = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}", [self.scale, *read, *write]
         arrays = [None if vector is None else vector.array for vector in vectors]
-        # A function that needs no rows says so, and then no chunk of A is read for it.
-        source = self.source if getattr(function, "uses_rows", True) else None
+        source = None if hasattr(function, "rowless") else self.source
         job = _Job(function, small, self.template, self.transforms, len(write))
         graph: dict[Any, Any] = {}
         for i, (start, height) in enumerate(zip(np.cumsum((0, *self.heights[:-1])), self.heights, strict=True)):

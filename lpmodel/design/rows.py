@@ -28,6 +28,12 @@ _BLOCK_VALUES, _MOST_BLOCK_ROWS = 1 << 19, 1 << 15
 _MOST_TASKS, _TASK_SUM_VALUES = 256, 1 << 24
 
 
+def rowless(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a sweep that uses only its vectors and the block's place and scale, so that no rows are fetched for it."""
+    function.rowless = True  # type: ignore[attr-defined]
+    return function
+
+
 class ChebyshevMatrix(inputs.Implicit):
     """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1], and then `padding` columns of zeros."""
 

@@ -8,7 +8,7 @@ from ..certificate.bound import exponent, with_ridge
 from ..design.blocks import Block
 from ..design.factor import EPS
 from ..design.prepared import Prepared
-from ..design.rows import Rows, Vector, rows_of
+from ..design.rows import Rows, Vector, rowless, rows_of
 from ..design.sums import Norm, norm
 from .frame import DenseFrame, SparseFrame, row_lengths
 from .normalised import Embedding, Linear, Normalised
@@ -198,5 +198,6 @@ def _product(block: Block, r: np.ndarray, size: float) -> np.ndarray:
     return block.tdot(r / size)
 
 
+@rowless
 def _divide(block: Block, b: np.ndarray, scale: float) -> None:
     b *= 1 / scale

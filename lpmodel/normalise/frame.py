@@ -21,7 +21,7 @@ _PINNED = 1e20
 
 
 class DenseFrame:
-    """`data_map` is W with exact zeros for the directions in which A is zero. `start` is a least-squares fit."""
+    """`data_map` is W without its part in the null space of A. `start` is a least-squares fit."""
 
     def __init__(
         self, prepared: Prepared, ridge_root: np.ndarray | None, limit_norms: np.ndarray | None, stretch: bool
@@ -51,6 +51,8 @@ class DenseFrame:
 
         to_x = self.inverse_units[:, None] * m**0.5
         self.W, self.data_map = to_x * np.hstack([seen, limited]), to_x * np.hstack([seen, 0 * limited])
+        if factor.rank < n:
+            self.data_map = factor.T @ (factor.R @ self.data_map)
         anchor = self.settle(np.zeros(n))
         misfit = factor.product @ (factor.column_norms[:, None] * factor.T) - factor.R @ anchor
         pull = misfit @ data

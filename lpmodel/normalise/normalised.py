@@ -9,7 +9,7 @@ import numpy as np
 from ..certificate import Claim, judge, violation
 from ..design.blocks import Block
 from ..design.prepared import Prepared
-from ..design.rows import Rows, Vector, rows_of
+from ..design.rows import Rows, Vector, rowless, rows_of
 from ..design.systems import DenseSystem, SparseSystem
 from ..errors import InputError
 from ..memory import require_memory
@@ -175,5 +175,6 @@ def _dense_rows(block: Block) -> list[np.ndarray]:
     return [block.rows(slice(None))]
 
 
+@rowless
 def _copy_or_zero(block: Block, *vectors: np.ndarray) -> None:
     vectors[-1][:] = vectors[0] if len(vectors) == 2 else 0.0

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...design.blocks import Block
+from ...design.rows import rowless
 from ...result import Status
 from ..contract import Candidate, Monitor
 from .point import Point, Step
@@ -78,6 +79,7 @@ def _in_units_of_the_norm(point: Point, candidate: Candidate) -> Candidate:
     return candidate
 
 
+@rowless
 def _multiply(block: Block, *arguments: Any) -> None:
     for vector in arguments[:-1]:
         vector *= arguments[-1]

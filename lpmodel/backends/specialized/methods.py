@@ -1,7 +1,8 @@
 """How each method chooses its step from a point whose Newton system has been collected."""
 
-import numpy as np
 import os
+
+import numpy as np
 
 from .point import Direction, Point, Progress, Step
 

@@ -1,5 +1,6 @@
 """The iterate of the interior-point method, and its Newton directions. `kernels.interior` defines the symbols."""
 
+import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,13 +8,12 @@ import numpy as np
 
 from ...certificate.bound import exponent, lower_bound, with_ridge
 from ...design.blocks import Block
+from ...design.rows import rowless
 from ...design.sums import Largest, Norm, conjugate, norm
 from ...kernels import interior
 from ...normalise import Normalised
 from ..contract import Candidate, Split
 from .limits import Limits
-
-import os
 
 _START = float(os.environ.get("START", 1.3))
 # The projection's own rounding errors are those of its dz times D, so it leaves the flattest directions alone.
@@ -200,6 +200,7 @@ class Point:
         return candidate
 
 
+@rowless
 def _start(block: Block, b: np.ndarray, *arguments: Any) -> None:
     *vectors, t, alpha = arguments
     interior.start(b, tuple(vectors[:5]), t, alpha)
@@ -237,6 +238,7 @@ def _project(block: Block, *arguments: Any) -> None:
     y -= interior.linearise(tuple(state), t, 1 / p)[0] * block.dot(dx)
 
 
+@rowless
 def _imbalance(
     block: Block, u: np.ndarray, v: np.ndarray, z_u: np.ndarray, z_v: np.ndarray, defect: np.ndarray
 ) -> float:

@@ -7,6 +7,7 @@ tortoise"). The answer is checked on all rows; those that changed sign join the 
 import numpy as np
 
 from ...design.blocks import Block
+from ...design.rows import rowless
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
 from .pieces import rounding, solve_pieces
@@ -95,6 +96,7 @@ def _residuals(block: Block, b: np.ndarray, r: np.ndarray, x: np.ndarray, stride
     return [np.abs(r[-block.start % stride :: stride])]
 
 
+@rowless
 def _count_within(block: Block, r: np.ndarray, width: float) -> int:
     return int(np.count_nonzero(np.abs(r) <= width))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...design.blocks import Block
-from ...design.rows import Vector
+from ...design.rows import Vector, rowless
 from ...design.sums import Largest
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
@@ -73,6 +73,7 @@ def _weightiest(problem: Normalised, y: Vector, count: int) -> WorkingSet:
     return WorkingSet.collect(problem, problem.rows.sweep(_take_largest, threshold, count, read=[problem.b, y]))
 
 
+@rowless
 def _largest_sizes(block: Block, y: np.ndarray, count: int) -> list[np.ndarray]:
     return [np.sort(np.abs(y))[-count:].copy()]
 

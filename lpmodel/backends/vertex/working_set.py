@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.blocks import Block
-from ...design.rows import Vector
+from ...design.rows import Vector, rowless
 from ...normalise import Normalised
 
 Parts = tuple[list[np.ndarray], list[np.ndarray], list[np.ndarray]]
@@ -49,6 +49,7 @@ def scatter(problem: Normalised, index: np.ndarray, values: np.ndarray, into: Ve
     return y
 
 
+@rowless
 def _scatter(block: Block, y: np.ndarray, index: np.ndarray, values: np.ndarray, clear: bool) -> None:
     if clear:
         y[:] = 0
