@@ -103,6 +103,7 @@ def fix_all(model):
         (lambda m: None, {"options": {"max_wall_time": 1e-9}}, Ending.maxTimeLimit),
         (lambda m: m.radius.set_value(1), {}, Ending.infeasible),
         (lambda m: m.x[1].setlb(6), {}, Ending.infeasible),
+        (lambda m: m.product.set_value((m.least, m.x[0], 2)), {}, Ending.infeasible),
         (fix_all, {}, Ending.infeasible),
         (lambda m: m.cost.set_value(pyo.log(-m.x[0])), {}, Ending.internalSolverError),
     ],

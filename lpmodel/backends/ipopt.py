@@ -18,6 +18,8 @@ from ..normalise import Normalised
 from ..result import Status
 from .contract import Candidate, Explicit, Monitor, Split
 
+# A fit that IPOPT can do at all takes far fewer, and its own 3000 make a hopeless one slow.
+_DEFAULT_ITERATIONS = 600
 _STOPPED = {
     pyo.TerminationCondition.optimal: Status.INACCURATE,
     pyo.TerminationCondition.other: Status.INACCURATE,
@@ -38,6 +40,8 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Mapping[str,
     # F = N^degree, and a Candidate's multipliers are derivatives of N.
     degree = 1.0 if problem.p == np.inf else problem.p
     options = {"tol": float(np.clip(monitor.tol / 100, 1e-13, 1e-10)), **(solver_options or {})}
+    if monitor.max_iter is None:
+        options.setdefault("max_iter", _DEFAULT_ITERATIONS)
     outcome = solve_with_ipopt(
         model,
         options,

@@ -60,8 +60,10 @@ class Nlp:
         self.sign = 1.0 if functions.minimize else -1.0
         self.start = np.array(functions.x0)
         self.bounds = _with_infinities(functions.x_l, functions.x_u)
-        for crossed in np.flatnonzero(self.bounds[0] > self.bounds[1]):
-            raise InfeasibleError(f"the lower bound of {self.variables[crossed].name} is above its upper bound")
+        limits = _with_infinities(functions.g_l, functions.g_u)
+        for components, (lower, upper) in ((self.variables, self.bounds), (written.constraints, limits)):
+            for crossed in np.flatnonzero(lower > upper):
+                raise InfeasibleError(f"the lower limit of {components[crossed].name} is above its upper limit")
 
         rows, columns = map(np.asarray, functions.jacobian_structure())
         terms, column_of = list(terms_of(model)), Positions(self.variables)
@@ -75,7 +77,7 @@ class Nlp:
             constraint for constraint, kept in zip(written.constraints, self._rows, strict=True) if kept
         ]
         self._every_constraint = written.constraints
-        self.limits = _with_infinities(functions.g_l, functions.g_u)[:, self._rows]
+        self.limits = limits[:, self._rows]
         self.jacobian_structure = (np.cumsum(self._rows) - 1)[rows[self._entries]], columns[self._entries]
         self.hessian_structure = tuple(map(np.asarray, functions.hessian_structure()))
         row_of = Positions(self.constraints)

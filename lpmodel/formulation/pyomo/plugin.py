@@ -145,9 +145,10 @@ def _run(model: Any, backend: str, options: dict[str, Any], tee: bool, seconds: 
                 raise InputError(f'lpmodel\'s solver cannot take this model: {refusal}. Use backend="ipopt"') from None
             reason = f" (the model went to IPOPT because {refusal})"
     outcome = solve_with_ipopt(model, options, tee=tee, seconds=seconds)
-    if not outcome.optimal and outcome.variables and any(terms_of(model)):
-        outcome.message += "; a better start may help, or giving each block the size of its residuals as scale="
-    outcome.message += reason
+    if any(terms_of(model)):
+        if not outcome.optimal and outcome.variables:
+            outcome.message += "; a better start may help, or giving each block the size of its residuals as scale="
+        outcome.message += reason
     return outcome
 
 

@@ -14,9 +14,8 @@ import scipy.sparse as sp
 from pyomo.repn import generate_standard_repn
 from scipy.optimize import LinearConstraint
 
-import lpmodel
-
 from ...errors import ConvergenceWarning, InfeasibleError, InputError
+from ...fitting import fit
 from ...result import Result, Status
 from .goal import goal_of
 from .outcome import Outcome, require_continuous
@@ -98,7 +97,7 @@ class Fit:
             with warnings.catch_warnings():
                 # The termination condition says it.
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                result = lpmodel.fit(
+                result = fit(
                     self._A,
                     self._b,
                     term.p,

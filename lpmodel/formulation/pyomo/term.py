@@ -67,7 +67,8 @@ class Term:
         self.level: Any = None
         self.links: list[Any] = []
         c = self.row_factors()
-        margin = _MARGIN * self.row_units(scale)
+        # At large p the margin multiplies the loss by about exp(2·margin·p), and Newton's method removes one e a step.
+        margin = (_MARGIN if p == np.inf else min(_MARGIN, 2 / p)) * self.row_units(scale)
         u, v = np.maximum(start, 0) + margin, np.maximum(-start, 0) + margin
         self._add_split(block, residuals, u, v)
         data_loss, norm = self._add_measures(block, c * (u + v))
