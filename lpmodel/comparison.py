@@ -1,7 +1,6 @@
 """Fit one problem with several backends, and say whether their claims can all hold."""
 
 import itertools
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from . import fitting
 from .backends import BACKENDS
 from .certificate.judge import FEASIBILITY
-from .errors import BackendUnavailableError, ConvergenceWarning, InfeasibleError, InputError
+from .errors import BackendUnavailableError, InfeasibleError, InputError
 from .problem import Problem, check_problem
 from .result import Result
 from .text import aligned
@@ -131,8 +130,7 @@ def _fit_all(
     if "backend" in keywords:
         raise InputError("cross_check takes backends=(...), not backend=")
     results, errors = {}, {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with fitting.no_convergence_warning():
         for name in names:
             try:
                 results[name] = fitting.fit(A, b, p, backend=name, **keywords)

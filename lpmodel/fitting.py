@@ -1,7 +1,9 @@
 """`fit` and `certify`: check the input, hand it to `solving`, and report."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,18 @@ from .design.threads import single_threaded_blas
 from .errors import ConvergenceWarning, InputError
 from .problem import check_problem
 from .result import Certificate, Record, Result, Status
+
+_warns = ContextVar("warns", default=True)
+
+
+@contextmanager
+def no_convergence_warning() -> Iterator[None]:
+    """For callers that report the status themselves. Unlike a warning filter, this leaves other threads alone."""
+    token = _warns.set(False)
+    try:
+        yield
+    finally:
+        _warns.reset(token)
 
 
 def fit(
@@ -106,7 +120,7 @@ def fit(
         rank=prepared.factor.rank,
         solve_time=monitor.seconds,
     )
-    if not result.success:
+    if not result.success and _warns.get():
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
     return result
 

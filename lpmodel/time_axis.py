@@ -50,7 +50,7 @@ class Axis:
         if dates is None or dates.size == 0:
             return cls(None)
         _refuse_nat(dates)
-        return cls(np.asarray(dates.min())[()])
+        return cls(np.asarray(dates.min()).flat[0])
 
     @property
     def description(self) -> str:

@@ -1,7 +1,8 @@
 """Shor's ellipsoid method in its space-dilation form.
 
-After Stetsyuk and Stovba, "Метод еліпсоїдів для лінійної регресії". The optimum stays inside {z + radius·B ξ : ‖ξ‖ ≤ 1}.
-Each step cuts that ellipsoid along a subgradient g, moves radius/(k + 1) along ξ = Bᵀg/‖Bᵀg‖, and dilates space along ξ.
+After Stetsyuk and Stovba, "Метод еліпсоїдів для лінійної регресії". The optimum stays inside {z + B ξ : ‖ξ‖ ≤ 1}.
+Each step cuts that ellipsoid along a subgradient g, moves 1/(k + 1) of the way along ξ = Bᵀg/‖Bᵀg‖, and dilates
+space along ξ.
 
 The method has no multipliers of its own. Its cuts do imply some (Nemirovski, Onn and Rothblum, "Accuracy certificates
 for computational problems with convex structure"): a convex combination of the subgradients that nearly vanishes.
@@ -69,7 +70,7 @@ def _first_ellipsoid(problem: Normalised, center: Any, radius: float | None) -> 
     if radius is not None:
         if inputs.positive(radius, "radius") == np.inf:
             raise InputError("radius must be finite; leave it out to have a safe one found")
-        return z, radius * np.linalg.qr(to_z.T, mode="r").T
+        return z, radius * np.linalg.qr(to_z.T).R.T
     # √m·‖z* − z‖ = ‖r* − r‖₂ ≤ 2‖r‖_p·m^max(0, 1/2 − 1/p), since r* is no larger than r.
     size = problem.rows.sweep(_residuals, problem.lift(z), problem.p, read=[problem.b], write=[problem.rows.vector()])
     return z, 2 * size.value * problem.m ** max(-0.5, -1 / problem.p) * np.eye(k)

@@ -78,13 +78,15 @@ def screen_minimax(problem: Normalised, monitor: Monitor) -> Candidate | None:
 
     reins = 1e-3 * np.eye(problem.k)
     first = worst_rows(problem, np.zeros(problem.k), -1.0)[1]
-    outcome = exchange(problem, first, solve, monitor.tol / 10, _MOST_EXCHANGES, lambda *gap: monitor.record(*gap, 1.0))
+    outcome = exchange(
+        problem, first, solve, monitor.tol / 10, _MOST_EXCHANGES, lambda norm, gap: monitor.record(norm, gap, 1.0)
+    )
     if outcome is None:
         return None
     near, working = outcome
     weightiest = np.sort(np.argsort(-np.abs(near.y))[: 4 * problem.k + 200])
     vertex = fit_minimax(problem, near, monitor, WorkingSet(*(part[weightiest] for part in working)))
-    return vertex or Candidate(near.z, scatter(problem, working.index, near.y))
+    return vertex or Candidate(near.z, scatter(problem, working.numbers, near.y))
 
 
 @rowless

@@ -20,7 +20,7 @@ def row_residuals(
     multiple: float,
     sizes: tuple[float, float],
     p: float,
-) -> tuple[float, float, float, float]:
+) -> tuple[float, ...]:
     """‖u − v − r‖_p, stationarity, complementarity, and (u + v)ᵀg, for multipliers times `multiple`.
 
     `split` is the solver's (u, v, z_u, z_v) with u and v in multiples of `unit`, or None to take them from r and y.

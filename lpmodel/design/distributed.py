@@ -6,7 +6,9 @@ after losing a worker. Vectors are persisted where their chunk is, and are relea
 
 import uuid
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import reduce
+from itertools import islice
 from operator import getitem
 from typing import Any
 
@@ -64,10 +66,15 @@ class DaskRows(Rows):
     def sweep(
         self, function: Callable[..., Any], *small: Any, read: Sequence[Vector] = (), write: Sequence[Vector] = ()
     ) -> Any:
-        name, vectors = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}", [self.scale, *read, *write]
+        name, layout = (
+            f"{function.__name__.strip('_')}-{uuid.uuid4().hex}",
+            [len(item) if isinstance(item, tuple) else 0 for item in (*read, *write)],
+        )
+        read, write = _flat(read), _flat(write)
+        vectors = [self.scale, *read, *write]
         arrays = [None if vector is None else vector.array for vector in vectors]
         source = None if hasattr(function, "rowless") else self.source
-        job = _Job(function, small, self.template, self.transforms, len(write))
+        job = _Job(function, small, self.template, self.transforms, layout, len(write))
         graph: dict[Any, Any] = {}
         for i, (start, height) in enumerate(zip(np.cumsum((0, *self.heights[:-1])), self.heights, strict=True)):
             chunk = None if source is None else TaskRef((source.name, i, *[0] * (source.ndim - 1)))
@@ -111,24 +118,27 @@ def _join(*parts: Any) -> Any:
         return reduce(join, parts)
 
 
+def _flat(vectors: Sequence[Vector]) -> list[DaskVector]:
+    return [vector for item in vectors for vector in (item if isinstance(item, tuple) else [item])]
+
+
+@dataclass(frozen=True)
 class _Job:
     """One sweep on one chunk. Returns its sums (in a tuple, which Dask leaves alone) and the new vectors."""
 
-    def __init__(
-        self, function: Callable[..., Any], small: tuple, template: Any, transforms: tuple, writes: int
-    ) -> None:
-        self.function, self.small, self.template, self.transforms, self.writes = (
-            function,
-            small,
-            template,
-            transforms,
-            writes,
-        )
+    function: Callable[..., Any]
+    small: tuple
+    template: Any
+    transforms: tuple[np.ndarray, ...]
+    layout: list[int]  # for each argument, the length of its tuple of vectors, or 0 for a single vector
+    writes: int
 
     def __call__(self, start: int, height: int, chunk: Any, parts: list[Any]) -> tuple:
         scale, *vectors = [None if part is None else np.ascontiguousarray(part) for part in parts]
-        read, old = vectors[: len(vectors) - self.writes], vectors[len(vectors) - self.writes :]
-        write = [np.empty(height) if vector is None else vector.copy() for vector in old]
+        reads = len(vectors) - self.writes
+        written = [np.empty(height) if vector is None else vector.copy() for vector in vectors[reads:]]
+        remaining = iter([*vectors[:reads], *written])
+        arguments = [tuple(islice(remaining, length)) if length else next(remaining) for length in self.layout]
         if chunk is None:
             chunk = np.empty((height, 1))
         elif self.template is not None:
@@ -137,5 +147,5 @@ class _Job:
         for T in self.transforms:
             blocks = [Transformed(block, T) for block in blocks]
         with single_threaded_blas(), np.errstate(all="ignore"):
-            sums = LocalRows(blocks, 0, False, threaded=False).sweep(self.function, *self.small, read=read, write=write)
-        return (sums,), *write
+            sums = LocalRows(blocks, 0, False, threaded=False).sweep(self.function, *self.small, write=arguments)
+        return (sums,), *written

@@ -2,7 +2,8 @@
 
 ``rows.sweep(function, *small, read=..., write=...)`` calls ``function(block, *read, *write, *small)`` for every
 block, with that block's part of each per-row vector, and joins what the calls return (see `sums`). A function may
-change only its `write` vectors. Who runs the blocks, and where the vectors live, is the executor's business.
+change only its `write` vectors. A tuple of vectors arrives as a tuple of parts. Who runs the blocks, and where the
+vectors live, is the executor's business.
 """
 
 import mmap
@@ -93,7 +94,7 @@ class LocalRows(Rows):
 
         def visit(block: Block) -> Any:
             part = slice(block.start - first, block.start - first + block.size)
-            return function(block.open(), *[vector[part] for vector in vectors], *small)
+            return function(block.open(), *_parts(vectors, part), *small)
 
         def task(blocks: list[Block]) -> Any:
             with np.errstate(all="ignore"):  # the error state is per thread
@@ -108,6 +109,10 @@ class LocalRows(Rows):
         if keep and self.may_copy:
             return LocalRows(self.sweep(_multiply, T), T.shape[1], True)
         return LocalRows([Transformed(block, T) for block in self.blocks], T.shape[1], self.may_copy)
+
+
+def _parts(vectors: tuple, part: slice) -> tuple:
+    return tuple(_parts(vector, part) if isinstance(vector, tuple) else vector[part] for vector in vectors)
 
 
 def _multiply(block: Block, T: np.ndarray) -> list[Block]:

@@ -12,7 +12,8 @@ def join(first: Any, second: Any) -> Any:
     if first is None or second is None:
         return second if first is None else first
     if isinstance(first, tuple):
-        return tuple(map(join, first, second))
+        joined = map(join, first, second)
+        return type(first)(*joined) if hasattr(first, "_fields") else tuple(joined)
     return first + second
 
 

@@ -8,7 +8,7 @@ import numba
 Kernel = Callable[..., Any]
 
 
-def _compiler(flags: set[str], **options: bool) -> Callable[[Kernel], Kernel]:
+def _compiler(flags: set[str], **options: Any) -> Callable[[Kernel], Kernel]:
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": flags, "no_cfunc_wrapper": True}
 
     def decorate(function: Kernel) -> Kernel:

@@ -120,7 +120,7 @@ def pivots(
             continue
         place = _crossing(steps, gains, order, count, need)
         entering = order[place]
-        reach = steps[entering]
+        reach = float(steps[entering])
         for passed in range(place):
             i = order[passed]
             flipped = low[i] if y[i] == high[i] else high[i]

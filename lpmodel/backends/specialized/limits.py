@@ -24,8 +24,9 @@ class Limits:
             self.stacked, self.identity = sp.vstack([self.G, self.E], format="csr"), sp.eye_array(problem.k)
         else:
             self.identity = np.eye(problem.k)
-        # A few limits must balance all m rows, so on the central path each counts as many rows.
-        self.weight = max(1.0, problem.m / max(len(self.h), problem.k, 1))
+        # A few limits must balance all m rows, so on the central path each counts as several. Counting it as
+        # m/k rows would hold z away from it for too long, and then drag many residuals through zero.
+        self.weight = max(1.0, problem.m / max(len(self.h), problem.k, 1)) ** 0.5
         self.count = self.weight * len(self.h)
         self.slack = np.maximum(self.h, 0) + 1
         self.lam, self.nu = self.weight * mu / self.slack, np.zeros(len(self.f))

@@ -1,13 +1,11 @@
 """How each method chooses its step from a point whose Newton system has been collected."""
 
-import os
-
 import numpy as np
 
 from .point import Direction, Point, Progress, Step
 
-TAU = float(os.environ.get("TAU", 0.99))
-WEAK = float(os.environ.get("WEAK", 0.1))
+# The products of a predictor that gets less far than this describe a point that will not be reached.
+_SHORT_PREDICTOR = 0.1
 
 
 def _lengths(point: Point, direction: Direction, fraction: float) -> Step:
@@ -18,7 +16,7 @@ def _lengths(point: Point, direction: Direction, fraction: float) -> Step:
 
 def _fraction(progress: Progress) -> float:
     """How far towards the boundary to go: nearly all the way only near the end."""
-    return min(max(TAU, 1 - progress.gap**0.5), 0.99995)
+    return min(max(0.99, 1 - progress.gap**0.5), 0.99995)
 
 
 class PredictorCorrector:
@@ -31,12 +29,13 @@ class PredictorCorrector:
         reach = _lengths(point, predictor, 1.0)
         sigma = min(1.0, predictor.complementarity(reach.primal, reach.dual) / point.complementarity) ** 3
         second = 1.0
-        if min(reach.primal, reach.dual) < WEAK:
-            # The products of a predictor that gets nowhere describe a point that will not be reached.
+        if min(reach.primal, reach.dual) < _SHORT_PREDICTOR:
             second = min(reach.primal, reach.dual)
-            point.right_side(second)
+            point.collect_right_side(second)
         corrector = point.direction(max(sigma, 1e-6) * point.mu, second)
-        return _lengths(point, corrector, _fraction(progress)), corrector
+        # A short step has met the boundary early; stopping further from it keeps the point central.
+        short = min(corrector.longest_primal, corrector.longest_dual, 1.0)
+        return _lengths(point, corrector, _fraction(progress) - 0.2 * (1 - short)), corrector
 
 
 class PrimalDual:
@@ -65,7 +64,7 @@ class Barrier:
 
     def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
         # z still belongs to the old μ, which makes the first step after a reduction follow the path's tangent.
-        centred = self._centred and point.imbalance < 0.01
+        centred = self._centred and point.imbalance() < 0.01
         self._mu = (self._mu or point.mu) * (self._REDUCTION if centred else 1.0)
         direction = point.direction(self._mu)
         self._centred = min(direction.longest_primal, direction.longest_dual) > 1.1

@@ -55,7 +55,7 @@ def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Mon
             arguments = problem.lift(found.z), 16 * rounding(problem, found.z), (most - len(working.b)) / m
             wrong, parts, unfolded = rows.sweep(_check_signs, *arguments, read=[problem.b], write=[y])
             if wrong == 0:
-                found.y = scatter(problem, working.index, found.y, into=y)
+                found.y = scatter(problem, working.numbers, found.y, into=y)
                 return found
             if wrong > 2 * len(working.b):
                 break
@@ -69,7 +69,7 @@ def _fit_all(problem: Normalised, near: Candidate, monitor: Monitor) -> Candidat
     working = WorkingSet.collect(problem, problem.rows.sweep(_take_all, read=[problem.b]))
     found = solve_pieces(problem, working.Q, working.b, np.ones(problem.m), near, monitor)
     if found is not None:
-        found.y = scatter(problem, working.index, found.y)
+        found.y = scatter(problem, working.numbers, found.y)
     return found
 
 

@@ -62,7 +62,7 @@ def fit_minimax(
     if outcome is None:
         return None
     found, working = outcome
-    found.y = scatter(problem, working.index, found.y)
+    found.y = scatter(problem, working.numbers, found.y)
     return found
 
 

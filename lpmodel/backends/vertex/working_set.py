@@ -15,9 +15,9 @@ MOST_VALUES = 20_000_000
 
 
 class WorkingSet(NamedTuple):
-    """Rows of the normalised problem, in increasing order of `index`."""
+    """Rows of the normalised problem, in increasing order of their `numbers`."""
 
-    index: np.ndarray
+    numbers: np.ndarray
     Q: np.ndarray
     b: np.ndarray
 
@@ -27,7 +27,7 @@ class WorkingSet(NamedTuple):
         return cls(index, problem.lower(rows), b)
 
     def union(self, other: "WorkingSet") -> "WorkingSet":
-        index, first = np.unique(np.concatenate([self.index, other.index]), return_index=True)
+        index, first = np.unique(np.concatenate([self.numbers, other.numbers]), return_index=True)
         return WorkingSet(index, np.concatenate([self.Q, other.Q])[first], np.concatenate([self.b, other.b])[first])
 
 

@@ -4,7 +4,6 @@ Residuals and constraints are read from the model as it is now. Only the loss an
 only while they hold the expressions they were built with.
 """
 
-import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -14,8 +13,8 @@ import scipy.sparse as sp
 from pyomo.repn import generate_standard_repn
 from scipy.optimize import LinearConstraint
 
-from ...errors import ConvergenceWarning, InfeasibleError, InputError
-from ...fitting import fit
+from ...errors import InfeasibleError, InputError
+from ...fitting import fit, no_convergence_warning
 from ...result import Result, Status
 from .goal import goal_of
 from .outcome import Outcome, require_continuous
@@ -94,9 +93,7 @@ class Fit:
             for row in self._constants:
                 if row.lower > _CONSTANT_TOLERANCE or row.upper < -_CONSTANT_TOLERANCE:
                     raise InfeasibleError(f"{row.constraint.name} has no free variable, and does not hold")
-            with warnings.catch_warnings():
-                # The termination condition says it.
-                warnings.simplefilter("ignore", ConvergenceWarning)
+            with no_convergence_warning():  # the termination condition says it
                 result = fit(
                     self._A,
                     self._b,
