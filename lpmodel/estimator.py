@@ -156,7 +156,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
             The confidence level.
         resamples : int, default=200
             The number of bootstrap fits.
-        random_state : int, numpy.random.Generator, numpy.random.RandomState or None, default=0
+        random_state : int, numpy.random.Generator or None, default=0
             The bootstrap's seed.
 
         Returns

@@ -25,6 +25,7 @@ _SMALLEST_GAP = 1e-16
 _POWER_TICKS = (1, 1.2, 1.5, 2, 3, 5, np.inf)
 _LINE_STYLES = ("-", "--", "-.", ":")
 _HALF_CHI_SQUARED_95 = 1.92
+_DATE_RANGE = np.array(["0001-01-01", "9999-12-31"], dtype="datetime64[us]")
 
 
 def curves(t: Any, y: Any, fits: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -210,6 +211,10 @@ def _scatter(ax: "Axes", horizontal: np.ndarray, vertical: Any) -> None:
         from matplotlib.dates import ConciseDateFormatter
 
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        # Matplotlib fails on a margin beyond the year 9999, which databases use for "no end".
+        margin = (horizontal.max() - horizontal.min()) * ax.get_xmargin()
+        if horizontal.min() - margin < _DATE_RANGE[0] or horizontal.max() + margin > _DATE_RANGE[1]:
+            ax.set_xlim(horizontal.min(), horizontal.max())
 
 
 def _power(p: float) -> str:

@@ -134,6 +134,15 @@ def test_imprecise_powers_are_flagged_and_the_chebyshev_form_holds(fitted):
     np.testing.assert_allclose(series(t), y, atol=1e-3)
 
 
+def test_printed_coefficients_reproduce_a_polynomial_in_years(run):
+    years = np.arange(1990.0, 2020)
+    y = np.pi * (years - 2001.3) ** 3
+    pd.DataFrame({"year": years, "y": y}).to_csv("years.csv", index=False)
+    lines = run("years.csv", "--y y --degree 3 -p 2 --skip 2-4 9")[1].splitlines()
+    assert "26 rows" in lines[0]
+    np.testing.assert_allclose(np.polyval([float(line.split()[1]) for line in lines[6:2:-1]], years), y, atol=0.1)
+
+
 def test_auto(fitted):
     assert fitted(NUMERIC, "--y price -p auto")["p"] == 1  # one price is far off
 
@@ -153,7 +162,7 @@ def test_columns_that_cannot_serve_are_left_out_with_a_note(fitted):
         (LINE, "--y y -p 0.5", "at least 1"),
         (LINE, "--y y -p nan", "at least 1"),
         (LINE, "--y y --x Y -p 1", "is the response"),
-        (LINE, "--y y -p 1 --degree 1000000000", "limit of 500"),
+        (LINE, "--y y -p 1 --degree 1000000000", "limit of 2,000"),
         (LINE, "--y y -p 1 --backend nope", "specialized"),
         (LINE, "--y y -p 1 --ridge -1", "at least 0"),
         (LINE, "--y y -p 1 --sheet one", "not one"),

@@ -117,7 +117,7 @@ def test_only_aliased_columns_lose_their_errors(p):
 
 def test_the_bootstrap_declines_lone_rows_and_ties():
     X, y = sample()
-    lone = LpRegressor(1.5).fit(np.c_[X, np.arange(80) == 0], y).summary(resamples=20)
+    lone = LpRegressor(1.5).fit(np.c_[X, np.arange(80) < 2], y).summary(resamples=20)
     assert np.isnan(lone.std_error).tolist() == [False, False, False, True]
     tied = LpRegressor(1).fit(X, np.where(np.arange(80) < 70, 3.0, y)).summary(resamples=20)
     assert np.isnan(tied.std_error).all()

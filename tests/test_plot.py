@@ -47,6 +47,12 @@ def test_residuals_and_observed(ax):
     np.testing.assert_allclose(plot.observed(result, Y, ax=ax).lines[0].get_xydata(), np.c_[1 + 2 * T, Y], atol=1e-6)
 
 
+def test_dates_up_to_the_end_of_the_calendar(ax):
+    dates = np.array(["2020-01-01"] * 8 + ["9999-12-31"], dtype="datetime64[D]")
+    plot.residuals(lpmodel.fit(A, Y, 1), dates, ax=ax).figure.savefig(picture := io.BytesIO())
+    assert picture.getvalue().startswith(b"\x89PNG")
+
+
 def test_convergence_ends_at_the_proven_gap(ax):
     result = lpmodel.fit(A, Y, 1.5, "specialized")
     running, proven = plot.convergence(result, ax=ax).lines

@@ -116,7 +116,7 @@ def test_long_files_keep_their_rows_and_line_numbers():
 
 def test_header_skip_and_sheet_flags():
     assert read("1,2\n3,4\n", name="2", header=0)[0] == [2, 4]
-    assert read("x,y\n7,7\nx,y\n1,2\n3,oops\n", header=3, skip=frozenset({5}))[0] == [2]
+    assert read("x,y\n7,7\nx,y\n1,2\n3,oops\n", header=3, skip=(range(5, 9),))[0] == [2]
     book = workbook(First=[["y"], [1]], Second=[["y"], [2]])
     assert read(book) == ([1], ["read the sheet 'First'; --sheet chooses another"])
     assert read(book, sheet="second")[0] == [2]

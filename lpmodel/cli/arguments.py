@@ -7,8 +7,6 @@ from pathlib import Path
 
 from .. import __version__, inputs
 
-MAX_DEGREE = 500
-
 _EXAMPLES = """examples:
   lpmodel fit houses.csv --y price --x area district -p 1
   lpmodel fit rates.xlsx --y rate --x date --degree 3 -p 1.5 --plot fit.png
@@ -45,7 +43,7 @@ def _add_model(add: Callable) -> None:
     add("--x", "-x", **_many("COLUMN"), help="the predictors: numbers, dates or categories (default: all others)")
     add("-p", "--p", type=_power, required=True, help="1 resists outliers, 2 is least squares, inf is minimax; or auto")
     add("--no-intercept", dest="intercept", action="store_false", help="fit no constant term")
-    add("--degree", metavar="N", type=_degree, help="fit a polynomial in the one predictor")
+    add("--degree", metavar="N", type=_whole, help="fit a polynomial in the one predictor")
     add("--weights", metavar="COLUMN", help="how many times each row counts")
     add("--ridge", metavar="R", type=_ridge, default=0.0, help="penalise R times the sum of squared coefficients")
     add("--positive", action="store_true", help="keep all coefficients but the intercept at or above zero")
@@ -67,8 +65,8 @@ def _add_check(add: Callable) -> None:
 
 def _add_reading(add: Callable) -> None:
     add("--sheet", metavar="NAME", help="the workbook's sheet")
-    add("--header", metavar="LINE", type=_line, help="the line with the names; with 0 the columns are named 1, 2, ...")
-    add("--skip", **_many("LINE"), type=_line, help="lines to leave out")
+    add("--header", metavar="LINE", type=_whole, help="the line with the names; with 0 the columns are named 1, 2, ...")
+    add("--skip", **_many("LINE"), type=_lines, help="lines to leave out, such as 7 or 1-60")
     add("--delimiter", metavar="CHAR", type=_delimiter, help="the field separator: a character, tab or space")
     add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or gbk")
     add("--decimal", metavar="{point,comma}", type=_decimal, help="the decimal mark")
@@ -85,19 +83,18 @@ def _power(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"must be a number of at least 1, inf or auto, not {text!r}") from None
 
 
-def _line(text: str) -> int:
+def _whole(text: str) -> int:
     if not text.isdecimal() or len(text) > 18:
-        raise argparse.ArgumentTypeError(f"must be a line number, not {text!r}")
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 0, not {text!r}")
     return int(text)
 
 
-def _degree(text: str) -> int:
-    if not text.isdecimal() or len(text) > 18 or int(text) > MAX_DEGREE:
-        raise argparse.ArgumentTypeError(
-            f"must be a whole number from 0 to the limit of {MAX_DEGREE}, not {text!r}. "
-            "For more detail, fit pieces of the range separately"
-        )
-    return int(text)
+def _lines(text: str) -> range:
+    first, dash, last = text.partition("-")
+    lines = range(_whole(first), _whole(last if dash else first) + 1)
+    if not lines:
+        raise argparse.ArgumentTypeError(f"must run from a lower line to a higher one, not {text!r}")
+    return lines
 
 
 def _ridge(text: str) -> float:

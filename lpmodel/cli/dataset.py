@@ -37,7 +37,7 @@ def load(arguments: Namespace, notes: list[str]) -> Dataset:
         delimiter=arguments.delimiter,
         sheet=arguments.sheet,
         header=arguments.header,
-        skip=frozenset(arguments.skip),
+        skip=tuple(arguments.skip),
         decimal=arguments.decimal,
         date_order=arguments.date_order,
         missing=tuple(arguments.missing),

@@ -14,11 +14,15 @@ import lpmodel
 from ..errors import InputError
 from ..inference import Regression
 from ..inference.regression import side_by_side
+from ..memory import require_memory
+from ..polynomial import MOST_DEGREE
 from ..result import Result
+from ..time_axis import Axis
 from .dataset import Dataset
 from .table import Column
 
 _MOST_DENSE_LEVELS = 50
+_DIGITS = 7
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,20 @@ class Fit:
     series: Any = None
     precise: bool = True
 
+    @property
+    def digits(self) -> int:
+        """Seven significant digits, and as many more as cancel when the powers of a polynomial are summed."""
+        if self.series is None or not self.series.coef.any():
+            return _DIGITS
+        with np.errstate(all="ignore"):
+            sizes = np.abs(np.r_[np.zeros(len(self.series.coef) - len(self.coef)), self.coef])
+            cancelled = polynomial.polyval(np.abs(self.series.domain).max(), sizes) / np.abs(self.series.coef).sum()
+            return int(np.fmin(_DIGITS + np.log10(np.maximum(cancelled, 1)), 17))
+
 
 def measured(column: Column, values: np.ndarray | None = None) -> np.ndarray:
     """The column's values, or others like them, as numbers: a date becomes the days since the column's earliest."""
-    values = column.values if values is None else values
-    return (values - column.values.min()) / np.timedelta64(1, "D") if column.is_date else values
+    return Axis.of(column.values).numbers(column.values if values is None else values)
 
 
 def build(data: Dataset, arguments: Namespace) -> "Linear | Polynomial":
@@ -111,6 +124,8 @@ class Polynomial:
         if len(data.predictors) != 1 or data.predictors[0].levels:
             found = f"{len(data.predictors)} predictors" if len(data.predictors) != 1 else "categories"
             raise InputError(f"--degree needs one predictor of numbers or dates, not {found}; name it with --x")
+        if degree > MOST_DEGREE:
+            raise InputError(f"--degree {degree:,} is above the limit of {MOST_DEGREE:,}; fit the range in pieces")
         (column,) = data.predictors
         self._t, self._degree, self._first = measured(column), degree, int(not settings["intercept"])
         powers = [f"{column.name}^{power}" for power in range(2, degree + 1)]
@@ -121,6 +136,7 @@ class Polynomial:
 
     def regression(self) -> Regression:
         """The model as a matrix whose coefficients are the printed ones."""
+        self._require_matrix()
         with np.errstate(over="ignore"):
             powers = polynomial.polyvander(self._t, self._degree)[:, self._first :]
         if not np.isfinite(powers).all():
@@ -131,8 +147,13 @@ class Polynomial:
         """The same model in Chebyshev polynomials, unless a penalty or a bound refers to the powers."""
         if self._first or self._terms.ridge or self._terms.positive or not np.ptp(self._t):
             return self.regression()
+        self._require_matrix()
         scaled = polyutils.mapdomain(self._t, (self._t.min(), self._t.max()), (-1, 1))
         return replace(self._terms, A=chebyshev.chebvander(scaled, self._degree))
+
+    def _require_matrix(self) -> None:
+        purpose = "Storing this polynomial's terms for check, -p auto or --errors"
+        require_memory(2 * len(self._t) * (self._degree + 1), purpose, "Lower --degree, or fit without those.")
 
     def fit(self, p: float, backend: str, **options: Any) -> Fit:
         every_power = replace(self._terms, names=[""] * (self._degree + 1), intercept=True)

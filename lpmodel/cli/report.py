@@ -53,8 +53,10 @@ def cautions(fit: Fit) -> list[str]:
 
 def fit_table(data: Dataset, model: Linear | Polynomial, fit: Fit, summary: Summary | None, chosen: bool) -> str:
     result = fit.result
-    plain = [["term", "coefficient"], *([name, f"{x + 0:.7g}"] for name, x in zip(model.names, fit.coef, strict=True))]
-    rows = summary.rows() if summary else plain
+    rows = summary.rows() if summary else [["term", "coefficient"], *([name, ""] for name in model.names)]
+    digits = fit.digits
+    for row, coef in zip(rows[1:], fit.coef, strict=True):
+        row[1] = f"{coef + 0:.{digits}g}"
     lines = [heading(data, result.p, chosen), "", aligned(rows[: _MOST_TERMS + 1])]
     if len(model.names) > _MOST_TERMS:
         lines.append(f"... and {len(model.names) - _MOST_TERMS:,} more terms; --json has them all")

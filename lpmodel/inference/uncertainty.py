@@ -24,7 +24,8 @@ from .summary import Summary
 MAX_COEFFICIENTS = 5000
 _ASYMPTOTIC_FROM = 1.75
 _BLOCK_VALUES = 1 << 22
-_MOST_FROM_ONE_ROW = 0.3
+# Reweighting understates a variance that comes almost wholly from a few observations, as in a tiny category.
+_FEW_ROWS, _MOST_FROM_FEW = 3, 0.9
 # Per coefficient. With fewer, simulated intervals fall well short of their level.
 _FEWEST_CARRYING_ROWS, _CARRYING_ROWS_PER_P = 3, 0.75
 
@@ -192,16 +193,18 @@ def _beyond_bootstrap(
 ) -> dict[str, np.ndarray]:
     """The coefficients whose spread reweighting cannot show, by reason."""
     each = regression.counts() / np.maximum(repeats, 1)
-    largest, total = np.zeros((2, len(errors)))
+    largest, total = np.zeros((_FEW_ROWS, len(errors))), np.zeros(len(errors))
     for rows, block in _dense_blocks(regression.A):
         influence = (each[rows, None] * (block @ geometry.root @ geometry.root.T)) ** 2
-        largest, total = np.maximum(largest, influence.max(axis=0)), total + repeats[rows] @ influence
+        total += repeats[rows] @ influence
+        observations = np.vstack([largest, *(influence[repeats[rows] > copy] for copy in range(_FEW_ROWS))])
+        largest = np.partition(observations, -_FEW_ROWS, axis=0)[-_FEW_ROWS:]
     # With errors of the size of a typical nonzero residual, least squares would have the standard error √total · size.
     sizes, _, largest_residual = _relative_residuals(result, repeats)
     typical = largest_residual * np.median(sizes[sizes > 1e-12])
     unmoved = errors <= np.sqrt(regression.tol) * np.sqrt(total) * typical
     return {
-        "determined by too few rows for a bootstrap": largest > _MOST_FROM_ONE_ROW * total,
+        "determined by too few rows for a bootstrap": largest.sum(axis=0) > _MOST_FROM_FEW * total,
         "tied values give the same estimate in every resample": unmoved,
     }
 

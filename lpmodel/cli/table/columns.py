@@ -1,5 +1,6 @@
 """Decide whether a column holds numbers, dates or categories, and convert it."""
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
@@ -99,6 +100,8 @@ def _classify(cell: Cell) -> tuple[str, Any]:
 
 
 def _parsed(table: Table, cells: np.ndarray, name: str, role: Role, reading: Reading) -> Column:
+    if role != "number" and len(cells) > MAX_CATEGORIES:
+        _limit_categories(name, set(cells.tolist()), role)
     entries, positions = _distinct(table, cells, reading)
     missing = positions < 0
     if not entries:
@@ -124,6 +127,17 @@ def _parsed(table: Table, cells: np.ndarray, name: str, role: Role, reading: Rea
     return Column(name, np.where(missing, np.nan, values[positions]), missing)
 
 
+def _limit_categories(name: str, distinct: set[Cell], role: Role) -> None:
+    """Refuse on a sample of the cells, before the slow work of cleaning every one."""
+    sample = [label(cell) for cell in itertools.islice(distinct, _SAMPLE_CELLS)]
+    words = sum(_classify(clean(text))[0] == "word" for text in sample)
+    if len(distinct) > MAX_CATEGORIES and (role == "category" or 2 * words > len(sample)):
+        raise InputError(
+            f"column {name!r} has {len(distinct):,} categories, and the limit is {MAX_CATEGORIES:,}. "
+            "Group them, or leave the column out by naming the predictors with --x"
+        )
+
+
 def _kind(entries: list[Entry], counts: np.ndarray) -> str:
     """Words make categories only when they outnumber the values both in rows and in variety."""
     rows: Counter[str] = Counter()
@@ -142,11 +156,6 @@ def _categories(
     name: str, entries: list[Entry], counts: np.ndarray, reading: Reading
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """The sorted levels, and the level of each entry."""
-    if len(entries) > MAX_CATEGORIES:
-        raise InputError(
-            f"column {name!r} has {len(entries):,} categories, and the limit is {MAX_CATEGORIES:,}. "
-            "Group them, or leave the column out by naming the predictors with --x"
-        )
     labels = [label(entry.cell) for entry in entries]
     commonest: dict[str, int] = {}
     for index in np.argsort(-counts, kind="stable") if reading.spellings != "keep" else ():

@@ -25,7 +25,7 @@ def filled_records(records: Iterable[Record], reading: Reading) -> Iterator[Reco
     """The records that are not blank, not above --header, and not named by --skip."""
     first = reading.header or 0
     for line, cells in records:
-        if line >= first and line not in reading.skip and any(map(_is_filled, cells)):
+        if line >= first and not reading.skips(line) and any(map(_is_filled, cells)):
             yield line, cells
 
 

@@ -22,12 +22,15 @@ class Reading:
     delimiter: str | None = None
     sheet: str | None = None
     header: int | None = None
-    skip: frozenset[int] = frozenset()
+    skip: tuple[range, ...] = ()
     decimal: str | None = None
     date_order: str | None = None
     missing: tuple[str, ...] = ()
     spellings: str | None = None
     notes: list[str] = field(default_factory=list)
+
+    def skips(self, line: int) -> bool:
+        return bool(self.skip) and any(line in lines for lines in self.skip)
 
 
 class Entry(NamedTuple):

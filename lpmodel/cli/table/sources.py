@@ -94,7 +94,7 @@ def _parquet(data: bytes, reading: Reading) -> Table:
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"the file is not a Parquet file that can be read: {clean(str(error))}") from None
     lines = np.arange(1, table.num_rows + 1)
-    kept = ~np.isin(lines, list(reading.skip))
+    kept = np.array([not reading.skips(line) for line in lines.tolist()], dtype=bool)
     return Table(names, [column[kept] for column in columns], lines[kept], "row")
 
 
