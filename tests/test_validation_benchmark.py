@@ -42,7 +42,7 @@ def benchmark(output, *options):
     [pytest.param(each, p, id=f"{each.name}-{p}") for each in PEERS for p in sections.POWERS if each.takes(p)],
 )
 def test_each_peer_solves_the_same_problem(tmp_path, monkeypatch, contender, p):
-    """A constant for each of two groups of 0, 1, 2, 3, 10: the median, the root of Σ sign(r)·√|r|, and the mid-range."""
+    """Constants for two groups of 0, 1, 2, 3, 10: the median, the root of Σ sign(r)·√|r|, and the mid-range."""
     if not contender.load():
         pytest.skip("not installed")
     monkeypatch.chdir(tmp_path)

@@ -58,6 +58,7 @@ def test_the_reader_takes_the_papers_days_with_holidays_as_zero(tmp_path, conten
         (fred([*LINES[:5], "1955-10-03,3,25"]), "line 7"),
         (fred(["10/03/1955,3.25"]), "line 2"),
         (fred([*LINES, LINES[0]]), "repeats the date 1955-09-26"),
+        (fred([f"{day}," for day in WEEKDAYS]), "10,958 days have no rate"),
         ("x" * 200_000, "field larger"),
     ],
     ids=lambda value: value[:20],

@@ -15,7 +15,9 @@ from .workloads import Workload
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
 # The time limit is there to drop slow peers. Everything else gets this multiple of it.
-_PATIENCE = 15
+_PATIENCE = 20
+# Seconds spent on repeating a quick run.
+_EFFORT = 0.3
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,6 @@ class Bench:
     measured: dict[tuple, Measurement] = field(default_factory=dict)
     _bounds: dict[tuple, float] = field(default_factory=dict)
     _timed_out: dict[tuple, Workload] = field(default_factory=dict)
-    _better_threads: dict[str, int] = field(default_factory=dict)
 
     def measure(
         self, workload: Workload, p: float, contender: Contender, threads: int | None = None, patient: bool = False
@@ -82,17 +83,16 @@ class Bench:
         A, b = workload.data
         # This fit comes first, since it also loads the kernels that the children inherit.
         bound = None if entry.p is None else self._lower_bound(workload, p)
-        first = self._better_threads.get(contender.name, CORES)
         timings: dict[int, Timing] = {}
-        for count in [threads] if threads else dict.fromkeys((first, 1, CORES)):
-            timings[count] = time_in_child(contender, (A, b, p), count, limit, 0.0 if self.quick else 0.4)
+        # One thread comes first: it is at worst a few times slower, where competing thread pools can be 50 times.
+        for count in [threads] if threads else sorted({1, CORES}):
+            timings[count] = time_in_child(contender, (A, b, p), count, limit, 0.0 if self.quick else _EFFORT)
             if timings[count].outcome == "timed out" or self.quick:
                 break
         count, best = min(timings.items(), key=lambda item: item[1].seconds)
         entry = replace(entry, outcome=best.outcome, note=best.note)
         if best.seconds == np.inf:
             return entry
-        self._better_threads[contender.name] = count
         error = None if bound is None else max(0.0, 1 - bound / float(np.linalg.norm(b - A @ best.x, p)))
         return replace(entry, seconds=best.seconds, threads=count, memory=best.memory, error=error)
 

@@ -51,11 +51,11 @@ def _whole(solve: Callable[[Any, np.ndarray, float], Any]) -> Callable[[Any, np.
     return lambda A, b, p: Job(partial(solve, A, b, p))
 
 
-def _cvxpy(A: np.ndarray, b: np.ndarray, p: float) -> Any:
+def _cvxpy(A: np.ndarray, b: np.ndarray, p: Any) -> Any:
     import cvxpy as cp
 
     x = cp.Variable(A.shape[1])
-    problem = cp.Problem(cp.Minimize(cp.pnorm(A @ x - b, p)))
+    problem = cp.Problem(cp.Minimize(cp.norm(A @ x - b, p)))
     problem.solve(solver=cp.CLARABEL)
     if x.value is None:
         raise RuntimeError(f"status {problem.status}")

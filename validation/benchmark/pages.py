@@ -22,7 +22,7 @@ from .contenders import r_version
 _METHOD = (
     "A time is the best of repeated runs, or one run if that takes seconds, and includes building any model. lpmodel "
     "runs as it does by default; every other tool gets the better of one thread and all (after a time-out "
-    "on the setting that was better last time, the other is not tried). The error is the relative "
+    "on one thread, all are not tried). The error is the relative "
     "distance of an answer's norm from a proven lower bound on the optimum, so it cannot read below that bound's own "
     "gap. Peers keep their default tolerances. One that times out is not run on larger data of that kind at that p. "
     "Synthetic data has an intercept, Gaussian columns and Student's t noise."
@@ -40,8 +40,8 @@ def software() -> dict[str, str]:
     for package in ("numba", "statsmodels", "scikit-learn", "distributed"):
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
-    for library in [each for each in threadpool_info() if each["user_api"] == "blas"][:1]:
-        versions[library["internal_api"]] = str(library["version"])
+    blas = {f"{each['internal_api']} {each['version']}" for each in threadpool_info() if each["user_api"] == "blas"}
+    versions["BLAS"] = " and ".join(sorted(blas))
     return versions | ({"R quantreg": r_version()} if r_version() else {})
 
 

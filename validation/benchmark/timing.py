@@ -90,7 +90,7 @@ def _serve(pipe: Connection, folder: str, contender: Contender, problem: tuple, 
             del answer
             spent += seconds
             # lpmodel's first run may compile, however long it takes.
-            if spent >= effort * (1 if runs >= 3 else 4) and (runs >= 2 or contender.role == "peer"):
+            if spent >= effort * (1 if runs >= 3 else 4) and (runs >= 2 or contender.role != "ours"):
                 break
     except Exception as error:
         pipe.send(Timing("failed", note=" ".join(f"{type(error).__name__}: {error}".split())[:160]))

@@ -63,4 +63,7 @@ def _select(rates: dict[date, float]) -> np.ndarray:
             f"the papers use all {DAYS:,} weekdays from {FIRST_DAY} to {weekdays[-1]}, holidays too, "
             f"but it lacks {len(missing):,} of them, the first being {missing[0]}"
         )
-    return np.array([rates[day] for day in weekdays])
+    chosen = np.array([rates[day] for day in weekdays])
+    if (blank := np.count_nonzero(chosen == 0)) > DAYS // 10:
+        raise ValueError(f"{blank:,} of the {DAYS:,} days have no rate, which is too many to be holidays")
+    return chosen

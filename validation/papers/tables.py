@@ -45,8 +45,8 @@ def interest_line(rates: Series) -> Iterator[Table]:
     for name in METHODS:
         for source, by_method in sources.items():
             if name in by_method:
-                below, at_two = by_method[name][: len(POWERS)], by_method[name][len(POWERS) :] or ["–"]
-                counts.rows.append([name, source, *map(str, (*below, sum(below), *at_two))])
+                below, at_two = by_method[name][: len(POWERS)], by_method[name][len(POWERS) :]
+                counts.rows.append([name, source, *map(str, (*below, sum(below), at_two[0] if at_two else "–"))])
     yield from (counts, fits)
 
 
