@@ -9,7 +9,7 @@ from ..design.blocks import Block
 from ..design.rows import rowless
 from ..design.sums import Norm, norm
 from ..normalise import Normalised
-from . import specialized
+from . import quasi_newton, specialized
 from .contract import Candidate, Monitor
 from .descent import descend
 from .screening import screen_absolute, screen_minimax
@@ -47,7 +47,14 @@ def _fast_route(problem: Normalised) -> tuple[str, Route | None]:
 
 
 def _newton(problem: Normalised, monitor: Monitor) -> Candidate:
-    return descend(problem, monitor, complementary=True, most_iterations=_NEWTON_ITERATIONS)
+    start = None
+    if quasi_newton.may_pay(problem):
+        candidate = quasi_newton.approach(problem, monitor)
+        if candidate.y is not None and problem.proves(candidate, monitor.tol):
+            return candidate
+        start = candidate.z
+        del candidate  # its rows' memory
+    return descend(problem, monitor, complementary=True, most_iterations=_NEWTON_ITERATIONS, start=start)
 
 
 def _ridge_regression(problem: Normalised, monitor: Monitor) -> Candidate:

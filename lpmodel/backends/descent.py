@@ -36,12 +36,12 @@ class Trial(NamedTuple):
 class Descent:
     """The iterate: z, its residuals r and gradient g, the last direction d = Q dz, and the multipliers y."""
 
-    def __init__(self, problem: Normalised, complementary: bool) -> None:
+    def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray) -> None:
         self.problem, self.complementary, rows = problem, complementary, problem.rows
         self.r, self.g, self.d, self.y = (rows.vector() for _ in range(4))
-        self.z, self._system = np.zeros(problem.k), problem.system()
-        self.top = rows.sweep(_start, read=[problem.b], write=[self.r, self.d, self.y]).value
-        self.gap, self._plain_gram = 1.0, None
+        self.z, self._system = z, problem.system()
+        self.top = rows.sweep(_start, problem.lift(z), read=[problem.b], write=[self.r, self.d, self.y]).value
+        self.gap = 1.0
 
     def set_power(self, p: float) -> None:
         self.p, self.gap = p, 1.0
@@ -123,9 +123,12 @@ class Descent:
             self._eta = max(slackness / self._first_objective, excess, 1e-300)
 
 
-def descend(problem: Normalised, monitor: Monitor, complementary: bool, most_iterations: int) -> Candidate:
+def descend(
+    problem: Normalised, monitor: Monitor, complementary: bool, most_iterations: int, start: np.ndarray | None = None
+) -> Candidate:
     """Iterate to a proven gap, raising p in stages if it is large."""
-    point, target = Descent(problem, complementary), max(monitor.tol / 2, 4e-16)
+    point = Descent(problem, complementary, np.zeros(problem.k) if start is None else start)
+    target = max(monitor.tol / 2, 4e-16)
     stages = max(0, int(np.ceil(np.log(problem.p / _FIRST_POWER) / np.log(_CONTINUATION))))
     point.set_power(problem.p / _CONTINUATION**stages)
     best_gap, since_best, stopped = np.inf, 0, Status.ITERATION_LIMIT
@@ -145,10 +148,9 @@ def descend(problem: Normalised, monitor: Monitor, complementary: bool, most_ite
     return Candidate(point.z, point.y, stopped=stopped)
 
 
-@rowless
-def _start(block: Block, b: np.ndarray, r: np.ndarray, d: np.ndarray, y: np.ndarray) -> Norm:
-    r[:], d[:], y[:] = b, 0, 0
-    return Norm.of(b, np.inf)
+def _start(block: Block, b: np.ndarray, r: np.ndarray, d: np.ndarray, y: np.ndarray, x: np.ndarray) -> Norm:
+    r[:], d[:], y[:] = b - block.dot(x) if x.any() else b, 0, 0
+    return Norm.of(r, np.inf)
 
 
 @rowless

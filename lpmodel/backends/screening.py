@@ -47,12 +47,13 @@ def _approach(problem: Normalised, monitor: Monitor, last_share: float) -> np.nd
     share, dz = 0.25, z
     old_h = h = max(quantile(sample, share), 1e-6)
     for _ in range(_MOST_SMOOTHINGS):
-        gram, product, total, sample = rows.sweep(_smooth, problem.lift(dz), old_h, h, stride, write=[r, y])
-        dz = system.update(problem.lower_gram(gram))(problem.lower(product))
+        gram, product, total, level, sample = rows.sweep(_smooth, problem.lift(dz), old_h, h, stride, write=[r, y])
+        product = problem.lower(product)
+        dz = system.update(problem.lower_gram(gram))(product)
         if not np.isfinite(dz).all():
             break
         z, moved = z + dz, norm(dz)  # the root mean square change of the fitted values
-        monitor.record(total, np.nan, 1.0)
+        monitor.record(total, min(1.0, (total - level + dz @ product) / total), 1.0)
         wanted_h = max(quantile(sample, last_share), 1e3 * rounding(problem, z))
         if (h <= 2 * wanted_h and moved <= h) or moved <= rounding(problem, z) * 1e3 or monitor.limit_reached():
             break
@@ -97,4 +98,4 @@ def _start(block: Block, b: np.ndarray, r: np.ndarray, y: np.ndarray, stride: in
 
 def _smooth(block: Block, r: np.ndarray, y: np.ndarray, dx: np.ndarray, old_h: float, h: float, stride: int) -> Any:
     gradient, weights, total = smoothing.update(r, y, block.dot(dx), old_h, h)
-    return block.gram(weights), block.tdot(gradient), total, [np.abs(r[-block.start % stride :: stride])]
+    return block.gram(weights), block.tdot(gradient), total, r @ gradient, [np.abs(r[-block.start % stride :: stride])]

@@ -38,9 +38,9 @@ def row_residuals(
 def _unsplit(
     block: Block, residuals: np.ndarray, y: np.ndarray, multiple: float, top: float, value: float, p: float
 ) -> tuple[float, float, float]:
-    r, y = block.scaled(residuals), multiple * y
-    g = np.abs(y) if p == np.inf else norms.gradient(np.abs(r), value, p)
-    stationarity, complementarity, total = norms.unsplit_residuals(r, y, g)
+    r = block.scaled(residuals)
+    g = np.abs(multiple * y) if p == np.inf else norms.gradient(r, value, p)
+    stationarity, complementarity, total = norms.unsplit_residuals(r, y, multiple, g)
     # At p = ∞, g is the multiplier of u + v ≤ top.
     return stationarity, complementarity + (top * g.sum() - total if p == np.inf else 0.0), total
 

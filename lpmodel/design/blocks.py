@@ -66,8 +66,8 @@ class Dense(Block):
 
     def gram(self, d: np.ndarray | None = None) -> np.ndarray:
         A = self.array
-        if d is not None and A.shape[1] <= _NARROW and A.flags.c_contiguous:
-            return dense.weighted_gram(A, d)
+        if A.shape[1] <= _NARROW and A.flags.c_contiguous:
+            return dense.gram(A) if d is None else dense.weighted_gram(A, d)
         if d is not None:
             A = A * np.sqrt(d)[:, None]
         return A.T @ A
@@ -98,6 +98,7 @@ class Transformed(Dense):
 
     def __init__(self, source: Block, T: np.ndarray) -> None:
         self.source, self.T, self.start, self.size = source, T, source.start, source.size
+        self.scale = source.scale
 
     @cached_property
     def array(self) -> np.ndarray:  # type: ignore[override]
@@ -178,11 +179,11 @@ class Chebyshev(Block):
         return chebyshev.evaluate(self.t, x, False) if x.ndim == 1 else self.rows(slice(None)) @ x
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
-        return chebyshev.moments(self.t, y, self.n)[0]
+        return chebyshev.moments(self.t, y, self.n, False)
 
     def gram(self, d: np.ndarray | None = None) -> np.ndarray:
         # T_i·T_j = (T_(i+j) + T_|i−j|)/2, so AᵀDA is a Hankel plus a Toeplitz matrix of 2n − 1 moments.
-        moments = chebyshev.moments(self.t, np.ones(self.size) if d is None else d, 2 * self.n - 1)[0]
+        moments = chebyshev.moments(self.t, np.ones(self.size) if d is None else d, 2 * self.n - 1, False)
         i = np.arange(self.n)
         return (moments[i[:, None] + i] + moments[np.abs(i[:, None] - i)]) / 2
 
@@ -190,4 +191,4 @@ class Chebyshev(Block):
         return np.polynomial.chebyshev.chebvander(self.t[index], self.n - 1)
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return chebyshev.evaluate(self.t, x_size, True), *chebyshev.moments(self.t, y, self.n)
+        return chebyshev.evaluate(self.t, x_size, True), self.tdot(y), chebyshev.moments(self.t, y, self.n, True)

@@ -75,7 +75,7 @@ def factorise(A: Any, rows: Rows, b: Vector) -> Factor:
     units = np.ones(n)
     squares = gram.diagonal()
     in_range = 1e-200 < squares.min() <= squares.max() < 1e200 and 1e-200 < b_norm.value < 1e205
-    if not in_range:
+    if not (in_range and np.isfinite(product).all()):  # the Gram matrix skips rows of zero weight
         inputs.require_finite(A, "A")
         units = _powers_of_two(rows.sweep(_column_maxima).value)
         rows = rows.transformed(np.diag(1 / units))

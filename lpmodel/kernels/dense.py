@@ -8,10 +8,28 @@ _TILE = 128
 
 
 @kernel
+def gram(A: np.ndarray) -> np.ndarray:
+    """AᵀA, in tiles that stay in the first-level cache and that BLAS multiplies without packing them."""
+    n = A.shape[1]
+    total, part = np.zeros((n, n)), np.empty((n, n))
+    for start in range(0, len(A), _TILE):
+        np.dot(A[start : start + _TILE].T, A[start : start + _TILE], part)
+        _accumulate(total, part)
+    return total
+
+
+@kernel
+def _accumulate(total: np.ndarray, part: np.ndarray) -> None:
+    for j in range(len(total)):
+        for k in range(len(total)):
+            total[j, k] += part[j, k]
+
+
+@kernel
 def weighted_gram(A: np.ndarray, d: np.ndarray) -> np.ndarray:
-    """AᵀDA, in tiles that stay in the first-level cache and that BLAS multiplies without packing them."""
+    """AᵀDA, likewise, skipping the rows of zero weight."""
     m, n = A.shape
-    gram, part = np.zeros((n, n)), np.empty((n, n))
+    total, part = np.zeros((n, n)), np.empty((n, n))
     plain, weighted = np.empty((_TILE, n)), np.empty((_TILE, n))
     filled = 0
     for i in range(m):
@@ -24,10 +42,8 @@ def weighted_gram(A: np.ndarray, d: np.ndarray) -> np.ndarray:
         if filled == _TILE or (filled > 0 and i == m - 1):
             np.dot(plain[:filled].T, weighted[:filled], part)
             filled = 0
-            for j in range(n):
-                for k in range(n):
-                    gram[j, k] += part[j, k]
-    return gram
+            _accumulate(total, part)
+    return total
 
 
 @kernel

@@ -19,9 +19,11 @@ def step(r: np.ndarray, d: np.ndarray, length: float, g: np.ndarray, unit: float
     value = slope = curvature = 0.0
     top = 0
     for i in range(len(r)):
+        g[i] = (p - 1.0) * log(abs(r[i] - length * d[i]) * inverse)
+    for i in range(len(r)):
         moved = r[i] - length * d[i]
         size = abs(moved)
-        power = exp((p - 1.0) * log(size * inverse))
+        power = exp(g[i])
         g[i] = signed = power if moved > 0 else (-power if moved < 0 else 0.0)
         value += size * power
         slope += d[i] * signed
@@ -60,3 +62,12 @@ def weights(
         weight = abs(p * g[i] - kept) / max(abs(r[i]), least_r)
         w[i] = 0.0 if weight < least else weight
     return w
+
+
+@kernel
+def total_curvature(r: np.ndarray, g: np.ndarray, least_r: float) -> float:
+    """Σ g/r, where r is at least `least_r` in size."""
+    total = 0.0
+    for i in range(len(r)):
+        total += abs(g[i]) / max(abs(r[i]), least_r)
+    return total

@@ -1,4 +1,7 @@
-"""log, exp and max in forms that LLVM vectorises; the library calls run one element at a time."""
+"""log, exp and max in forms that LLVM vectorises; the library calls run one element at a time.
+
+A power is twice as fast in two loops, one of log and one of exp, as in one, whose chain of latencies is too long.
+"""
 
 from typing import Any
 

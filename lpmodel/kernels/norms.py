@@ -22,20 +22,25 @@ def power_sum(values: np.ndarray, p: float) -> tuple[float, float]:
             ratio = abs(values[i]) * inverse
             total += ratio if p == 1.0 else ratio * ratio
     else:
+        logs = np.empty(len(values))
         for i in range(len(values)):
             size = abs(values[i])
             # Exactly 1 at the top, where a rounding error would be raised to the power p.
-            total += exp(p * log(1.0 if size == top else size * inverse))
+            logs[i] = p * log(1.0 if size == top else size * inverse)
+        for i in range(len(values)):
+            total += exp(logs[i])
     return max(top, TINY), total
 
 
 @kernel
-def gradient(sizes: np.ndarray, unit: float, p: float) -> np.ndarray:
-    """(sizes/unit)^(p − 1)."""
-    g = np.empty(len(sizes))
+def gradient(r: np.ndarray, unit: float, p: float) -> np.ndarray:
+    """|r/unit|^(p − 1)."""
+    g = np.empty(len(r))
     inverse = 1.0 / unit
-    for i in range(len(sizes)):
-        g[i] = exp((p - 1.0) * log(sizes[i] * inverse))
+    for i in range(len(r)):
+        g[i] = (p - 1.0) * log(abs(r[i]) * inverse)
+    for i in range(len(r)):
+        g[i] = exp(g[i])
     return g
 
 
@@ -53,11 +58,11 @@ def split_residuals(
 
 
 @kernel
-def unsplit_residuals(r: np.ndarray, y: np.ndarray, g: np.ndarray) -> tuple[float, float, float]:
-    """`split_residuals` at u = max(r, 0), v = max(−r, 0), z_u = max(g − y, 0), z_v = max(g + y, 0)."""
+def unsplit_residuals(r: np.ndarray, y: np.ndarray, multiple: float, g: np.ndarray) -> tuple[float, float, float]:
+    """`split_residuals` for multiple·y, at u = max(r, 0), v = max(−r, 0), z_u = max(g − y, 0), z_v = max(g + y, 0)."""
     stationarity = complementarity = total = 0.0
     for i in range(len(r)):
-        excess = abs(r[i]) * g[i] - r[i] * y[i]
+        excess = abs(r[i]) * g[i] - r[i] * multiple * y[i]
         stationarity += -excess if excess < 0.0 else 0.0
         complementarity += 0.0 if excess < 0.0 else excess
         total += abs(r[i]) * g[i]

@@ -64,7 +64,7 @@ class Barrier:
 
     def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
         # z still belongs to the old μ, which makes the first step after a reduction follow the path's tangent.
-        centred = self._centred and point.imbalance() < 0.01
+        centred = self._centred and progress.gap <= point.relative_complementarity and point.imbalance() < 0.01
         self._mu = (self._mu or point.mu) * (self._REDUCTION if centred else 1.0)
         direction = point.direction(self._mu)
         self._centred = min(direction.longest_primal, direction.longest_dual) > 1.1

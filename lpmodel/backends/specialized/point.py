@@ -72,12 +72,16 @@ class Point:
     def mu(self) -> float:
         return self.complementarity / self._count
 
+    @property
+    def relative_complementarity(self) -> float:
+        return self.complementarity / self._mass
+
     def imbalance(self) -> float:
         """The mean of |log(g/gradient)|, weighted by s·g."""
         return exponent(self.p) * self.problem.rows.sweep(sweeps.imbalance, read=[self.state]) / self._mass
 
     def kkt_residual(self) -> float:
-        return max(self.imbalance(), self.complementarity / self._mass)
+        return max(self.imbalance(), self.relative_complementarity)
 
     def advance(self, step: Step, direction: Direction | None) -> Progress:
         """Take a step, measure the new point, and collect its Newton system: one pass over the rows."""
@@ -150,7 +154,8 @@ class Point:
         if limits:
             of_limits = limits.expand(dz, mu, second)
             decreases, products = np.maximum(decreases, of_limits[:2]), products + of_limits[2:]
-        return Direction(dz, dt, 1 / decreases[0], 1 / decreases[1], (self.complementarity, *products))
+        primal, dual = 1 / np.abs(decreases)  # abs, for −0
+        return Direction(dz, dt, primal, dual, (self.complementarity, *products))
 
     def _solve_reduced(self, mu: float, second: float) -> tuple[np.ndarray, float]:
         """dz and dt/t. The equation for t borders the n×n system, and costs one more solve with its factor."""

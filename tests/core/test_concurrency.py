@@ -1,0 +1,93 @@
+"""Threads, processes, interrupts and global state."""
+
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from problems import INF, noisy
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import lpmodel
+from lpmodel.design import threads
+
+A, b = noisy(100_000, 4)  # several blocks
+POWERS = [1, 1.5, 8, INF]
+
+
+def coefficients(p):
+    return lpmodel.fit(A, b, p).x
+
+
+def global_state():
+    limits = {library["filepath"]: library["num_threads"] for library in threadpool_info()}
+    return limits, np.geterr(), list(warnings.filters), pickle.dumps(np.random.get_state())
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return [coefficients(p) for p in POWERS]
+
+
+def test_the_number_of_threads_changes_no_bit(expected):
+    with threadpool_limits(1):
+        np.testing.assert_array_equal([coefficients(p) for p in POWERS], expected)
+
+
+def test_fits_from_many_threads_agree_and_leave_no_trace(expected):
+    with threadpool_limits(3), np.errstate(all="raise"):
+        before = global_state()
+        with ThreadPoolExecutor(4) as pool:
+            np.testing.assert_array_equal(list(pool.map(coefficients, POWERS * 2)), expected * 2)
+        coefficients(1.5)
+        assert global_state() == before
+
+
+def test_a_first_fit_leaves_no_trace_either():
+    code = """
+import warnings, numpy as np, numba, scipy.linalg, scipy.sparse, lpmodel
+before = list(warnings.filters), np.geterr()
+lpmodel.fit(np.vander(np.arange(9.0), 2), np.arange(9.0) ** 2, 1.5)
+assert before == (list(warnings.filters), np.geterr())
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == ""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_after_fork(expected):
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        np.testing.assert_array_equal(pool.map_async(coefficients, POWERS).get(120), expected)
+
+
+def test_inside_joblib(expected):
+    results = joblib.Parallel(n_jobs=2)(joblib.delayed(lpmodel.fit)(A, b, p) for p in POWERS)
+    np.testing.assert_array_equal([result.x for result in results], expected)
+
+
+def test_an_interrupt_passes_through_and_restores_the_limits(expected):
+    def interrupt(record):
+        raise KeyboardInterrupt
+
+    before = global_state()
+    with pytest.raises(KeyboardInterrupt):
+        lpmodel.fit(A, b, 1.5, "specialized", callback=interrupt)
+    assert global_state() == before
+
+
+def test_an_interrupt_drops_the_blocks_that_have_not_started():
+    started = []
+
+    def task(item):
+        started.append(item)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), threads.single_threaded_blas():
+        threads.run_all(task, range(10_000))
+    assert len(started) <= os.cpu_count()

@@ -1,0 +1,44 @@
+"""The compiled loops against NumPy."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.polynomial.chebyshev import chebvander
+
+from lpmodel.design.rows import ChebyshevMatrix, split_into_blocks
+from lpmodel.design.sums import Norm, norm
+from lpmodel.kernels.norms import gradient
+
+rng = np.random.default_rng(0)
+t = rng.uniform(-1, 1, 1300)
+V = chebvander(t, 6)
+
+
+@pytest.mark.parametrize("p", [1.0001, 1.5, 3, 50])
+def test_powers_are_as_accurate_as_their_logarithm_allows(p):
+    logs = np.linspace(-500, 500, 20_001) / max(p - 1, 1)
+    error = gradient(np.exp(logs), 1.0, p) / np.exp(logs) ** (p - 1) - 1
+    assert (np.abs(error) <= 5e-16 * (1 + np.abs(logs) * (p - 1))).all()
+
+
+@pytest.mark.parametrize("p", [1.0, 1.7, 2.0, 300.0, np.inf])
+@pytest.mark.parametrize("scale", [1e-300, 1, 1e300])
+def test_norms_join_without_overflow(p, scale):
+    joined = Norm.of(scale * t[:100], p) + Norm.of(np.zeros(3), p) + Norm.of(scale * t[100:], p)
+    assert joined.value == pytest.approx(scale * np.linalg.norm(t, p), rel=1e-14)
+    assert np.isnan(norm(np.r_[t, np.nan], p))
+    assert np.isnan((Norm.of(t, p) + Norm.of(np.array([np.nan]), p)).value)
+
+
+@pytest.mark.parametrize(
+    "A", [V, np.asfortranarray(V), V.astype(np.longdouble), sp.csr_array(V), ChebyshevMatrix(t, 7)], ids=type
+)
+@pytest.mark.parametrize("scale", [None, rng.random(1300)], ids=["plain", "scaled"])
+def test_every_kind_of_block_has_the_same_products(A, scale):
+    block = split_into_blocks(A, scale)[0].open()
+    M, x, y = V if scale is None else scale[:, None] * V, rng.normal(size=7), rng.normal(size=1300)
+    d = np.maximum(y, 0)
+    found = [block.dot(x), block.tdot(y), block.gram(d), block.gram(), block.rows([3, 9]), *block.audit(abs(x), y)]
+    expected = [M @ x, y @ M, M.T * d @ M, M.T @ M, M[[3, 9]], abs(M) @ abs(x), y @ M, abs(y) @ abs(M)]
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_allclose(one, other, atol=1e-11)

@@ -1,0 +1,132 @@
+"""Memory maps and Dask arrays."""
+
+import gc
+import time
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from problems import INF, noisy
+from scipy.optimize import LinearConstraint
+
+import lpmodel
+from lpmodel.design import rows
+
+A, b = noisy(9000, 4)
+weights = np.random.default_rng(0).integers(0, 3, 9000)
+POWERS = [1, 1.5, 8, INF]
+
+
+def chunked(array, chunks=3000):
+    return da.from_array(array, chunks=chunks)
+
+
+@pytest.mark.parametrize("p", POWERS)
+@pytest.mark.parametrize(("dtype", "spread"), [(np.float64, 1), (np.float32, 1), (np.float64, 1e-7)])
+def test_a_memory_map_is_never_copied(tmp_path, monkeypatch, p, dtype, spread):
+    stored = np.c_[A[:, :3], A[:, 1] + spread * A[:, 3]].astype(dtype)
+    np.save(tmp_path / "A.npy", stored)
+    expected = lpmodel.fit(stored, b, p)
+    monkeypatch.setattr(rows, "_MOST_BLOCK_ROWS", 1000)
+    monkeypatch.delattr(rows, "_multiply")  # the one function that keeps a transformed copy
+    mapped = np.load(tmp_path / "A.npy", mmap_mode="r")
+    assert lpmodel.fit(mapped, b, p).norm == pytest.approx(expected.norm, rel=1e-8)
+    assert lpmodel.fit(np.asarray(mapped)[:, :], b, p, "specialized").norm == pytest.approx(expected.norm, rel=1e-8)
+
+
+@pytest.mark.parametrize("p", POWERS)
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"weights": weights, "ridge": 3.0, "bounds": (-1, 1), "constraints": LinearConstraint(np.ones(4), 0, 0)}],
+    ids=["plain", "everything"],
+)
+def test_dask_matches_memory(p, keywords):
+    result = lpmodel.fit(chunked(A, ((4000, 0, 10, 4990), (3, 1))), chunked(b, 1700), p, **keywords)
+    assert result.objective == pytest.approx(lpmodel.fit(A, b, p, **keywords).objective, rel=1e-7)
+    assert isinstance(result.residuals, da.Array)
+    np.testing.assert_allclose(result.residuals.compute(), b - A @ result.x, atol=1e-12)
+    if not keywords:
+        assert float(result.residuals @ result.dual) == pytest.approx(result.norm, rel=1e-8)
+
+
+def test_unknown_chunk_sizes_and_mixed_arguments():
+    kept = chunked(b) > 0
+    lazy = chunked(A)[kept]
+    expected = lpmodel.fit(A[b > 0], b[b > 0], 1.5).norm
+    assert lpmodel.fit(lazy, chunked(b)[kept], 1.5).norm == pytest.approx(expected, rel=1e-8)
+    assert np.isnan(lazy.shape[0])
+    assert lpmodel.fit(lazy, b[b > 0], 1.5).norm == pytest.approx(expected, rel=1e-8)
+    assert lpmodel.fit(A, b, 1.5, weights=kept).norm == pytest.approx(expected, rel=1e-8)
+
+
+def test_ill_conditioned_rank_deficient_float32_and_one_column():
+    hard = np.c_[A, A[:, 1], A[:, 2] + 1e-6 * b**2]
+    for design in (hard, A.astype(np.float32), A[:, 1]):
+        result, expected = lpmodel.fit(chunked(design), chunked(b), 1), lpmodel.fit(design, b, 1)
+        assert (result.norm, result.rank) == (pytest.approx(expected.norm, rel=1e-8), expected.rank)
+
+
+def test_polyfit_and_certify():
+    dates = pd.date_range("2001-01-01", periods=9000, freq="h").to_numpy()
+    for t in (A[:, 1], dates):
+        curve, expected = lpmodel.polyfit(chunked(t), chunked(b, 2000), 3, 1.5), lpmodel.polyfit(t, b, 3, 1.5)
+        np.testing.assert_allclose(curve(chunked(t)).compute(), expected(t), atol=1e-7)
+    result = lpmodel.fit(chunked(A), chunked(b), 3)
+    assert lpmodel.certify(chunked(A), chunked(b), 3, result.x, dual=result.dual).optimal
+    assert not lpmodel.certify(chunked(A), chunked(b), 3, result.x + 0.1).optimal
+
+
+def test_bad_rows_and_unfit_backends_are_named():
+    with pytest.raises(lpmodel.InputError, match="A has NaN or infinity in row 4321"):
+        lpmodel.fit(chunked(np.where(np.arange(9000)[:, None] == 4321, np.nan, A)), b, 1.5)
+    with pytest.raises(lpmodel.InputError, match="b must have one value per row"):
+        lpmodel.fit(chunked(A), chunked(b[1:]), 1.5)
+    for backend in ("ipopt", "clarabel", "ellipsoid"):
+        with pytest.raises(lpmodel.InputError, match="all rows in memory"):
+            lpmodel.fit(chunked(A), b, 1.5, backend)
+
+
+def test_running_every_task_twice_changes_nothing(monkeypatch):
+    from lpmodel.design.distributed import _Job
+
+    once = _Job.__call__
+    with dask.config.set(scheduler="synchronous"):
+        expected = lpmodel.fit(chunked(A), b, 1, "specialized").x
+        monkeypatch.setattr(_Job, "__call__", lambda *arguments: once(*arguments) and once(*arguments))
+        np.testing.assert_array_equal(lpmodel.fit(chunked(A), b, 1, "specialized").x, expected)
+
+
+def wait_until(condition):
+    for _ in range(300):
+        if condition():
+            return True
+        time.sleep(0.1)
+    return False
+
+
+def test_a_real_cluster_survives_a_lost_worker_and_is_left_clean():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        design, response = chunked(A, 1500), chunked(b, 1500)
+        for p in POWERS:
+            result = lpmodel.fit(design, response, p)
+            assert result.norm == pytest.approx(lpmodel.fit(A, b, p).norm, rel=1e-8)
+        assert cluster.scheduler.tasks
+
+        victim = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
+        process = next(nanny for nanny in cluster.workers.values() if nanny.worker_address == victim).process.process
+
+        def kill(record):
+            if record.iteration == 2:
+                process._process.kill()
+
+        result = lpmodel.fit(design, response, 1.5, "specialized", callback=kill)
+        assert victim not in cluster.scheduler.workers
+        assert result.norm == pytest.approx(lpmodel.fit(A, b, 1.5).norm, rel=1e-8)
+
+        del result
+        gc.collect()
+        assert wait_until(lambda: not cluster.scheduler.tasks)
