@@ -88,7 +88,7 @@ def parquet(**arrays):
         parquet(y=[Decimal("2.5"), Decimal("4.25"), Decimal(-6)], other=[[1], [2], None]),
         parquet(y=["2.5", "4.25", "-6"]),
     ],
-    ids=lambda data: repr(data[:24]),
+    ids=lambda data: "xlsx" if data[:2] == b"PK" else repr(data[:24]),  # a workbook starts with its time
 )
 def test_layouts(data):
     assert read(data)[0] == [2.5, 4.25, -6]
@@ -243,7 +243,7 @@ def test_categories():
         (workbook(Data=[["y"], [1]])[:-50], "not a workbook"),
         (parquet(y=[1.0])[:-9], "not a Parquet file"),
     ],
-    ids=lambda value: repr(value[:24]),
+    ids=lambda value: "xlsx" if value[:2] == b"PK" else repr(value[:24]),
 )
 def test_refusals_name_the_cause(data, message):
     with pytest.raises(InputError, match=message):

@@ -7,6 +7,8 @@ COMMANDS = {
     "report": "compare three independent solvers on real and synthetic problems (the default)",
     "papers": "reproduce the tables of the source papers",
     "benchmark": "time lpmodel against other tools",
+    "stress": "hunt for crashes and false claims among seeded random problems",
+    "coverage": "measure how often the confidence intervals cover",
 }
 
 

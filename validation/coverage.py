@@ -1,10 +1,9 @@
 """Measure by simulation how often 95% intervals cover the truth, and how well p="auto" finds p.
 
-Run ``python -m validation.coverage``. It exits with 1 if a coverage leaves 92% to 98%, or a chosen p is 15% off.
+Run ``python -m validation coverage``. It exits with 1 if a coverage leaves 92% to 98%, or a chosen p is 15% off.
 """
 
 import argparse
-import sys
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -47,7 +46,7 @@ def chosen_power(p: float, seed: int) -> float:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser("python -m validation.coverage", description=__doc__)
+    parser = argparse.ArgumentParser("python -m validation coverage", description=__doc__)
     parser.add_argument("--trials", type=int, default=400, help="data sets for each coverage (default 400)")
     parser.add_argument("--rows", type=int, default=200, help="rows in each of them (default 200)")
     parser.add_argument("--powers", type=float, nargs="+", default=[1, 1.5, 2, 3], help="the p to fit at")
@@ -67,7 +66,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         passed.append(bool(np.abs(found / p - 1).max() <= POWER_TOLERANCE))
         print(f"true p = {p:g}: chose {found.min():.2f} to {found.max():.2f}{'' if passed[-1] else '  MISS'}")
     return 0 if all(passed) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

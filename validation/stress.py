@@ -62,7 +62,9 @@ class Referee:
         if self.violation(result.x) > 1e-9:
             return f"a limit is broken by {self.violation(result.x):.1e}"
         for x in rivals:
-            if self.violation(x) < 1e-15 and value > self.value(x) * (1 + 1.01 * TOL) + 1.1 * rounding + self.rounding(x):
+            if self.violation(x) < 1e-15 and value > self.value(x) * (1 + 1.01 * TOL) + 1.1 * rounding + self.rounding(
+                x
+            ):
                 return f"called optimal at {value:.12g}, but {self.value(x):.12g} is reachable"
         if set(self.keywords) <= {"weights", "sigma"} and value > 1.1 * rounding:
             y = result.dual.astype(np.longdouble)
@@ -87,7 +89,10 @@ def examine(seed: int, backend: str = "auto") -> tuple[str, str]:
     except Exception as error:
         return "crash", f"{problem.description}: {error!r}"
     if not result.success:
-        return "unproven", f"{problem.description}: {result.status}, gap {result.gap:.1e}, primal {result.kkt.primal:.0e}"
+        return (
+            "unproven",
+            f"{problem.description}: {result.status}, gap {result.gap:.1e}, primal {result.kkt.primal:.0e}",
+        )
     referee = Referee(problem)
     objection = referee.objection(result, [problem.witness, second.x])
     if objection is None and second.success:
@@ -111,7 +116,3 @@ def main(argv: list[str] | None = None) -> int:
                 print(f"seed {seed} {kind}: {description}", flush=True)
     print(", ".join(f"{counts[kind]} {kind}" for kind in ("proven", "unproven", "false", "crash")))
     return int(counts["false"] + counts["crash"] > 0 or counts["proven"] < REQUIRED_SHARE * len(seeds))
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())

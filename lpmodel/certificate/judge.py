@@ -23,10 +23,10 @@ _MOST_REPAIRS = 10
 
 
 class Claim(NamedTuple):
-    """A point in the user's coordinates, with hints for its proof. Judging it overwrites `y`."""
+    """A point in the user's coordinates, with hints for its proof."""
 
     x: np.ndarray
-    y: Vector
+    y: Vector | None
     multipliers: np.ndarray
     split: Any = None
     unit: float = 1.0  # of the split's u and v
@@ -75,14 +75,18 @@ class _Audit(NamedTuple):
 def claim_of_dual(prepared: Prepared, x: np.ndarray, dual: Any) -> Claim:
     """A claim from the user, whose `dual` is in the form of `Result.dual`, or None."""
     rows = prepared.rows
-    y = rows.vector()
-    rows.sweep(_from_dual, read=[] if dual is None else [rows.adopt(dual)], write=[y])
+    y = None if dual is None else rows.vector()
+    if dual is not None:
+        rows.sweep(_from_dual, read=[rows.adopt(dual)], write=[y])
     return Claim(x, y, np.zeros(len(prepared.limits.lower)))
 
 
 def judge(prepared: Prepared, claim: Claim) -> Verdict:
     """Everything that can be proven about a claim."""
     rows, p, x, ridge = prepared.rows, prepared.problem.p, claim.x, prepared.problem.ridge
+    if claim.y is None:
+        claim = claim._replace(y=rows.vector())
+        rows.sweep(_zero, write=[claim.y])
     residuals, x_size = rows.vector(), np.abs(prepared.factor.without_null_part(x))
     data, rounding, audit = rows.sweep(_measure, x, x_size, p, read=[prepared.b, claim.y], write=[residuals])
     ridge_root = 0.0 if ridge is None else norm(np.sqrt(ridge) * x)
@@ -100,7 +104,8 @@ def judge(prepared: Prepared, claim: Claim) -> Verdict:
 
     bound = min(proof.bound(), value) if value < np.inf and proof.repair() else 0.0
     multiple = proof.multiple if bound > 0 else 0.0
-    rows.sweep(_as_dual, multiple, write=[claim.y])
+    dual = rows.vector()
+    rows.sweep(_as_dual, multiple, read=[proof.y], write=[dual])
     objective = data.value ** exponent(p) + np.float64(ridge_root) ** 2
     return Verdict(
         x=x,
@@ -111,7 +116,7 @@ def judge(prepared: Prepared, claim: Claim) -> Verdict:
         lower_bound=float(bound),
         allowance=float(allowance),
         feasible=broken <= FEASIBILITY,
-        dual=claim.y,
+        dual=dual,
         multipliers=multiple * proof.mu if multiple else np.zeros(len(proof.mu)),
         kkt=kkt,
     )
@@ -207,7 +212,9 @@ class _Proof:
             if not self.prepared.plain:
                 self._move_multipliers(change.multipliers)
                 self.s = self.s + change.ridge
-            audit = self.prepared.rows.sweep(_move, change.along, self.p, read=[self.residuals], write=[self.y])
+            rows, before = self.prepared.rows, self.y
+            self.y = rows.vector()
+            audit = rows.sweep(_move, change.along, self.p, read=[self.residuals, before], write=[self.y])
             self.audit = _Audit(*audit)
         return False
 
@@ -241,19 +248,21 @@ def _measure(
     return Norm.of(r, p), Norm.of(row_size, p), audit
 
 
-def _move(block: Block, residuals: np.ndarray, y: np.ndarray, along: np.ndarray, p: float) -> tuple:
-    y += block.dot(along)
+def _move(block: Block, residuals: np.ndarray, before: np.ndarray, y: np.ndarray, along: np.ndarray, p: float) -> tuple:
+    np.add(before, block.dot(along), out=y)
     return _audit(block, block.scaled(residuals), y, np.zeros(len(along)), p)[1]
 
 
 @rowless
-def _as_dual(block: Block, y: np.ndarray, multiple: float) -> None:
-    y[:] = block.scaled(multiple * y) if multiple else 0.0
+def _zero(block: Block, y: np.ndarray) -> None:
+    y[:] = 0
 
 
 @rowless
-def _from_dual(block: Block, *vectors: np.ndarray) -> None:
-    *dual, y = vectors
-    y[:] = dual[0] if dual else 0.0
-    if block.scale is not None:
-        y[:] = np.where(block.scale > 0, y / block.scale, 0.0)
+def _as_dual(block: Block, y: np.ndarray, dual: np.ndarray, multiple: float) -> None:
+    dual[:] = block.scaled(multiple * y) if multiple else 0.0
+
+
+@rowless
+def _from_dual(block: Block, dual: np.ndarray, y: np.ndarray) -> None:
+    y[:] = dual if block.scale is None else np.where(block.scale > 0, dual / block.scale, 0.0)

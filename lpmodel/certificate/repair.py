@@ -1,14 +1,13 @@
 """Move multipliers as little as possible so that Aᵀy + Cᵀμ = s holds to rounding error."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import solve_triangular
 
 from ..design.prepared import Prepared
 from ..design.sums import norm
-from ..design.systems import SparseSystem, by_decreasing_size
+from ..design.systems import SparseSystem, graded_qr
 
 # How freely each kind of multiplier moves, relative to its size. Moving y costs the bound to first order, moving s
 # only to second order, and moving the multiplier of an equality costs nothing.
@@ -53,7 +52,25 @@ def equality_multipliers(prepared: Prepared, equal: np.ndarray, defect: np.ndarr
     return np.linalg.lstsq((E / sizes[:, None]).T, -defect / units)[0] / sizes
 
 
-def _first_within_noise(attempt: Callable[[np.ndarray], tuple[Change, np.ndarray]], noise: np.ndarray) -> Change:
+def _dense_change(
+    prepared: Prepared, defect: np.ndarray, noise: np.ndarray, y_size: float, freedom: np.ndarray, ridge: np.ndarray
+) -> Change:
+    """The shortest (ξ, η) with Sᵀξ + diagonal·η = −defect.
+
+    The rows of S are those of R and C, times their freedom. The diagonal is the freedom of s and the leeway together.
+    """
+    factor, moving = prepared.factor, np.flatnonzero(freedom)
+    S = np.vstack([y_size * factor.R, freedom[moving, None] * prepared.limits.matrix[moving]])
+    shortest = _shortest_by_rows if 2 * len(S) < S.shape[1] else _shortest_by_columns
+
+    def attempt(leeway: np.ndarray) -> tuple[Change, np.ndarray]:
+        diagonal = np.hypot(ridge, leeway)
+        xi, eta = shortest(S, diagonal, -defect)
+        multipliers = np.zeros(len(freedom))
+        multipliers[moving] = freedom[moving] * xi[factor.rank :]
+        change = Change(factor.T @ (y_size * xi[: factor.rank]), multipliers, -ridge * (ridge / diagonal) * eta)
+        return change, leeway * (leeway / diagonal) * eta
+
     for allowed in _ALLOWED_CHANGES:
         change, left = attempt(noise / allowed)
         if (np.abs(left) <= noise / 2).all():
@@ -61,43 +78,20 @@ def _first_within_noise(attempt: Callable[[np.ndarray], tuple[Change, np.ndarray
     return change
 
 
-def _dense_change(
-    prepared: Prepared, defect: np.ndarray, noise: np.ndarray, y_size: float, freedom: np.ndarray, ridge: np.ndarray
-) -> Change:
-    """The shortest ξ with Sᵀξ = −defect, where the rows of S are those of R, C and the ridge, times their freedom."""
-    factor, moving = prepared.factor, np.flatnonzero(freedom)
-    if prepared.plain:
-        return _ill_conditioned_change(factor, defect, noise, y_size)
-    fixed_rows = np.vstack([y_size * factor.R, freedom[moving, None] * prepared.limits.matrix[moving]])
-
-    def attempt(leeway: np.ndarray) -> tuple[Change, np.ndarray]:
-        diagonal = np.hypot(ridge, leeway)
-        stack = np.vstack([fixed_rows, np.diag(diagonal)])
-        units = np.abs(stack).max(axis=0)
-        order = by_decreasing_size(stack / units)
-        Q, R, columns = qr(stack[order] / units, mode="economic", pivoting=True, check_finite=False)
-        xi = np.empty(len(stack))
-        xi[order] = Q @ solve_triangular(R, -(defect / units)[columns], trans="T", check_finite=False)
-        of_rows, of_limits, of_diagonal = np.split(xi, [factor.rank, len(fixed_rows)])
-        multipliers = np.zeros(len(freedom))
-        multipliers[moving] = freedom[moving] * of_limits
-        change = Change(factor.T @ (y_size * of_rows), multipliers, -ridge * (ridge / diagonal) * of_diagonal)
-        return change, leeway * (leeway / diagonal) * of_diagonal
-
-    return _first_within_noise(attempt, noise)
+def _shortest_by_columns(S: np.ndarray, diagonal: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
+    stack = np.vstack([S, np.diag(diagonal)])
+    units = np.abs(stack).max(axis=0)
+    Q, R, columns = graded_qr(stack / units)
+    return np.split(Q @ solve_triangular(R, (target / units)[columns], trans="T", check_finite=False), [len(S)])
 
 
-def _ill_conditioned_change(factor: Any, defect: np.ndarray, noise: np.ndarray, y_size: float) -> Change:
-    """The same with R alone, in rank×rank operations, so that a very wide design needs no n×n matrix."""
-    U, sigma, Vt = np.linalg.svd(y_size * factor.R / noise, full_matrices=False)
-    components = Vt @ (defect / noise)
-
-    def attempt(leeway: np.ndarray) -> tuple[Change, np.ndarray]:
-        xi = -sigma * components / (sigma**2 + (leeway[0] / noise[0]) ** 2)
-        change = Change(factor.T @ (y_size * (U @ xi)), np.zeros(0), np.zeros(len(defect)))
-        return change, defect + noise * ((sigma * xi) @ Vt)
-
-    return _first_within_noise(attempt, noise)
+def _shortest_by_rows(S: np.ndarray, diagonal: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
+    """The same as a least-squares problem in ξ, so that a very wide design needs no n×n matrix."""
+    xi = np.zeros(len(S))
+    if len(S):
+        Q, R, columns = graded_qr(np.vstack([(S / diagonal).T, np.eye(len(S))]))
+        xi[columns] = solve_triangular(R, (target / diagonal) @ Q[: len(target)], check_finite=False)
+    return [xi, (target - xi @ S) / diagonal]
 
 
 def _sparse_change(

@@ -26,6 +26,8 @@ from .threads import single_threaded_blas
 
 # Partial sums are joined this many at a time, so that the client receives one set however many chunks there are.
 _FAN_IN = 32
+# Dask's workers have malloc return everything above 64 kB to the system at once, so larger temporaries fault each time.
+_TALLEST_BLOCK = 8000
 
 
 class DaskVector:
@@ -91,10 +93,16 @@ class DaskRows(Rows):
         ]
         options = {} if _has_cluster() or dask.config.get("scheduler", None) else {"scheduler": "threads"}
         sums, *written = dask.persist(Delayed(total, layers, layer=name), *written, optimize_graph=False, **options)
-        result = sums.compute(optimize_graph=False, **options)
+        result = _value(sums)
         for vector, array in zip(write, written, strict=True):
             vector.array = array
         return result[0]
+
+
+def _value(persisted: Delayed) -> Any:
+    """What `persist` has made of a single task, without another round through the scheduler."""
+    (value,) = dict(persisted.dask).values()
+    return value.result() if hasattr(value, "result") else value
 
 
 def _has_cluster() -> bool:
@@ -143,7 +151,7 @@ class _Job:
             chunk = np.empty((height, 1))
         elif self.template is not None:
             chunk = self.template.with_points(np.ascontiguousarray(chunk))
-        blocks = split_into_blocks(chunk, scale, start)
+        blocks = split_into_blocks(chunk, scale, start, _TALLEST_BLOCK)
         for T in self.transforms:
             blocks = [Transformed(block, T) for block in blocks]
         with single_threaded_blas(), np.errstate(all="ignore"):

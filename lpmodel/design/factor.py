@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack, qr, solve_triangular, svd
+from scipy.linalg import lapack, solve_triangular, svd
 
 from .. import inputs
 from ..memory import require_memory
 from .blocks import Block
 from .rows import Rows, Vector
 from .sums import Largest, Norm
-from .systems import by_decreasing_size
+from .systems import graded_qr
 
 EPS = float(np.finfo(np.float64).eps)
 # Working from the Gram matrix squares the condition number, so this bound costs six digits of a Newton direction.
@@ -140,13 +140,11 @@ def _reveal_rank(root: np.ndarray, norms: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _shortest_inverse(V: np.ndarray, norms: np.ndarray) -> np.ndarray:
     """The right inverse of Vᵀ that gives the shortest x in the user's units; V itself does so in scaled units."""
-    graded = norms[:, None] * V
-    order = by_decreasing_size(graded)
-    Q, R, columns = qr(graded[order], mode="economic", pivoting=True)
+    Q, R, columns = graded_qr(norms[:, None] * V)
     if not R.diagonal().all():
         return V
     inverse = np.empty_like(V)
-    inverse[np.ix_(order, columns)] = norms[order, None] * solve_triangular(R, Q.T, check_finite=False).T
+    inverse[:, columns] = norms[:, None] * solve_triangular(R, Q.T, check_finite=False).T
     accurate = np.abs(V.T @ inverse - np.eye(V.shape[1])).max() < 1e-10
     return inverse if accurate and np.abs(inverse).max() <= _MOST_GROWTH else V
 

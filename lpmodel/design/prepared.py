@@ -38,13 +38,13 @@ class Prepared:
             import scipy.sparse as sp
 
             matrix = sp.vstack([sp.eye_array(n, format="csr")[bounded], *map(sp.csr_array, matrices)], format="csr")
-        elif self.plain and not matrices:
+        elif not problem.constrained and not matrices:
             return Constraint(np.zeros((0, n)), np.zeros(0), np.zeros(0))
         else:
             count = len(bounded) + sum(given.shape[0] for given in matrices)
             require_memory(
                 12 * (n + count) * n,
-                f"A ridge or limits on {n:,} dense columns, with {count:,} limits,",
+                f"A dense design with {n:,} columns and {count:,} limits",
                 "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns or constraints.",
             )
             dense = [given.toarray() if inputs.is_sparse(given) else given for given in matrices]

@@ -123,7 +123,7 @@ def has_sparse_gram(A: Any) -> bool:
     return inputs.is_sparse(A) and A.shape[1] > DENSE_GRAM_COLUMNS
 
 
-def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0) -> list[Block]:
+def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0, tallest: float = np.inf) -> list[Block]:
     """The blocks of diag(scale)·A, numbering its rows from `start`."""
     m, n = A.shape
     if has_sparse_gram(A):
@@ -134,7 +134,7 @@ def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0) -
         height = max(_MOST_BLOCK_ROWS // 2, 16 * n)
     else:
         height = min(max(_BLOCK_VALUES // n, n // 2), _MOST_BLOCK_ROWS)
-    height = -(-m // -(-m // height))  # the same number of blocks, of even height
+    height = -(-m // -(-m // int(min(height, tallest))))  # the same number of blocks, of even height
     blocks = []
     for i in range(0, m, height):
         block = _block(A, slice(i, i + height), start + i)

@@ -1,5 +1,6 @@
 """Rank, least squares and the shortest solution for a sparse design with too many columns for a dense factor."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .sums import norm
 from .systems import SparseSystem
 
 _JITTER = 1e-12
+_MOST_SHRINKS = 30
 
 
 class SparseFactor:
@@ -53,18 +55,30 @@ class SparseFactor:
         """The shortest x with AᵀA x = column_norms·product."""
         return self.without_null_part(self.solve_gram(product) / self.column_norms)
 
-    def _null_part(self, w: np.ndarray) -> np.ndarray:
-        """δ(G + δ)⁻¹ keeps the null space and shrinks a direction with eigenvalue λ by δ/λ."""
-        for _ in range(3):
+    def _shrink(self, w: np.ndarray, times: int) -> np.ndarray:
+        """δ(G + δ)⁻¹ keeps the null space, and shrinks a direction with eigenvalue λ by δ/λ."""
+        for _ in range(times):
             w = _JITTER * self.solve_gram(w)
         return w
 
+    @cached_property
+    def _shrinks(self) -> int:
+        """How often to shrink until only the null space is left; 0 if a weak direction cannot be told from it."""
+        probe = np.sin(np.arange(1.0, len(self.column_norms) + 1) ** 2)
+        for times in range(1, _MOST_SHRINKS):
+            probe = self._shrink(probe, 1)
+            if norm(self.unit @ probe) <= 1e-10 * norm(probe):
+                return 2 * times + 1
+        return 0
+
     def without_null_part(self, x: np.ndarray) -> np.ndarray:
-        size = norm(x)
-        if self.rank == len(x) or not 0 < size < np.inf:
+        size, n = norm(x), len(x)
+        if self.rank == n or not 0 < size < np.inf or not self._shrinks:
             return x
-        units = self.column_norms / self.column_norms.min()
+        units, times = self.column_norms / self.column_norms.min(), self._shrinks
         null_space = LinearOperator(
-            (len(x), len(x)), lambda w: self._null_part(w) / units, lambda w: self._null_part(w / units), dtype=float
+            (n, n), lambda w: self._shrink(w, times) / units, lambda w: self._shrink(w / units, times), dtype=float
         )
-        return x - size * (null_space @ lsqr(null_space, x / size, atol=1e-13, btol=1e-13, iter_lim=30)[0])
+        part = size * (null_space @ lsqr(null_space, x / size, atol=1e-13, btol=1e-13, iter_lim=30)[0])
+        keeps_fit = norm(self.unit @ (self.column_norms * part)) <= 1e-12 * norm(self.column_norms * x)
+        return x - part if keeps_fit else x

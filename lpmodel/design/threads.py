@@ -6,9 +6,11 @@ thread. So a fit holds BLAS to one thread and spreads row blocks over as many th
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import repeat
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
@@ -16,34 +18,51 @@ from threadpoolctl import ThreadpoolController
 
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+# MKL and an OpenBLAS built on OpenMP keep a limit for each thread. The others have one for the whole process.
+_per_thread = [
+    library
+    for library in _libraries
+    if library.internal_api == "mkl" or (library.internal_api == "openblas" and library.threading_layer == "openmp")
+]
+_shared = [library for library in _libraries if library not in _per_thread]
 _lock = threading.Lock()
 _holders: list[int] = []  # one thread identifier per open hold
-_users_limits: list[int] = []
+_users_limits: list[int] = []  # of the shared libraries
+_allowed = ContextVar("allowed", default=1)
 _pool: ThreadPoolExecutor | None = None
 
 
-def _restore_limits() -> None:
-    for library, limit in zip(_libraries, _users_limits, strict=True):
-        library.set_num_threads(limit)
+def _limits(libraries: list[Any]) -> list[int]:
+    return [library.get_num_threads() or 1 for library in libraries]
+
+
+def _set_limits(libraries: list[Any], limits: Iterable[int]) -> None:
+    for library, limit in zip(libraries, limits, strict=False):
+        # threadpoolctl gives OpenBLAS to the first thread that sets its limit, and ignores the others. Going through
+        # that would take the limit away from the user's thread, and a last holder could not restore it.
+        getattr(library, "_real_set_num_threads", library.set_num_threads)(limit)
 
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Hold BLAS to one thread. Holds may overlap across threads; the last to leave restores the user's setting."""
-    me = threading.get_ident()
+    me, own_limits = threading.get_ident(), _limits(_per_thread)
     with _lock:
         if not _holders:
-            _users_limits[:] = [library.get_num_threads() or 1 for library in _libraries]
-            for library in _libraries:
-                library.set_num_threads(1)
+            _users_limits[:] = _limits(_shared)
+            _set_limits(_shared, repeat(1))
         _holders.append(me)
+        token = _allowed.set(min([_CORES, *_users_limits, *own_limits]))
     try:
+        _set_limits(_per_thread, repeat(1))
         yield
     finally:
         with _lock:
             _holders.remove(me)
             if not _holders:
-                _restore_limits()
+                _set_limits(_shared, _users_limits)
+        _set_limits(_per_thread, own_limits)
+        _allowed.reset(token)
 
 
 def _after_fork() -> None:
@@ -53,7 +72,7 @@ def _after_fork() -> None:
     held = bool(_holders)
     _holders[:] = [holder for holder in _holders if holder == threading.get_ident()]
     if held and not _holders:
-        _restore_limits()
+        _set_limits(_shared, _users_limits)
 
 
 if hasattr(os, "register_at_fork"):
@@ -63,7 +82,7 @@ if hasattr(os, "register_at_fork"):
 def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """[task(item) for item in items]. The calling thread works too, so Ctrl-C is seen after at most one item."""
     global _pool
-    helpers = min(_CORES, len(items), *_users_limits) - 1
+    helpers = min(_allowed.get(), len(items)) - 1
     results: list[Any] = [None] * len(items)
     pending = list(reversed(range(len(items))))
 
@@ -80,7 +99,7 @@ def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
                 pending.clear()
 
     with _lock:
-        pool = _pool = _pool or ThreadPoolExecutor(_CORES, thread_name_prefix="lpmodel")
+        pool = _pool = _pool or ThreadPoolExecutor(_CORES, "lpmodel", _set_limits, (_per_thread, repeat(1)))
     futures = [pool.submit(work) for _ in range(helpers)]
     try:
         work()

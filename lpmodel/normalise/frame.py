@@ -11,13 +11,15 @@ import numpy as np
 
 from ..design.factor import decompose, rank_threshold
 from ..design.prepared import Prepared
-from ..design.systems import SparseSystem
+from ..design.systems import SparseSystem, graded_qr
+from ..memory import require_memory
 
 # Stretching a weak direction of A fully would make all inequalities look parallel, so the stretch stops here
 # unless `stretch` is set.
 _WEAKEST_STRETCHED = 1e-4
 # Where the ridge outweighs a column by this much, the best coefficient is zero to within rounding.
 _PINNED = 1e20
+_SLIGHT_RIDGE = 1e-6
 
 
 class DenseFrame:
@@ -35,12 +37,16 @@ class DenseFrame:
         C, lower, upper = prepared.limits
         self.inverse_units = _inverse_units(prepared, ridge_root, limit_norms)
         self._equal = lower == upper
-        free = self._factor_equalities(C[self._equal] * self.inverse_units)
         data = factor.R * self.inverse_units
-        stack = data if ridge_root is None else np.vstack([data, np.diag(_in_units(ridge_root, self.inverse_units))])
+        ridge = np.zeros(n) if ridge_root is None else _in_units(ridge_root, self.inverse_units)
+        if prepared.problem.constrained:
+            free = self._factor_equalities(C[self._equal] * self.inverse_units)
+        else:
+            free = _where_ridge_fits_lie(data, ridge)
+        stack = np.vstack([data @ free, ridge[ridge > 0, None] * free[ridge > 0]])
         inequalities = _unit_rows(C[(np.isfinite(lower) | np.isfinite(upper)) & ~self._equal] * self.inverse_units)
 
-        _, sigma, Vt = decompose(stack @ free, full=len(inequalities) > 0)
+        _, sigma, Vt = decompose(stack, full=len(inequalities) > 0)
         rank = int((sigma > rank_threshold(sigma, n)).sum())
         sigma, seen, unseen = sigma[:rank], free @ Vt[:rank].T, free @ Vt[rank:].T
         _, reach, Ut = decompose(inequalities @ unseen)
@@ -57,7 +63,7 @@ class DenseFrame:
         misfit = factor.product @ (factor.column_norms[:, None] * factor.T) - factor.R @ anchor
         pull = misfit @ data
         if ridge_root is not None:
-            pull -= _in_units(ridge_root, self.inverse_units) * np.where(anchor == 0, 0, ridge_root * anchor)
+            pull -= ridge * np.where(anchor == 0, 0, ridge_root * anchor)
         self.start = anchor + self.inverse_units * (seen @ (pull @ seen))
 
     def _factor_equalities(self, E: np.ndarray) -> np.ndarray:
@@ -73,6 +79,10 @@ class DenseFrame:
         """A point near x from which W reaches the solution."""
         if self.prepared.plain:
             return self.prepared.factor.without_null_part(x)
+        if not self.prepared.problem.constrained:  # a ridge fit lies in the range of W
+            live = self.inverse_units > 0
+            basis = self.W[live] / self.inverse_units[live, None]
+            return self.W @ ((x[live] / self.inverse_units[live]) @ basis / (basis * basis).sum(axis=0))
         return self.settle(np.where(self.inverse_units > 0, x, 0.0))
 
     def settle(self, x: np.ndarray) -> np.ndarray:
@@ -108,6 +118,24 @@ class SparseFrame:
 
     def settle(self, x: np.ndarray) -> np.ndarray:
         return self.prepared.factor.without_null_part(x) if self.prepared.plain else x
+
+
+def _where_ridge_fits_lie(data: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """An orthonormal basis for the solution, which for a wide design is far smaller than the identity.
+
+    The gradient of the ridge term is a combination of the rows, which leaves only the unpenalised coefficients free.
+    """
+    n, slight = len(ridge), ridge <= _SLIGHT_RIDGE * ridge.max()
+    count = len(data) + int(slight.sum())
+    require_memory(
+        12 * n * min(n, 2 * count), f"A ridge term on {n:,} dense columns", "Penalise more of them, or use fewer."
+    )
+    if 2 * count >= n:
+        return np.eye(n)
+    spanning = np.hstack(
+        [np.where(slight, 0, data / (ridge / ridge.max()) ** 2).T, np.arange(n)[:, None] == np.flatnonzero(slight)]
+    )
+    return graded_qr(spanning)[0]
 
 
 def _inverse_units(prepared: Prepared, ridge_root: np.ndarray | None, limit_norms: np.ndarray | None) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from ..certificate import Claim, judge, violation
 from ..design.blocks import Block
 from ..design.prepared import Prepared
-from ..design.rows import Rows, Vector, rowless, rows_of
+from ..design.rows import Rows, Vector, rows_of
 from ..design.systems import DenseSystem, SparseSystem
 from ..errors import InputError
 from ..memory import require_memory
@@ -153,8 +153,7 @@ class Normalised:
         for rows, values in ((self.inequalities, candidate.inequality), (self.equalities, candidate.equality)):
             if len(rows) and len(values):
                 np.subtract.at(multipliers, rows.source, rows.multiple * values)
-        y = self.rows.vector()
-        self.rows.sweep(_copy_or_zero, read=[] if candidate.y is None else [candidate.y], write=[y])
+        y = np.ascontiguousarray(candidate.y, float) if isinstance(candidate.y, np.ndarray) else candidate.y
         return Claim(
             self.coefficients(z) if candidate.x is None else candidate.x,
             y,
@@ -173,8 +172,3 @@ class Normalised:
 
 def _dense_rows(block: Block) -> list[np.ndarray]:
     return [block.rows(slice(None))]
-
-
-@rowless
-def _copy_or_zero(block: Block, *vectors: np.ndarray) -> None:
-    vectors[-1][:] = vectors[0] if len(vectors) == 2 else 0.0

@@ -49,6 +49,19 @@ def test_fits_from_many_threads_agree_and_leave_no_trace(expected):
         assert global_state() == before
 
 
+def test_overlapping_holds_restore_the_limits_whichever_ends_last():
+    before, first, second = global_state(), threads.single_threaded_blas(), threads.single_threaded_blas()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        for pool, action in ((one, first.__enter__), (other, second.__enter__)):
+            pool.submit(action).result()
+        assert threads._limits(threads._shared) == [1] * len(threads._shared)
+        for pool, hold in ((one, first), (other, second)):
+            pool.submit(hold.__exit__, None, None, None).result()
+        assert global_state() == before
+        with threadpool_limits(3):  # the user's own thread still has its say
+            assert threads._limits(threads._shared) == [3] * len(threads._shared)
+
+
 def test_a_first_fit_leaves_no_trace_either():
     code = """
 import warnings, numpy as np, numba, scipy.linalg, scipy.sparse, lpmodel

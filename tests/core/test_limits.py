@@ -43,6 +43,15 @@ def test_ridge_has_its_closed_form(backend, shape):
     np.testing.assert_allclose(lpmodel.fit(A, b, 2, backend, ridge=ridge).x, exact, atol=1e-7)
 
 
+@pytest.mark.parametrize("p", [1, 1.5, 2, INF])
+def test_a_very_wide_ridge_fit_is_that_of_its_row_space(p):
+    A, b = noisy(12, 60_000)
+    rows = np.linalg.qr(A[:, 1:].T, mode="r").T
+    wide = lpmodel.fit(A, b, p, ridge=np.r_[0, np.full(59_999, 100.0)], x0=np.ones(60_000))
+    reduced = lpmodel.fit(np.c_[A[:, 0], rows], b, p, ridge=np.r_[0, np.full(12, 100.0)])
+    assert wide.objective == pytest.approx(reduced.objective, rel=1e-7)
+
+
 @pytest.mark.parametrize("p", [1.5, 4])
 def test_ridge_with_bounds_agrees_with_scipy(p):
     A, b = noisy()

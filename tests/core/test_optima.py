@@ -142,3 +142,10 @@ def test_screening_gives_the_interior_point_answer_every_time(kind, p):
     screened = lpmodel.fit(A, b, p)
     assert screened.norm == pytest.approx(lpmodel.fit(A, b, p, "specialized").norm, rel=1e-8)
     np.testing.assert_array_equal(screened.x, lpmodel.fit(A, b, p).x)
+
+
+@pytest.mark.parametrize("p", [1.03, 1.2, 2, 3.5])
+@pytest.mark.parametrize("kind", ["ordinary", "sorted rows and rare dummies", "ties", "mostly exact", "leverage"])
+def test_the_newton_route_gives_the_interior_point_answer(kind, p):
+    A, b = tall_design(kind)
+    assert lpmodel.fit(A, b, p).norm == pytest.approx(lpmodel.fit(A, b, p, "specialized").norm, rel=1e-8)

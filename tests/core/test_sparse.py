@@ -80,3 +80,12 @@ def test_a_planted_optimum_on_a_large_grid(p):
 def test_contradictory_limits(either_gram):
     with pytest.raises(lpmodel.InfeasibleError):
         lpmodel.fit(grids(4), np.ones(24), 1.5, bounds=(0, 1), constraints=LinearConstraint(np.ones(16), 17, 17))
+
+
+def test_a_long_path_keeps_its_slow_modes_and_loses_its_mean():
+    n = 50_000
+    steps = np.random.default_rng(0).normal(size=(3, n - 1))
+    A = sp.vstack([sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))] * 3)
+    result = lpmodel.fit(A, steps.ravel(), 1)
+    assert result.norm == pytest.approx(np.abs(steps - np.median(steps, axis=0)).sum(), rel=1e-8)
+    assert abs(result.x.mean()) < 1e-6

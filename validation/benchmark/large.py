@@ -20,6 +20,8 @@ from .contenders import AUTO, SPLU
 from .memory import Anonymous
 from .workloads import COLUMNS
 
+_DASK_POWERS = (1, 1.5, 8, np.inf)
+
 
 def _fit_here(place: str, A: Any, b: Any, p: float) -> tuple[Measurement, Anonymous]:
     """One fit in this process, with its growth in anonymous memory, and its proven gap as the error."""
@@ -84,16 +86,52 @@ def cluster(bench: Bench, rows: int | None, folder: Path) -> Iterator[Table]:
     in_memory = [bench.measure(workloads.synthetic(count), 1.5, AUTO) for count in counts]
     table = [["Rows", "In memory", "On the workers", "Ratio", "Proven gap", "Growth of the client's memory"]]
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as workers, Client(workers):
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as workers, Client(workers) as client:
         for count, base in zip(counts, in_memory, strict=True):
             A, b = _on_workers(count)
             runs = [_fit_here("on Dask", A, b, 1.5)[0] for _ in range(2 if bench.quick else 4)][1:]
             entry = bench.record(min(runs, key=lambda run: run.seconds or 0))
             times = [cells.duration(base), cells.duration(entry), cells.ratio(entry.seconds, base.seconds)]
             table.append([f"{count:,}", *times, cells.error(entry), cells.megabytes(max(r.memory or 0 for r in runs))])
+            if count == rows:
+                traffic = [_traffic(client, A, b, p) for p in _DASK_POWERS]
             del A, b
     note = f"p = 1.5, {COLUMNS} columns, two workers of one thread each. The client's process holds the scheduler too."
     yield Table("Dask", note, table)
+    header = ["p", "Time", "Sweeps", "Moved between workers", "Passes over A"]
+    data = workloads.fill(np.empty((rows, COLUMNS)))
+    traffic = [[*row, _passes(*data, p)] for row, p in zip(traffic, _DASK_POWERS, strict=True)]
+    note = "Passes are counted as reads of a lazy A, without the cluster. A sweep is one round of tasks."
+    yield Table(f"Dask, {rows:,} × {COLUMNS}", note, [header, *traffic])
+
+
+def _traffic(client: Any, A: Any, b: Any, p: float) -> list[str]:
+    """The time, the rounds of tasks and the bytes moved in one fit on a cluster."""
+    from distributed import get_task_stream
+
+    def moved() -> int:
+        return sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
+
+    before = moved()
+    with get_task_stream() as stream:
+        entry = _fit_here("on Dask", A, b, p)[0]
+    sweeps = {str(task["key"]).split("-", 3)[-1] for task in stream.data if str(task["key"]).startswith("join-")}
+    return [power_label(p), cells.duration(entry), str(len(sweeps)), f"{(moved() - before) / 1e6:.2f} MB"]
+
+
+def _passes(A: np.ndarray, b: np.ndarray, p: float) -> str:
+    """How often a fit reads a lazy A."""
+    import dask.array as da
+
+    reads = []
+
+    def count(chunk: np.ndarray) -> np.ndarray:
+        reads.append(len(chunk))
+        return chunk
+
+    chunked = da.from_array(A, chunks=(-(-len(A) // 20), -1), name=False)
+    lpmodel.fit(chunked.map_blocks(count, meta=np.zeros((0, 0))), b, p)
+    return f"{sum(reads) / len(A):g}"
 
 
 def sparse(bench: Bench, rows: int | None, folder: Path) -> Iterator[Table]:

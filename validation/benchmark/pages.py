@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from ..report.findings import environment
-from ..report.pages import _literal, _markdown_table
+from ..report.pages import literal, markdown_table
 from .bench import CORES, Bench, Measurement
 from .cells import Table
 from .contenders import r_version
@@ -49,7 +49,7 @@ def as_markdown(tables: list[Table], command: str, image: str | None) -> str:
     blocks = ["# Benchmark", f"`{command}` on {hardware()}.", _METHOD]
     blocks += [f"![Time and peak memory against rows]({image})"] if image else []
     for title, note, rows in tables:
-        blocks += [f"## {title}", _literal(note), _markdown_table(rows) if rows else ""]
+        blocks += [f"## {title}", literal(note), markdown_table(rows) if rows else ""]
     blocks.append(", ".join(f"{name} {version}" for name, version in software().items()))
     return "\n\n".join(filter(None, blocks)) + "\n"
 

@@ -12,7 +12,7 @@ import lpmodel
 from lpmodel.text import aligned
 
 from ..report.findings import environment
-from ..report.pages import _markdown_table
+from ..report.pages import markdown_table
 from . import plot, prime_rate, published, series, tables
 from .runs import Table
 
@@ -49,7 +49,7 @@ def _page(made: list[Table], failures: list[str], outcome: str) -> str:
     blocks = ["# The source papers' tables, reproduced", outcome, "\n".join(f"- {failure}" for failure in failures)]
     blocks.append("![The data and lpmodel's fits](papers.png)")
     for table in made:
-        blocks += [f"## {table.title}", table.note, _markdown_table(table.rows)]
+        blocks += [f"## {table.title}", table.note, markdown_table(table.rows)]
     blocks.append(", ".join(f"{name} {version}" for name, version in environment().items()))
     return "\n\n".join(filter(None, blocks)) + "\n"
 

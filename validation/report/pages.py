@@ -99,18 +99,18 @@ def _check(p: float, check: CrossCheck) -> dict[str, Any]:
 def as_markdown(report: Report) -> str:
     blocks = [f"# {_TITLE}", f"**{headline(report)}**", _RULES]
     for title, findings in _lists(report).items():
-        blocks += [f"## {title}", "\n".join(f"- {_literal(str(finding))}" for finding in findings)]
-    blocks += ["## Backends", _markdown_table(tables.by_backend(report))]
-    blocks += ["## Problems", _DISTANCE, _markdown_table(tables.by_problem(report)), _literal(_versions(report))]
+        blocks += [f"## {title}", "\n".join(f"- {literal(str(finding))}" for finding in findings)]
+    blocks += ["## Backends", markdown_table(tables.by_backend(report))]
+    blocks += ["## Problems", _DISTANCE, markdown_table(tables.by_problem(report)), literal(_versions(report))]
     return "\n\n".join(blocks) + "\n"
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
 
 
-def _markdown_table(table: tables.Table) -> str:
-    header, *rows = ([_literal(cell) for cell in row] for row in table)
+def markdown_table(table: tables.Table) -> str:
+    header, *rows = ([literal(cell) for cell in row] for row in table)
     rule = [":--"] + ["--:"] * (len(header) - 1)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
