@@ -48,7 +48,8 @@ def _with_known_sizes(argument: Any) -> Any:
     if not inputs.is_dask(argument):
         return argument
     if hasattr(argument, "to_dask_array"):  # a data frame or series
-        return argument.to_dask_array(lengths=True)
+        # Not with lengths=True, which miscounts the partitions when Dask fuses the reading of Parquet files.
+        argument = argument.to_dask_array()
     if not hasattr(argument, "chunks"):
         raise InputError(f"a Dask {type(argument).__name__} is not an array; make one with dask.array.from_delayed")
     # compute_chunk_sizes works in place, and the argument is the user's.

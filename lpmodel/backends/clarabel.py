@@ -25,6 +25,8 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"max_step_fraction": 0.8, "min_switch_step_length": 1e-3, "dynamic_regularization_enable": False, "max_iter": 500},
     {"max_step_fraction": 0.6, "min_switch_step_length": 1e-3, "equilibrate_enable": False},
 )
+# A proven point whose KKT residuals are above this multiple of tol gets another attempt, for better multipliers.
+_KKT_RATIO = 100
 _MOST_ITERATIONS = 2**32 - 1
 _STOPPED = {
     "Solved": Status.INACCURATE,
@@ -51,14 +53,20 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Any = None) 
     candidates = []
     for attempt in attempts:
         candidate = _run(model, monitor, _settings({"verbose": False} | tolerances | attempt | options))
-        if problem.proves(candidate, monitor.tol):
-            return candidate
         candidates.append(candidate)
-        if monitor.limit_reached():
+        problem.proves(candidate, monitor.tol)
+        if _kkt_residual(candidate) <= _KKT_RATIO * monitor.tol or monitor.limit_reached():
             break
+    if (best := min(candidates, key=_kkt_residual)).verdict is not None:
+        return best
     best = min(candidates, key=lambda found: (found.stopped is Status.FAILED, model.value_at(found.z)))
     best.stopped = monitor.limit_reached() or best.stopped
     return best
+
+
+def _kkt_residual(candidate: Candidate) -> float:
+    """Infinite unless the candidate is proven."""
+    return float("inf") if candidate.verdict is None else max(candidate.verdict.kkt)
 
 
 def _settings(values: dict[str, Any]) -> Any:
