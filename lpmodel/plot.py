@@ -4,7 +4,7 @@ Each function draws results that you already have, on the Matplotlib axes `ax` o
 the axes. None of them fits, shows or saves anything.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,18 +36,20 @@ def curves(t: Any, y: Any, fits: Any, *, ax: "Axes | None" = None) -> "Axes":
     t, y
         The data. `t` may hold dates.
     fits
-        One or more curves from `lpmodel.polyfit`, usually at different p.
+        One or more curves from `lpmodel.polyfit`, or estimators whose one feature is `t`; usually at different p.
     ax
         Where to draw.
     """
     ax = _axes(ax)
     names = getattr(t, "name", None) or "t", getattr(y, "name", None) or "y"
     t = _positions(t)
+    if t.dtype.kind == "U":
+        raise InputError("t must hold numbers or dates")
     _scatter(ax, t, y)
     grid = t.min() + (t.max() - t.min()) * np.linspace(0, 1, _CURVE_POINTS)
     for index, curve in enumerate(_several(fits)):
         style = _LINE_STYLES[index % len(_LINE_STYLES)]
-        ax.plot(grid, curve(grid), style, linewidth=2, label=f"p = {_power(curve.result.p)}")
+        ax.plot(grid, _evaluate(curve, grid), style, linewidth=2, label=f"p = {_power(_result(curve).p)}")
     ax.legend()
     return _labelled(ax, *names)
 
@@ -65,7 +67,7 @@ def observed(fit: Any, y: Any, *, ax: "Axes | None" = None) -> "Axes":
         Where to draw.
     """
     ax, result, name = _axes(ax), _result(fit), getattr(y, "name", None) or "y"
-    fitted = _positions(y) - np.asarray(result.residuals)
+    fitted = _per_row(y, "y", result) - np.asarray(result.residuals)
     _scatter(ax, fitted, y)
     ends = fitted.min(), fitted.max()
     ax.plot(ends, ends, linewidth=2, label=f"p = {_power(result.p)}")
@@ -81,13 +83,13 @@ def residuals(fit: Any, against: Any = None, *, ax: "Axes | None" = None) -> "Ax
     fit
         A `Result`, a curve from `lpmodel.polyfit`, or a fitted `LpRegressor`.
     against
-        One value per row for the horizontal axis, such as the fitted values or a predictor. By default, the row number.
+        One number, date or category per row, such as the fitted values or a predictor. By default, the row number.
     ax
         Where to draw.
     """
     ax, result = _axes(ax), _result(fit)
     values = np.asarray(result.residuals)
-    _scatter(ax, np.arange(len(values)) if against is None else _positions(against), values)
+    _scatter(ax, np.arange(len(values)) if against is None else _per_row(against, "against", result), values)
     ax.axhline(0, color="black", linewidth=0.8)
     name = "row" if against is None else getattr(against, "name", None) or ""
     return _labelled(ax, name, f"residual at p = {_power(result.p)}")
@@ -179,6 +181,7 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 
 def _several(fits: Any) -> list:
+    fits = fits.values() if isinstance(fits, Mapping) else fits
     fits = list(fits) if isinstance(fits, Iterable) else [fits]
     if not fits:
         raise InputError("there are no fits to draw")
@@ -187,9 +190,25 @@ def _several(fits: Any) -> list:
 
 def _result(fit: Any) -> Result:
     result = getattr(fit, "result_", getattr(fit, "result", fit))
-    if not isinstance(result, Result):
-        raise InputError(f"expected a Result, a polyfit curve or a fitted LpRegressor, not {type(fit).__name__}")
-    return result
+    if isinstance(result, Result):
+        return result
+    found = type(fit).__name__
+    if hasattr(fit, "steps"):
+        found += "; pass its last step, pipeline[-1]"
+    elif hasattr(fit, "best_estimator_"):
+        found += "; pass its best_estimator_"
+    elif hasattr(fit, "summary") and hasattr(fit, "fit"):
+        found = f"an unfitted {found}"
+    raise InputError(f"expected a Result, a polyfit curve or a fitted LpRegressor, not {found}")
+
+
+def _evaluate(fit: Any, grid: np.ndarray) -> np.ndarray:
+    _result(fit)
+    if callable(fit):
+        return fit(grid)
+    if getattr(fit, "n_features_in_", None) != 1 or grid.dtype.kind == "M":
+        raise InputError("curves draws polyfit curves, and estimators of one numeric feature; for others, use observed")
+    return fit.intercept_ + fit.coef_[0] * grid
 
 
 def _coefficients(fit: Any) -> np.ndarray:
@@ -197,10 +216,19 @@ def _coefficients(fit: Any) -> np.ndarray:
 
 
 def _positions(values: Any) -> np.ndarray:
-    """Floats, or dates fine enough to divide a range into many steps."""
+    """Floats, labels, or dates fine enough to divide a range into many steps."""
     array = np.ravel(values)
+    if array.dtype.kind in "OU" and any(isinstance(value, str) for value in array):
+        return np.array([_literal(value) for value in array])
     is_date = array.dtype.kind == "M" or (array.dtype.kind == "O" and hasattr(array[0], "year"))
     return np.asarray(values, dtype="datetime64[us]" if is_date else float).ravel()
+
+
+def _per_row(values: Any, name: str, result: Result) -> np.ndarray:
+    positions, rows = _positions(values), len(result.residuals)
+    if len(positions) != rows:
+        raise InputError(f"{name} must have one value per row of the fit ({rows:,}), not {len(positions):,}")
+    return positions
 
 
 def _scatter(ax: "Axes", horizontal: np.ndarray, vertical: Any) -> None:

@@ -159,6 +159,7 @@ def test_columns_that_cannot_serve_are_left_out_with_a_note(fitted):
     ("text", "flags", "message"),
     [
         (LINE, "--y yy -p 1", "Did you mean 'y'?"),
+        (LINE, "--y y --x x,y -p 1", "spaces, not commas"),
         (LINE, "--y y -p 0.5", "at least 1"),
         (LINE, "--y y -p nan", "at least 1"),
         (LINE, "--y y --x Y -p 1", "is the response"),

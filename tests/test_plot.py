@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from sklearn.pipeline import make_pipeline
 
 import lpmodel
 from lpmodel import plot
@@ -38,6 +39,28 @@ def test_curves_over_dates_with_names_that_stay_text(ax):
     assert line.get_ydata()[-1] == pytest.approx(17)
     assert ax.get_xlabel() == "day"
     ax.figure.savefig(io.BytesIO())
+
+
+def test_curves_of_estimators(ax):
+    line = plot.curves(T, Y, {"robust": lpmodel.LpRegressor(1).fit(pd.DataFrame({"t": T}), Y)}, ax=ax).lines[1]
+    np.testing.assert_allclose(line.get_ydata(), 1 + 2 * line.get_xdata(), atol=1e-6)
+    for other in (lpmodel.LpRegressor(1).fit(A, Y), lpmodel.fit(A, Y, 1)):
+        with pytest.raises(lpmodel.InputError, match="use observed"):
+            plot.curves(T, Y, other, ax=ax)
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_residuals_against_categories(ax, dtype):
+    towns = pd.Series(["Oslo", r"$\bad$", "Bergen"] * 3, dtype=dtype)
+    points = plot.residuals(lpmodel.fit(A, Y, 1), towns, ax=ax).lines[0].get_xydata()
+    np.testing.assert_allclose(points, np.c_[T % 3, 31 * (T == 4)], atol=1e-6)
+    ax.figure.savefig(io.BytesIO())
+
+
+@pytest.mark.parametrize("function", [plot.observed, plot.residuals])
+def test_values_of_other_rows_are_refused(ax, function):
+    with pytest.raises(lpmodel.InputError, match=r"one value per row of the fit \(9\), not 4"):
+        function(lpmodel.fit(A, Y, 1), Y[:4], ax=ax)
 
 
 def test_residuals_and_observed(ax):
@@ -80,7 +103,13 @@ def test_profile(ax):
 
 @pytest.mark.parametrize(
     ("function", "argument", "message"),
-    [(plot.profile, None, "auto"), (plot.convergence, [], "no fits"), (plot.residuals, Y, "expected a Result")],
+    [
+        (plot.profile, None, "auto"),
+        (plot.convergence, [], "no fits"),
+        (plot.residuals, Y, "expected a Result"),
+        (plot.residuals, lpmodel.LpRegressor(), "an unfitted LpRegressor"),
+        (plot.convergence, make_pipeline(lpmodel.LpRegressor()), r"pipeline\[-1\]"),
+    ],
 )
 def test_wrong_arguments(ax, function, argument, message):
     with pytest.raises(lpmodel.InputError, match=message):

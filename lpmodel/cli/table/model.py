@@ -75,5 +75,7 @@ class Table:
             if nearest
             else "If the names are elsewhere, pass --header LINE, or --header 0 if there are none."
         )
+        if "," in name and all(fold(part) in by_fold for part in name.split(",") if part.strip()):
+            advice = "Separate names with spaces, not commas."
         columns = listing([repr(known[:60]) for known in labels], most=20)
         raise InputError(f"there is no column {name!r}. {advice} The columns are {columns}")

@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import itertools
+import re
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .encoding import decode
 from .model import Reading, Record, Table
 
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_JSON = re.compile(rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
 _COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 
@@ -22,6 +24,8 @@ def read_table(data: bytes, reading: Reading) -> Table:
     """The table in a file's bytes."""
     if data.startswith(_COMPRESSED):
         raise InputError("the file is compressed; unpack it, or pipe it in: gunzip -c FILE | lpmodel fit - ...")
+    if data.startswith(b"ARROW1\0") or _JSON.match(data):
+        raise InputError(f"the file is {'Feather' if data[:1] == b'A' else 'JSON'}; save the table as CSV or Parquet")
     if data.startswith(_WORKBOOK):
         return layout.assemble(_sheet(data, reading), reading, None)
     if reading.sheet is not None:
@@ -60,7 +64,8 @@ def _sheet(data: bytes, reading: Reading) -> list[Record]:
             raise InputError(f"--sheet must name one of the workbook's sheets: {known}")
         records = {name: _sheet_records(book.get_sheet_by_name(name)) for name in names}
     except CalamineError as error:
-        raise InputError(f"the file is not a workbook that can be read: {error}") from None
+        advice = ". If it is a zip archive, unpack it first" if data.startswith(b"PK") else ""
+        raise InputError(f"the file is not a workbook that can be read: {error}{advice}") from None
     chosen = max(records, key=lambda name: _merit(records[name], reading))
     if sum(map(bool, records.values())) > 1:
         reading.notes.append(f"read the sheet {chosen!r}; --sheet chooses another")
