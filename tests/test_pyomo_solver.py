@@ -1,5 +1,6 @@
 """SolverFactory("lpmodel") on models that go to IPOPT."""
 
+import gc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from lpmodel import BackendUnavailableError, InputError, dependencies
-from lpmodel.formulation.pyomo import build_model
+from lpmodel.formulation.pyomo import build_model, lp_term
 
 pytest.importorskip("cyipopt")
 Ending = pyo.TerminationCondition
@@ -226,3 +227,39 @@ def test_threads_do_not_disturb_each_other():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda model: solve(model, backend="ipopt", options={"max_iter": 200}), models))
     assert [model.fit.x[0].value for model in models] == pytest.approx(19.5 + np.arange(8))
+
+
+@pytest.mark.parametrize("kept", [True, False], ids=["kept", "collected"])
+@pytest.mark.parametrize("place", ["objective", "constraint"])
+def test_a_block_that_was_never_assigned_is_refused(place, kept):
+    model = build_model(np.ones(3), [1, 2, 9], 1)
+    loose = lp_term([model.fit.x[0] - 5], 1)
+    if place == "objective":
+        model.objective.expr = loose.loss
+    else:
+        model.near = pyo.Constraint(expr=loose.norm <= 1)
+    if not kept:
+        del loose
+        gc.collect()
+    with pytest.raises(InputError, match="Assign it first"):
+        solve(model)
+    if kept:
+        model.loose = loose
+        solve(model)
+        assert model.fit.x[0].value == pytest.approx(5 if place == "objective" else 4)
+
+
+def test_without_ipopt_the_error_says_why_it_was_needed(monkeypatch):
+    model = build_model(np.ones(3), [1, 2, 9], 1)
+    model.round = pyo.Constraint(expr=model.fit.x[0] ** 2 <= 1)
+    monkeypatch.setattr(dependencies, "installed", lambda package: False)
+    with pytest.raises(BackendUnavailableError, match=r"lpmodel\[ipopt\].*round is not linear"):
+        solve(model)
+
+
+def test_the_residual_norm_before_a_solve():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    model.fit = lp_term([model.x - 1], 1)
+    with pytest.raises(InputError, match="solve the model first"):
+        model.fit.residual_norm()

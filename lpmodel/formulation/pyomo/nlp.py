@@ -15,7 +15,7 @@ from ...dependencies import require
 from ...errors import InfeasibleError, InputError
 from .goal import goal_of
 from .outcome import require_continuous
-from .term import Term, terms_of
+from .term import Term, require_attached, terms_of
 
 # The writer pauses the garbage collector through a global stack, which two threads would unwind out of order.
 _WRITING = threading.Lock()
@@ -182,6 +182,7 @@ def _differentiated(model: Any) -> tuple[Any, Any]:
     except InfeasibleConstraintException as error:
         raise InfeasibleError(str(error)) from None
     require_continuous(written.variables)
+    require_attached(written.variables, model)
     if written.external_function_libraries:
         raise InputError('external functions need the ipopt executable: use SolverFactory("ipopt")')
     if not written.variables:

@@ -13,7 +13,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 
 from ... import __version__, inputs
-from ...errors import InputError
+from ...errors import BackendUnavailableError, InputError
 from .ipopt import solve_with_ipopt
 from .outcome import Outcome
 from .recognition import Fit, NotAFit
@@ -144,7 +144,10 @@ def _run(model: Any, backend: str, options: dict[str, Any], tee: bool, seconds: 
             if backend != "auto":
                 raise InputError(f'lpmodel\'s solver cannot take this model: {refusal}. Use backend="ipopt"') from None
             reason = f" (the model went to IPOPT because {refusal})"
-    outcome = solve_with_ipopt(model, options, tee=tee, seconds=seconds)
+    try:
+        outcome = solve_with_ipopt(model, options, tee=tee, seconds=seconds)
+    except BackendUnavailableError as missing:
+        raise BackendUnavailableError(f"{missing}{reason}") from None
     if any(terms_of(model)):
         if not outcome.optimal and outcome.variables:
             outcome.message += "; a better start may help, or giving each block the size of its residuals as scale="

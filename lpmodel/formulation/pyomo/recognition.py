@@ -18,7 +18,7 @@ from ...fitting import fit, no_convergence_warning
 from ...result import Result, Status
 from .goal import goal_of
 from .outcome import Outcome, require_continuous
-from .term import Term, p_mean, power
+from .term import Term, p_mean, power, require_attached
 
 _TERMINATIONS = {
     Status.OPTIMAL: pyo.TerminationCondition.optimal,
@@ -73,6 +73,7 @@ class Fit:
         if not self._x:
             raise NotAFit("it has no free coefficient")
         require_continuous(self._x)
+        require_attached(self._x, model)
         self._A, self._b = self._matrix(residuals), np.array([row.lower for row in residuals])
         self._ridge = np.zeros(len(self._x))
         for factor, variable in penalties:

@@ -16,6 +16,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
+from ...errors import InputError
 from ...problem import row_scale
 from .arguments import Data
 
@@ -132,7 +133,10 @@ class Term:
 
     def residual_norm(self) -> float:
         """The weighted ℓp norm of the residuals at the variables' present values, whatever u and v hold."""
-        residuals = np.array([pyo.value(residual) for residual in self.residuals], dtype=float)
+        values = [pyo.value(residual, exception=False) for residual in self.residuals]
+        if None in values:
+            raise InputError("the residuals have no value yet: solve the model first")
+        residuals = np.array(values, dtype=float)
         return p_mean(self.row_factors() * residuals, self.p) * len(residuals) ** (1 / self.p)
 
     def variables(self) -> list[Any]:
@@ -153,3 +157,15 @@ def terms_of(model: Any) -> Iterator[Term]:
     for block in model.block_data_objects(active=True):
         if hasattr(block, "_lpmodel_term"):
             yield block._lpmodel_term
+
+
+def require_attached(variables: list[Any], model: Any) -> None:
+    """Refuse the u and v of a block outside the model. Nothing ties them to the data, so they would go to zero."""
+    for component in {id(owner := variable.parent_component()): owner for variable in variables}.values():
+        # A component holds its block weakly, so a block that was never assigned may be gone.
+        block = None if component is None else component.parent_block()
+        if block is None or (hasattr(block, "_lpmodel_term") and block.model() is not model.model()):
+            raise InputError(
+                "the model uses a block or variable that is not part of it. Assign it first, as in "
+                "model.fit = lp_block(...), and then use model.fit.loss"
+            )
