@@ -29,13 +29,13 @@ def align(*arguments: Any) -> tuple[Any, ...]:
         if array is None or inputs.is_number(array):
             return array
         if not inputs.is_dask(array):
-            array = array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+            array = inputs.real_array(array, "an argument given with Dask arrays")
         if array.ndim == 0 or array.shape[0] != leader.shape[0] or array.size == 0:
             return array
         chunks = (heights, *array.shape[1:])
         if inputs.is_dask(array):
             return _without_empty_chunks(array).rechunk(chunks)
-        return da.from_array(array if array.dtype.kind == "M" else inputs.real_array(array, "an argument"), chunks)
+        return da.from_array(array, chunks)
 
     return tuple(map(chunked, arrays))
 
@@ -47,13 +47,22 @@ def _rows_of(argument: Any) -> Any:
 def _with_known_sizes(argument: Any) -> Any:
     if not inputs.is_dask(argument):
         return argument
-    if hasattr(argument, "to_dask_array"):  # a data frame or series
+    if hasattr(type(argument), "to_dask_array"):
+        argument = _with_plain_columns(argument)
         # Not with lengths=True, which miscounts the partitions when Dask fuses the reading of Parquet files.
         argument = argument.to_dask_array()
-    if not hasattr(argument, "chunks"):
+    if not hasattr(type(argument), "chunks"):
         raise InputError(f"a Dask {type(argument).__name__} is not an array; make one with dask.array.from_delayed")
     # compute_chunk_sizes works in place, and the argument is the user's.
     return argument.copy().compute_chunk_sizes() if np.isnan(argument.shape).any() else argument
+
+
+def _with_plain_columns(frame: Any) -> Any:
+    """A frame of mixed numeric and boolean columns would become an array of objects, and zoned dates likewise."""
+    dtypes = list(frame.dtypes) if frame.ndim == 2 else [frame.dtype]
+    if frame.ndim == 1 and getattr(frame.dtype, "tz", None) is not None:
+        return frame.dt.tz_convert(None)
+    return frame.astype(float) if all(getattr(dtype, "kind", "O") in "fiub" for dtype in dtypes) else frame
 
 
 def _without_empty_chunks(array: Any) -> Any:

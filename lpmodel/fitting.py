@@ -158,7 +158,7 @@ def certify(
     -------
     Certificate
     """
-    monitor = Monitor(min(inputs.positive(tol, "tol"), 1e-10))
+    monitor = Monitor(min(_tolerance(tol), 1e-10))
     A, b, weights, sigma, dual = inputs.align_rows(A, b, weights, sigma, dual)
     problem = check_problem(A, b, p, weights=weights, sigma=sigma, ridge=ridge, bounds=bounds, constraints=constraints)
     x = inputs.vector(x, "x", problem.A.shape[1], "column of A")
@@ -170,21 +170,26 @@ def certify(
         prepared = Prepared(problem)
         verdict = judge(prepared, claim_of_dual(prepared, x, dual))
         if dual is None:
-            best = solving.solve(prepared, backends.BACKENDS["auto"], monitor, {}).verdict
-            verdict = verdict.with_bound(best.lower_bound)
+            verdict = verdict.beside(solving.solve(prepared, backends.BACKENDS["auto"], monitor, {}).verdict)
     return Certificate(
         verdict.norm, verdict.objective, verdict.lower_bound, verdict.gap, verdict.feasible, verdict.proven(tol)
     )
 
 
-def _monitor(tol: Any, max_iter: Any, time_limit: Any, verbose: bool, callback: Any) -> Monitor:
+def _tolerance(tol: Any) -> float:
     if not inputs.positive(tol, "tol") < 1:
         raise InputError(f"tol is a relative gap and must be below 1, not {tol}")
+    return float(tol)
+
+
+def _monitor(tol: Any, max_iter: Any, time_limit: Any, verbose: bool, callback: Any) -> Monitor:
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one history entry, not {callback!r}")
     iterations = None if max_iter is None else inputs.count(max_iter, "max_iter")
-    seconds = None if time_limit is None else 0.0 if time_limit == 0 else inputs.positive(time_limit, "time_limit")
-    return Monitor(float(tol), iterations, seconds, verbose, callback)
+    seconds = time_limit
+    if time_limit is not None and not (inputs.is_number(time_limit) and time_limit == 0):
+        seconds = inputs.positive(time_limit, "time_limit")
+    return Monitor(_tolerance(tol), iterations, seconds, verbose, callback)
 
 
 def _message(outcome: solving.Outcome, monitor: Monitor) -> str:
@@ -194,15 +199,19 @@ def _message(outcome: solving.Outcome, monitor: Monitor) -> str:
             return f"Proven optimal, with a relative gap of {verdict.gap:.1e}."
         return "Proven optimal to within the rounding error of the residuals."
     if not verdict.feasible:
-        found = f"Not proven optimal: the best point found breaks a limit by {verdict.kkt.primal:.1e} (relative)."
+        found = f"Not proven optimal: the best point found breaks a limit by {verdict.violation:.1e} (relative)."
     else:
         found = f"Not proven optimal: the proven gap is {verdict.gap:.1e}, and tol is {monitor.tol:g}."
     if outcome.status is Status.TIME_LIMIT:
         reason = "It ran out of time; raise time_limit."
     elif outcome.status is Status.ITERATION_LIMIT and monitor.iterations_left == 0:
         reason = "It ran out of iterations; raise max_iter."
-    elif outcome.backend == "specialized":
+    elif outcome.backend == "specialized" and verdict.gap < 1e-3:
         reason = "The method could get no closer in double precision; a larger tol accepts this point."
+    elif outcome.backend == "specialized":
+        reason = (
+            "The method stalled. Look for extreme rows, nearly dependent columns, or limits in very different units."
+        )
     else:
         reason = f'Backend "{outcome.backend}" got no closer; try backend="specialized".'
     return f"{found} {outcome.note or reason}"

@@ -11,6 +11,8 @@ from .errors import InputError
 
 _KIND_NAMES = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
 _SCAN_VALUES = 1 << 20
+# What belongs to the coefficients is small, and is wanted in this process.
+_PER_COEFFICIENT = ("coefficient", "column of A")
 
 
 class Implicit:
@@ -45,8 +47,12 @@ def power(p: Any) -> float:
     if isinstance(p, np.ndarray) and p.ndim == 0:
         p = p.item()
     if not is_number(p):
-        raise InputError(f'p must be a real number of at least 1, or "inf", not {p!r}')
-    value = float(p)
+        hint = '; LpRegressor takes p="auto"' if isinstance(p, str) and p == "auto" else ""
+        raise InputError(f'p must be a real number of at least 1, or "inf", not {p!r}{hint}')
+    try:
+        value = float(p)
+    except OverflowError:
+        raise InputError('p is too large for double precision; pass "inf"') from None
     if not value >= 1:
         raise InputError(f"p must be at least 1, not {p}")
     return value
@@ -78,6 +84,11 @@ def real_array(value: Any, name: str) -> Any:
     if isinstance(value, np.ma.MaskedArray):
         refuse_where(np.ma.getmaskarray(value), f"{name} has a masked value")
         value = value.data
+    elif is_dask(value) and isinstance(getattr(value, "_meta", None), np.ma.MaskedArray):
+        refuse_where(
+            value.map_blocks(np.ma.getmaskarray, meta=np.zeros((0,) * value.ndim, bool)), f"{name} has a masked value"
+        )
+        value = value.map_blocks(np.ma.getdata, meta=np.ma.getdata(value._meta))
     if is_sparse(value):
         value = value.toarray()
     try:
@@ -104,9 +115,13 @@ def _from_objects(array: np.ndarray, name: str) -> np.ndarray:
     }
     for position, item in enumerate(array.flat if strange else ()):
         if type(item) in strange:
-            where = f" in row {position // (array.size // len(array))}" if array.ndim else ""
+            places = zip(("row", "column"), np.unravel_index(position, array.shape), strict=False)
+            where = " in " * (array.ndim > 0) + ", ".join(f"{kind} {number}" for kind, number in places)
             raise InputError(f"{name} must hold real numbers, but has {item!r:.60}{where}")
-    return array.astype(np.float64)
+    try:
+        return array.astype(np.float64)
+    except OverflowError:
+        raise InputError(f"{name} has a number too large for double precision") from None
 
 
 def matrix(value: Any, name: str, allow_no_rows: bool = False) -> Any:
@@ -132,6 +147,8 @@ def matrix(value: Any, name: str, allow_no_rows: bool = False) -> Any:
 
 
 def _one_per(array: Any, name: str, length: int, unit: str, broadcast: bool) -> Any:
+    if is_dask(array) and unit in _PER_COEFFICIENT:
+        array = array.compute()
     if broadcast and array.shape in ((), (1,)):
         return np.full(length, array.item(), dtype=np.float64)
     if array.ndim == 2 and array.shape[1] == 1:

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, polynomial
-from scipy.linalg import solve_triangular
 
 from . import inputs
 from .design.rows import ChebyshevMatrix
 from .errors import InputError, PrecisionWarning
 from .fitting import fit
-from .problem import Constraint, check_coefficient_terms
+from .problem import check_coefficient_terms
 from .result import Result
 from .time_axis import DAY, Axis
 
 MOST_DEGREE = 2000
 _COEF_ACCURACY = 1e-7
+_DISTINCT = 1e12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +35,10 @@ class Curve:
     result: Result
     polynomial: Chebyshev
     _axis: Axis
+    _coef: np.ndarray | None  # where the fit itself was in powers
 
     def __call__(self, t: Any) -> Any:
-        values = self._axis.numbers(t)
+        values = self._axis.numbers(*inputs.align_rows(t))
         return values.map_blocks(self._at, dtype=float) if inputs.is_dask(values) else self._at(values)
 
     def _at(self, values: np.ndarray) -> np.ndarray:
@@ -70,7 +71,7 @@ class Curve:
         """
         low, high = self.polynomial.domain
         with np.errstate(all="ignore"):
-            coef = _to_powers(self.degree + 1, low, high) @ self.result.x
+            coef = _to_powers(self.degree + 1, low, high) @ self.result.x if self._coef is None else self._coef.copy()
             points = low + (high - low) * (1 + chebyshev.chebpts2(2 * self.degree + 3)) / 2
             error, size = np.abs(polynomial.polyval(points, coef) - self._at(points)).max(), np.abs(self.result.x).sum()
         if not error <= _COEF_ACCURACY * size:
@@ -124,9 +125,9 @@ def polyfit(
         raise InputError(
             f"degree {degree:,} is above the limit of {MOST_DEGREE:,}; use `fit` with a sparse spline basis"
         )
-    t, y = inputs.align_rows(t, y)
+    (t,) = inputs.align_rows(t)
     axis = Axis.of(t)
-    values = axis.numbers(t)
+    values, y = inputs.align_rows(axis.numbers(t), y)
     if values.ndim == 0 or values.size == 0:
         raise InputError(f"t must be a vector with at least one value, but has shape {values.shape}")
     values = inputs.vector(values, "t", values.shape[0], "point")
@@ -135,10 +136,20 @@ def polyfit(
     if low == high:
         low, high = low - max(1, abs(low)), high + max(1, abs(high))
 
-    terms = _Terms(n, low, high, ridge, bounds, constraints, x0)
-    design = ChebyshevMatrix(_onto_unit_interval(values, low, high), n, terms.padding)
-    result = terms.restore(fit(design, y, p, backend, **terms.keywords, **keywords))
-    return Curve(result, Chebyshev(result.x, domain=(low, high)), axis)
+    points, domain = _onto_unit_interval(values, low, high), (low, high)
+    penalty, lower, upper, checked = check_coefficient_terms(n, ridge, bounds, constraints)
+    if penalty is None and not checked and not (np.isfinite(lower).any() or np.isfinite(upper).any()):
+        start = None if x0 is None else _from_powers(n, *domain) @ inputs.vector(x0, "x0", n, "coefficient")
+        result = fit(ChebyshevMatrix(points, n), y, p, backend, x0=start, **keywords)
+        return Curve(result, Chebyshev(result.x, domain), axis, None)
+    # Only a fit in the powers themselves can prove anything about terms that refer to them.
+    P = _from_powers(n, *domain)
+    with np.errstate(all="ignore"):
+        stiffness = (float(abs(y).max()) or 1.0) / (upper - lower) + np.sqrt(0 if penalty is None else penalty / len(y))
+    _require_distinct_powers(P, stiffness, low >= 0 and (bool((lower >= 0).all() or (upper <= 0).all())))
+    terms = {"ridge": ridge, "bounds": bounds, "constraints": constraints, "x0": x0}
+    result = fit(ChebyshevMatrix(points, n, P), y, p, backend, **terms, **keywords)
+    return Curve(replace(result, x=P @ result.x), Chebyshev(P @ result.x, domain), axis, result.x)
 
 
 def _onto_unit_interval(values: Any, low: float, high: float) -> Any:
@@ -157,44 +168,30 @@ def _to_powers(n: int, low: float, high: float) -> np.ndarray:
     return M
 
 
-class _Terms:
-    """The keywords that refer to powers of t, restated for Chebyshev coefficients.
+def _from_powers(n: int, low: float, high: float) -> np.ndarray:
+    """The inverse of `_to_powers`, from t·T_i = middle·T_i + radius·(T_(i+1) + T_|i−1|)/2."""
+    middle, radius = low / 2 + high / 2, high / 2 - low / 2
+    P = np.eye(n)
+    with np.errstate(all="ignore"):
+        for j in range(1, n):
+            before = P[:j, j - 1]
+            P[: j + 1, j] = middle * np.append(before, 0)
+            shifted = radius * chebyshev.chebmulx(before)
+            P[: len(shifted), j] += shifted
+    if not (np.isfinite(P).all() and np.abs(P).max(axis=0).min() > 1e-290):
+        raise InputError(f"powers of t up to {n - 1} are out of range, so ridge, limits and x0 cannot refer to them")
+    return P
 
-    Bounds become constraints. A penalised coefficient becomes one more unknown, with a column of zeros, tied to the
-    Chebyshev coefficients by an equality.
+
+def _require_distinct_powers(P: np.ndarray, stiffness: np.ndarray, one_sign: bool) -> None:
+    """Refuse if the best curve may need coefficients that cancel each other beyond double precision.
+
+    A coefficient's `stiffness` is one over the size to which a ridge or two bounds keep it. Coefficients of one sign
+    cannot cancel at all.
     """
-
-    def __init__(self, n: int, low: float, high: float, ridge: Any, bounds: Any, constraints: Any, x0: Any) -> None:
-        ridge, lower, upper, constraints = check_coefficient_terms(n, ridge, bounds, constraints)
-        self.n, self.given, self.keywords, self.padding = n, len(constraints), dict[str, Any](), 0
-        self.bounded = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
-        if ridge is None and x0 is None and not constraints and not len(self.bounded):
-            return
-        with np.errstate(all="ignore"):
-            M = _to_powers(n, low, high)
-        if not (np.isfinite(M).all() and M.diagonal().all()):
-            raise InputError(
-                f"powers of t up to {n - 1} are out of range, so ridge, limits and x0 cannot refer to them"
-            )
-        held = np.zeros(0, dtype=int) if ridge is None else np.flatnonzero(ridge)
-        units = np.abs(M[held]).max(axis=1)
-        self.padding, ties = len(held), M[held] / units[:, None]
-        rows = [(c.matrix @ M, c.lower, c.upper) for c in constraints]
-        rows.append((M[self.bounded], lower[self.bounded], upper[self.bounded]))
-        restated = [Constraint(np.pad(matrix, ((0, 0), (0, self.padding))), *limits) for matrix, *limits in rows]
-        if ridge is not None:
-            restated.append(Constraint(np.hstack([ties, -np.eye(len(held))]), 0 * units, 0 * units))
-            self.keywords["ridge"] = np.r_[np.zeros(n), ridge[held] * units**2]
-        self.keywords["constraints"] = restated
-        if x0 is not None:
-            start = solve_triangular(M, inputs.vector(x0, "x0", n, "coefficient"))
-            self.keywords["x0"] = np.r_[start, ties @ start]
-
-    def restore(self, result: Result) -> Result:
-        if not self.keywords:
-            return result
-        of_bounds, multipliers = np.zeros(self.n), result.constraint_multipliers
-        of_bounds[self.bounded] = multipliers[self.given]
-        return replace(
-            result, x=result.x[: self.n], bound_multipliers=of_bounds, constraint_multipliers=multipliers[: self.given]
+    stack = np.vstack([P, np.diag(np.minimum(stiffness, 1e300))])
+    if not one_sign and np.linalg.cond(stack / np.abs(stack).max(axis=0)) > _DISTINCT:
+        raise InputError(
+            f"ridge and limits refer to powers of t, and up to degree {len(P) - 1} those cannot be told apart in "
+            "double precision on this range; shift t to start near zero, or lower the degree"
         )

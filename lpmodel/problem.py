@@ -117,6 +117,10 @@ def _bounds(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = bounds
     except (TypeError, ValueError):
         raise InputError("bounds must be (lower, upper), each a scalar or a vector, or scipy.optimize.Bounds") from None
+    if n == 2 and isinstance(bounds, list) and isinstance(lower, tuple) and isinstance(upper, tuple):
+        raise InputError(
+            "bounds as a list of two tuples could be one pair per coefficient; pass (lower, upper) or Bounds"
+        )
     return _interval(lower, upper, "bounds", n, "coefficient")
 
 
@@ -126,9 +130,6 @@ def _constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
     checked = []
     for index, given in enumerate(constraints if isinstance(constraints, list | tuple) else [constraints]):
         name = f"constraints[{index}]"
-        if isinstance(given, Constraint):
-            checked.append(given)
-            continue
         if not all(hasattr(given, field) for field in ("A", "lb", "ub")):
             raise InputError(f"{name} must be a scipy.optimize.LinearConstraint, not {type(given).__name__}")
         matrix = inputs.matrix(given.A, name, allow_no_rows=True).astype(np.float64, copy=False)

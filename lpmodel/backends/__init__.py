@@ -95,5 +95,6 @@ def choose(name: Any, problem: Problem, options: Mapping[str, Any]) -> Backend:
         known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
         if unknown := [option for option in options if option not in known]:
             listed = f"its options are {', '.join(known)}" if known else "it has none"
+            listed += ". For row weights, pass weights=" if unknown[0] in ("sample_weight", "w") else ""
             raise InputError(f'unknown option {unknown[0]!r} for backend "{name}"; {listed}')
     return backend

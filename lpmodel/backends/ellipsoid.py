@@ -93,9 +93,8 @@ def _multipliers(problem: Normalised, cuts: list, B: np.ndarray, r: np.ndarray, 
     much of its subgradient as shrinks them most in its own ellipsoid. What is left of both is tiny, so the removed
     multiples sum to nearly zero.
     """
-    total = np.zeros(problem.m)
     if not problem.k or not np.isfinite(B).all():
-        return total
+        return y
     thinnest = np.linalg.svd(B)[0][:, -1]
     remainders, weights = np.array([thinnest, -thinnest]), np.zeros(len(cuts))
     for index, (_, g, metric) in reversed(list(enumerate(cuts))):
@@ -105,6 +104,7 @@ def _multipliers(problem: Normalised, cuts: list, B: np.ndarray, r: np.ndarray, 
         multiples = np.maximum(remainders @ metric, 0)
         remainders -= np.outer(multiples, g)
         weights[index] = multiples.sum()
+    total = np.zeros(problem.m)
     for index in np.flatnonzero(weights > 1e-17 * weights.sum()):
         _subgradient(problem, cuts[index][0], r, y)
         total += weights[index] * y

@@ -54,7 +54,7 @@ def _scalar_ridge(prepared: Prepared) -> float:
 
 def _largest_singular_value(prepared: Prepared) -> float:
     factor = prepared.factor
-    if not prepared.sparse:
+    if not factor.rank or not prepared.sparse:
         return float(np.linalg.norm(factor.R, 2)) if factor.rank else 0.0
     from scipy.sparse.linalg import eigsh
 

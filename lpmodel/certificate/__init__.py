@@ -9,6 +9,8 @@ lower bound on N (`bound`). The multipliers are only hints: `repair` first moves
 rounding error, and if it cannot, the bound is zero.
 """
 
-from .judge import Claim, Verdict, claim_of_dual, judge, violation
+from .judge import claim_of_dual, judge
+from .limits import violation
+from .verdict import FEASIBILITY, ROUNDED_VIOLATION, Claim, Verdict
 
-__all__ = ["Claim", "Verdict", "claim_of_dual", "judge", "violation"]
+__all__ = ["FEASIBILITY", "ROUNDED_VIOLATION", "Claim", "Verdict", "claim_of_dual", "judge", "violation"]

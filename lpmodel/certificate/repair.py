@@ -30,8 +30,8 @@ def least_change(
 ) -> Change:
     """The change that cancels `defect` = Aᵀy + Cᵀμ − s, up to `noise` in each entry."""
     factor, (C, lower, upper) = prepared.factor, prepared.limits
-    if prepared.plain and not prepared.sparse and factor.well_conditioned:
-        return Change(-factor.least_squares(defect / factor.column_norms), 0 * mu, 0 * defect)
+    if prepared.plain and (prepared.sparse or factor.well_conditioned):
+        return Change(-factor.solve(defect), 0 * mu, 0 * defect)
     freedom = _INEQUALITY * np.abs(mu)
     if len(mu):
         # A multiplier's natural size is the one at which its row balances the whole of the other terms.
@@ -102,8 +102,6 @@ def _sparse_change(
 
     factor = prepared.factor
     units = factor.column_norms
-    if prepared.plain:
-        return Change(-factor.solve_gram(defect / units) / units, 0 * freedom, 0 * defect)
     size = max(y_size, norm(noise / units))
     C = prepared.limits.matrix.multiply(1 / units).tocsr()
     weights = np.minimum(freedom / size, 1e4 / np.maximum(abs(C) @ np.ones(len(units)), 1e-300)) ** 2

@@ -17,7 +17,7 @@ class Block(ABC):
 
     start: int
     size: int
-    scale: np.ndarray | None = None  # see `Scaled`
+    scale: np.ndarray | None = None  # that these rows have been multiplied by; see `Scaled`
 
     @abstractmethod
     def dot(self, x: np.ndarray) -> np.ndarray:
@@ -39,6 +39,11 @@ class Block(ABC):
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """|A|·x_size, an accurately summed Aᵀy, and |A|ᵀ|y|."""
 
+    def log_sizes(self, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """For each column of diag(scale)·A, the sum of log|entry| over its nonzero entries, and their number."""
+        sizes = np.abs(self.rows(slice(None))) * (1.0 if scale is None else scale[:, None])
+        return np.log(sizes + (sizes == 0)).sum(axis=0), np.count_nonzero(sizes, axis=0)
+
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """The user's per-row values, in the scale of these rows."""
         return values if self.scale is None else self.scale * values
@@ -55,8 +60,8 @@ class Block(ABC):
 class Dense(Block):
     """float64 rows in any memory order."""
 
-    def __init__(self, array: np.ndarray, start: int) -> None:
-        self.array, self.start, self.size = array, start, len(array)
+    def __init__(self, array: np.ndarray, start: int, scale: np.ndarray | None = None) -> None:
+        self.array, self.start, self.size, self.scale = array, start, len(array), scale
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         return self.array @ x
@@ -132,6 +137,9 @@ class Scaled(Block):
         row_size, product, column_size = self.inner.audit(x_size, self.scale * y)
         return self.scale * row_size, product, column_size
 
+    def log_sizes(self, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        return self.inner.log_sizes(self.scale)
+
     def open(self) -> Block:
         return Scaled(self.inner.open(), self.scale)
 
@@ -167,6 +175,11 @@ class Sparse(Block):
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         size = abs(self.matrix)
         return size @ x_size, sparse.compensated_product(*self._parts, y), np.abs(y) @ size
+
+    def log_sizes(self, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        starts, columns, values, n = self._parts
+        sizes = np.abs(values) * (1.0 if scale is None else np.repeat(scale, np.diff(starts)))
+        return np.bincount(columns, np.log(sizes + (sizes == 0)), n), np.bincount(columns, sizes > 0, n)
 
 
 class Chebyshev(Block):

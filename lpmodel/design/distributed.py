@@ -70,7 +70,7 @@ class DaskRows(Rows):
     ) -> Any:
         name, layout = (
             f"{function.__name__.strip('_')}-{uuid.uuid4().hex}",
-            [len(item) if isinstance(item, tuple) else 0 for item in (*read, *write)],
+            [len(item) if isinstance(item, tuple) else -1 for item in (*read, *write)],
         )
         read, write = _flat(read), _flat(write)
         vectors = [self.scale, *read, *write]
@@ -138,7 +138,7 @@ class _Job:
     small: tuple
     template: Any
     transforms: tuple[np.ndarray, ...]
-    layout: list[int]  # for each argument, the length of its tuple of vectors, or 0 for a single vector
+    layout: list[int]  # for each argument, the length of its tuple of vectors, or −1 for a single vector
     writes: int
 
     def __call__(self, start: int, height: int, chunk: Any, parts: list[Any]) -> tuple:
@@ -146,7 +146,7 @@ class _Job:
         reads = len(vectors) - self.writes
         written = [np.empty(height) if vector is None else vector.copy() for vector in vectors[reads:]]
         remaining = iter([*vectors[:reads], *written])
-        arguments = [tuple(islice(remaining, length)) if length else next(remaining) for length in self.layout]
+        arguments = [tuple(islice(remaining, length)) if length >= 0 else next(remaining) for length in self.layout]
         if chunk is None:
             chunk = np.empty((height, 1))
         elif self.template is not None:

@@ -40,6 +40,10 @@ class Factor:
     def without_null_part(self, x: np.ndarray) -> np.ndarray:
         return x if self.rank == len(x) else self.T @ (self.R @ x)
 
+    def solve(self, product: np.ndarray) -> np.ndarray:
+        """A short x with AᵀA x = product."""
+        return self.T @ (product @ self.T)
+
     def least_squares(self, product: np.ndarray) -> np.ndarray:
         """The shortest x with AᵀA x = column_norms·product."""
         return self.T @ (product @ (self.column_norms[:, None] * self.T))

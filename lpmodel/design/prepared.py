@@ -1,5 +1,6 @@
 """The user's problem, ready to be swept: its rows, their factor, and all limits as one matrix."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from .. import inputs
 from ..memory import require_memory
 from ..problem import Constraint, Problem
+from .blocks import Block
 from .factor import factorise
 from .rows import has_sparse_gram, rows_of
+from .sums import norm
 
 
 class Prepared:
@@ -19,17 +22,43 @@ class Prepared:
         self.sparse = has_sparse_gram(problem.A)
         self.rows = rows_of(problem.A, problem.row_scale)
         self.b = self.rows.adopt(problem.b)
+        self.plain = problem.ridge is None and not problem.constrained
         self.factor: Any
         if self.sparse:
             from .sparse_factor import SparseFactor
 
-            self.factor = SparseFactor(problem.A, problem.row_scale, problem.b)
+            self.factor = SparseFactor(problem.A, problem.row_scale, problem.b, self.plain)
         else:
             self.factor = factorise(problem.A, self.rows, self.b)
-        self.plain = problem.ridge is None and not problem.constrained
         self._bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
         self.bound_count = len(self._bounded)
         self.limits = self._stack_limits()
+
+    def essential_part(self, x: np.ndarray) -> np.ndarray:
+        """x without its part in the null space of A, however large that is."""
+        factor = self.factor
+        if factor.rank == len(x):
+            return x
+        if not self.sparse:
+            part = factor.without_null_part(x)
+            if norm(factor.column_norms * x) <= 1e6 * norm(factor.column_norms * part):
+                return part
+        # The fitted values determine it without the rounding error of a projection.
+        size = norm(factor.column_norms * x)
+        return size * factor.solve(self.rows.sweep(_normal_product, x / size)) if 0 < size < np.inf else 0 * x
+
+    @cached_property
+    def typical_column_norms(self) -> np.ndarray:
+        """The lengths that the columns would have if each nonzero entry were of its column's typical size.
+
+        Unlike the true lengths, these do not follow a single huge row, next to which all others are rounding error.
+        In a well-conditioned design of full rank no direction hides behind such a row, and no pass is needed.
+        """
+        factor = self.factor
+        if not self.sparse and factor.well_conditioned and factor.rank == self.rows.n:
+            return factor.column_norms
+        logs, counts = self.rows.sweep(_log_sizes)
+        return np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)) * np.sqrt(counts), 1.0)
 
     def _stack_limits(self) -> Constraint:
         problem, bounded, n = self.problem, self._bounded, self.rows.n
@@ -62,3 +91,11 @@ class Prepared:
             of_constraints.append(multipliers[position : position + len(constraint.lower)])
             position += len(constraint.lower)
         return of_bounds, tuple(of_constraints)
+
+
+def _normal_product(block: Block, x: np.ndarray) -> np.ndarray:
+    return block.tdot(block.dot(x))
+
+
+def _log_sizes(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    return block.log_sizes()

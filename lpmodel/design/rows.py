@@ -36,10 +36,10 @@ def rowless(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class ChebyshevMatrix(inputs.Implicit):
-    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1], and then `padding` columns of zeros."""
+    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1]; or that matrix times `basis`."""
 
-    def __init__(self, t: Any, n: int, padding: int = 0) -> None:
-        self.t, self.n, self.padding, self.shape = t, n, padding, (t.shape[0], n + padding)
+    def __init__(self, t: Any, n: int, basis: np.ndarray | None = None) -> None:
+        self.t, self.basis, self.shape = t, basis, (t.shape[0], n)
 
 
 class Rows(ABC):
@@ -116,7 +116,7 @@ def _parts(vectors: tuple, part: slice) -> tuple:
 
 
 def _multiply(block: Block, T: np.ndarray) -> list[Block]:
-    return [Dense(block.dot(T), block.start)]
+    return [Dense(block.dot(T), block.start, block.scale)]
 
 
 def has_sparse_gram(A: Any) -> bool:
@@ -144,8 +144,8 @@ def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0, t
 
 def _block(A: Any, part: slice, start: int) -> Block:
     if isinstance(A, ChebyshevMatrix):
-        block = Chebyshev(A.t[part], A.n, start)
-        return Transformed(block, np.eye(A.n, A.shape[1])) if A.padding else block
+        block = Chebyshev(A.t[part], A.shape[1], start)
+        return block if A.basis is None else Transformed(block, A.basis)
     if inputs.is_sparse(A):
         return Sparse(A[part], start, has_sparse_gram(A))
     array = np.asarray(A[part])

@@ -9,20 +9,23 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from .. import inputs
 from ..memory import require_memory
+from .factor import decompose, rank_threshold
 from .sums import norm
 from .systems import SparseSystem
 
 _JITTER = 1e-12
 _MOST_SHRINKS = 30
+_MOST_FULL_COLUMNS = 100
 
 
 class SparseFactor:
-    """The LDLᵀ factor of the Gram matrix of `unit`, which is diag(scale)·A with columns of unit length.
+    """The LDLᵀ factor of the Gram matrix of `unit` = diag(scale)·A·`basis`, whose columns have length 1 or 0.
 
-    It resolves singular values down to about 1e-6; smaller ones count as zero in `rank`.
+    It resolves singular values of `unit` down to about 1e-6; smaller ones count as zero in `rank`. The basis is
+    diagonal unless `may_mix` is set.
     """
 
-    def __init__(self, A: Any, scale: np.ndarray | None, b: np.ndarray) -> None:
+    def __init__(self, A: Any, scale: np.ndarray | None, b: np.ndarray, may_mix: bool) -> None:
         inputs.require_finite(A, "A")
         n = A.shape[1]
         entries = np.diff(A.indptr).astype(np.float64)
@@ -38,8 +41,13 @@ class SparseFactor:
         squares = np.bincount(A.indices, (A.data / np.where(maxima > 0, maxima, 1)[A.indices]) ** 2, n)
         self.column_norms = np.where(maxima > 0, maxima * np.sqrt(squares), 1)
         self.unit = sp.csr_array((A.data / self.column_norms[A.indices], A.indices, A.indptr), shape=A.shape)
-        self.gram = (self.unit.T @ self.unit).tocsr()
         self.product, self.b_norm = b @ self.unit, norm(b)
+        self.basis = sp.diags_array(1 / self.column_norms, format="csr")
+        if may_mix:
+            self.unit, mixing = _orthogonalise_full_columns(self.unit)
+            self.basis = self.basis @ mixing
+        self.gram = (self.unit.T @ self.unit).tocsr()
+        self._live = self.gram.diagonal() > 0
 
         # The pivot of a dependent column is proportional to the regularisation; the others hardly move with it.
         self._system = SparseSystem(jitter=0.0)
@@ -48,17 +56,19 @@ class SparseFactor:
         self._system.update(self.gram + _JITTER * sp.eye_array(n))
         self.rank = int((coarse < 3 * self._system.pivots()).sum())
 
-    def solve_gram(self, rhs: np.ndarray) -> np.ndarray:
-        return self._system.solve_regularised(rhs)
+    def solve(self, product: np.ndarray) -> np.ndarray:
+        """A short x with AᵀA x = product."""
+        return self.basis @ self._system.solve_regularised(product @ self.basis * self._live)
 
     def least_squares(self, product: np.ndarray) -> np.ndarray:
         """The shortest x with AᵀA x = column_norms·product."""
-        return self.without_null_part(self.solve_gram(product) / self.column_norms)
+        size = norm(product) or 1.0
+        return size * self.without_null_part(self.solve(self.column_norms * (product / size)))
 
     def _shrink(self, w: np.ndarray, times: int) -> np.ndarray:
         """δ(G + δ)⁻¹ keeps the null space, and shrinks a direction with eigenvalue λ by δ/λ."""
         for _ in range(times):
-            w = _JITTER * self.solve_gram(w)
+            w = _JITTER * self._system.solve_regularised(w)
         return w
 
     @cached_property
@@ -75,10 +85,38 @@ class SparseFactor:
         size, n = norm(x), len(x)
         if self.rank == n or not 0 < size < np.inf or not self._shrinks:
             return x
-        units, times = self.column_norms / self.column_norms.min(), self._shrinks
+        basis, times = self.basis * self.column_norms.min(), self._shrinks
         null_space = LinearOperator(
-            (n, n), lambda w: self._shrink(w, times) / units, lambda w: self._shrink(w / units, times), dtype=float
+            (n, n), lambda w: basis @ self._shrink(w, times), lambda w: self._shrink(w @ basis, times), dtype=float
         )
-        part = size * (null_space @ lsqr(null_space, x / size, atol=1e-13, btol=1e-13, iter_lim=30)[0])
-        keeps_fit = norm(self.unit @ (self.column_norms * part)) <= 1e-12 * norm(self.column_norms * x)
-        return x - part if keeps_fit else x
+        w = self._shrink(lsqr(null_space, x / size, atol=1e-13, btol=1e-13, iter_lim=30)[0], times)
+        keeps_fit = norm(self.unit @ w) * self.column_norms.min() <= 1e-12 * norm(self.column_norms * x) / size
+        return x - size * (basis @ w) if keeps_fit else x
+
+
+def _orthogonalise_full_columns(unit: Any) -> tuple[Any, Any]:
+    """unit·S and S, where S makes the nearly full columns orthonormal, and orthogonal to the others.
+
+    An intercept, a year or a time beside many dummies is what usually makes a sparse design ill-conditioned. Those
+    columns are full already, so this costs no sparsity. A combination that the others explain becomes a zero column.
+    """
+    m, n = unit.shape
+    counts = np.bincount(unit.indices, minlength=n)
+    full = np.flatnonzero(counts > m // 4)
+    if not 0 < len(full) <= _MOST_FULL_COLUMNS:
+        return unit, sp.eye_array(n, format="csr")
+    others = sp.diags_array(1.0 * (counts <= m // 4), format="csr")
+    rest = (unit @ others).tocsr()
+    system = SparseSystem(jitter=0.0)
+    system.update(rest.T @ rest + _JITTER * sp.eye_array(n))
+    combinations = 1.0 * (np.arange(n)[:, None] == full)
+    for _ in range(3):
+        products = rest.T @ (unit @ combinations)
+        combinations -= np.column_stack([system.solve_regularised(np.ascontiguousarray(part)) for part in products.T])
+    _, sigma, Vt = decompose(unit @ combinations, full=True)
+    sigma, combinations = np.pad(sigma, (0, len(full) - len(sigma))), combinations @ Vt.T
+    live = sigma > rank_threshold(sigma, n) * np.linalg.norm(combinations, axis=0)
+    combinations /= np.where(live, sigma, 1.0)
+    into_place = sp.eye_array(n, format="csr")[full]
+    columns = sp.csr_array(unit @ (combinations * live)) @ into_place
+    return (rest + columns).tocsr(), (others + sp.csr_array(combinations) @ into_place).tocsr()

@@ -16,6 +16,7 @@ from .normalised import Embedding, Linear, Normalised
 # A design this small, or this close to square, is cheaper to copy into the new basis than to convert at every sweep.
 _SMALL_VALUES, _TALL_RATIO = 1 << 16, 8
 _MOST_REFINEMENTS = 4
+_HOPELESS = 1e6
 
 
 def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: int = 0) -> Normalised:
@@ -32,6 +33,11 @@ def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: int
     def value_at(x: np.ndarray) -> float:
         return np.nan_to_num(_centre(prepared, x, b, refine=False)[1], nan=np.inf)
 
+    if around is not None and attempt == 0:
+        # Centring on a guess this bad would leave nothing of b but rounding error.
+        fitted = factor.least_squares(factor.product)
+        if not value_at(around) < _HOPELESS * min(value_at(fitted), value_at(0 * fitted)):
+            around, rivals = None, []
     if problem.ridge is not None:
         # How much the ridge term weighs depends on the size of the residuals, to the power p − 2.
         rivals = rivals or [min(np.zeros(prepared.rows.n), factor.least_squares(factor.product), key=value_at)]
@@ -45,7 +51,7 @@ def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: int
 
     starts = [frame.admit(x) for x in rivals] + ([frame.start] if around is None else [])
     origin, value = _centre(prepared, min(starts, key=value_at) if starts[1:] else starts[0], b, refine=around is None)
-    inequalities, equalities = _limits(prepared, frame, origin)
+    inequalities, equalities = _limits(prepared, frame, origin, 4 if attempt == 3 else 256)
     distance = max(-inequalities.limit.min(initial=0.0), np.abs(equalities.limit).max(initial=0.0))
     scale = float(max(value * mean, distance, forced))
     scale = scale if 1e-300 < scale < np.inf else 1.0
@@ -146,7 +152,7 @@ def _ridge(prepared: Prepared, frame: Any, origin: np.ndarray, scale: float) -> 
     return _scale_rows(frame.W[held], weight), _times_power(root * origin[held], scale, -power / 2)
 
 
-def _limits(prepared: Prepared, frame: Any, origin: np.ndarray) -> tuple[Linear, Linear]:
+def _limits(prepared: Prepared, frame: Any, origin: np.ndarray, roundings: int) -> tuple[Linear, Linear]:
     """Rows of unit length. Their limits are distances in the user's units, still to be divided by the scale."""
     if not prepared.problem.constrained:
         nothing = Linear.none(frame.W)
@@ -159,7 +165,7 @@ def _limits(prepared: Prepared, frame: Any, origin: np.ndarray) -> tuple[Linear,
 
     # Limits that meet in a single point could be pushed past each other by the rounding of these very numbers.
     equal = lower == upper
-    leeway = np.where(equal, 0.0, np.where(np.arange(len(value)) < prepared.bound_count, 2, 256) * EPS)
+    leeway = np.where(equal, 0.0, np.where(np.arange(len(value)) < prepared.bound_count, 2, roundings) * EPS)
     leeway *= abs(C) @ np.abs(origin)
 
     def select(*sides: tuple[np.ndarray, float]) -> Linear:

@@ -78,7 +78,7 @@ class DenseFrame:
     def admit(self, x: np.ndarray) -> np.ndarray:
         """A point near x from which W reaches the solution."""
         if self.prepared.plain:
-            return self.prepared.factor.without_null_part(x)
+            return self.prepared.essential_part(x)
         if not self.prepared.problem.constrained:  # a ridge fit lies in the range of W
             live = self.inverse_units > 0
             basis = self.W[live] / self.inverse_units[live, None]
@@ -96,16 +96,20 @@ class DenseFrame:
 
 
 class SparseFrame:
-    """A diagonal W, since anything else would fill the design in. Equalities stay with the solver."""
+    """W only scales the factor's basis, since anything else would fill the design in. Equalities stay with the solver.
+
+    A unit step in z moves the rows that a column touches by about 1.
+    """
 
     def __init__(self, prepared: Prepared, ridge_root: np.ndarray | None, limit_norms: np.ndarray | None) -> None:
         import scipy.sparse as sp
 
         factor, self.prepared = prepared.factor, prepared
         self.inverse_units = _inverse_units(prepared, ridge_root, limit_norms)
-        self.W = sp.diags_array(self.inverse_units * prepared.rows.m**0.5, format="csr")
         shrink = sp.diags_array(self.inverse_units * factor.column_norms, format="csr")
-        self.matrix = (factor.unit @ shrink).tocsr() * prepared.rows.m**0.5
+        self.lengths = np.sqrt(np.maximum(np.bincount(factor.unit.indices, minlength=prepared.rows.n), 1))
+        stretch = shrink @ sp.diags_array(self.lengths)
+        self.W, self.matrix = (factor.basis @ stretch).tocsr(), (factor.unit @ stretch).tocsr()
         self.matrix.sort_indices()
         if ridge_root is None:
             self.start = factor.least_squares(factor.product)
@@ -114,7 +118,7 @@ class SparseFrame:
             self.start = self.inverse_units * SparseSystem().update(H)(shrink @ factor.product)
 
     def admit(self, x: np.ndarray) -> np.ndarray:
-        return self.settle(np.where(self.inverse_units > 0, x, 0.0))
+        return self.prepared.essential_part(x) if self.prepared.plain else np.where(self.inverse_units > 0, x, 0.0)
 
     def settle(self, x: np.ndarray) -> np.ndarray:
         return self.prepared.factor.without_null_part(x) if self.prepared.plain else x
@@ -130,8 +134,8 @@ def _where_ridge_fits_lie(data: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     require_memory(
         12 * n * min(n, 2 * count), f"A ridge term on {n:,} dense columns", "Penalise more of them, or use fewer."
     )
-    if 2 * count >= n:
-        return np.eye(n)
+    if 2 * count >= n or count == 0:
+        return np.eye(n, n if count else 0)
     spanning = np.hstack(
         [np.where(slight, 0, data / (ridge / ridge.max()) ** 2).T, np.arange(n)[:, None] == np.flatnonzero(slight)]
     )

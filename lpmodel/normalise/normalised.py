@@ -116,6 +116,11 @@ class Normalised:
             return (self.place.frame.matrix.T @ self.place.frame.matrix).tocsr()
         return self.m * np.eye(self.k)
 
+    @property
+    def column_length(self) -> float:
+        """The typical length of a column of Q."""
+        return float(self.place.frame.lengths.mean()) if self.sparse else self.m**0.5
+
     def system(self) -> DenseSystem | SparseSystem:
         return SparseSystem() if self.sparse else DenseSystem()
 

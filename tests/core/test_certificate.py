@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from problems import INF, POWERS, noisy, norm, planted
 from scipy.optimize import LinearConstraint
 
 import lpmodel
 from lpmodel.backends import specialized
 from lpmodel.backends.contract import Candidate
+from lpmodel.certificate import Claim, judge, violation
+from lpmodel.design.prepared import Prepared
+from lpmodel.problem import check_problem
 
 
 @pytest.mark.parametrize("p", POWERS)
@@ -44,11 +48,39 @@ def test_a_forged_dual_proves_nothing_false(p):
         assert certificate.lower_bound <= norm(b - A @ x, p) * (1 + 1e-13)
 
 
-def test_a_huge_null_part_excuses_nothing():
-    A, b = noisy()
-    A = np.c_[A, A[:, 1]]
-    x = lpmodel.fit(A, b, 1.5).x + 0.01 + 1e12 * np.array([0, 1, 0, 0, -1])
-    assert not lpmodel.certify(A, b, 1.5, x).optimal
+@pytest.mark.parametrize("size", [1e10, 1e14, 1e30])
+@pytest.mark.parametrize("columns", [20, 1100], ids=["dense Gram", "sparse Gram"])
+def test_a_huge_null_part_excuses_nothing(size, columns):
+    rng = np.random.default_rng(0)
+    dummies = sp.eye_array(columns, format="csr")[rng.integers(0, columns, 4000)]
+    A, b = sp.hstack([np.ones((4000, 1)), dummies, rng.integers(2010, 2020, (4000, 1))]), rng.normal(size=4000)
+    best, null = lpmodel.fit(A, b, 1.5), size * np.r_[1, -np.ones(columns), 0]
+    assert abs(best.x @ null) < 1e-6 * size * np.linalg.norm(best.x)
+    assert not lpmodel.certify(A, b, 1.5, null).optimal
+    assert lpmodel.certify(A, b, 1.5, best.x + null, dual=best.dual).lower_bound <= best.norm * (1 + 1e-12)
+    assert lpmodel.fit(A, b, 1.5, x0=null).norm == pytest.approx(best.norm, rel=1e-8)
+
+
+@pytest.mark.parametrize("p", [1, 1.5, INF])
+@pytest.mark.parametrize("fill", [1e17, 1e20, 9.97e36])
+def test_a_direction_hidden_behind_one_huge_row_is_not_proven_away(p, fill):
+    A, noise = noisy(100, 3)[0], np.random.default_rng(1).normal(size=100)
+    b = A @ [1, 3, -3] + 0.1 * noise
+    A[0, 1:] = fill
+    with pytest.warns(lpmodel.ConvergenceWarning, match="extreme rows"):
+        result = lpmodel.fit(A, b, p)
+    assert result.norm * (1 - result.gap) <= norm(b - 1 - 3 * (A[:, 1] - A[:, 2]), p)
+
+
+def test_a_point_below_the_optimum_is_infeasible_however_small_its_violation():
+    A, b = noisy(40, 3)
+    b, tie = b + A @ [1e7, -1e7, 0], LinearConstraint([1, 1, 0], 3, 3)
+    prepared = Prepared(check_problem(A, b, 1.5, constraints=tie))
+    best, free = lpmodel.fit(A, b, 1.5, constraints=tie), lpmodel.fit(A, b, 1.5)
+    with np.errstate(all="ignore"):
+        verdict = judge(prepared, Claim(best.x + 1e-3 * (free.x - best.x), best.dual, best.constraint_multipliers[0]))
+    assert violation(prepared, verdict.x, verdict.norm) < 1e-9
+    assert not verdict.feasible
 
 
 def test_an_infeasible_point_is_not_optimal():

@@ -102,6 +102,10 @@ def test_inputs_are_left_as_they_were():
         ({"ridge": -1}, "ridge must not be negative"),
         ({"ridge": [1, 2]}, "ridge must have one value per coefficient"),
         ({"bounds": [(0, 1)] * 3}, r"bounds must be \(lower, upper\)"),
+        ({"A": A[:, :2], "bounds": [(0, None), (0, 5)]}, "could be one pair per coefficient"),
+        ({"sample_weight": 1}, "pass weights="),
+        ({"p": 10**400}, "too large"),
+        ({"time_limit": np.ones(2)}, "time_limit must be"),
         ({"bounds": (np.nan, 1)}, "lower limit of bounds is NaN"),
         ({"constraints": {"type": "eq"}}, "must be a scipy.optimize.LinearConstraint"),
         ({"constraints": LinearConstraint(np.ones(2), 0, 1)}, "has 2 columns, but A has 3"),
@@ -120,7 +124,9 @@ def test_bad_input_is_named(change, message):
 
 def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "_machine_bytes", lambda: 4e9)
-    with pytest.raises(lpmodel.InputError, match=r"100,000 columns needs about .* limit here is 4.0 GB.*sparse"):
+    with pytest.raises(
+        lpmodel.InputError, match=r"100,000 columns needs about .* limit here leaves [0-4]\.\d GB.*sparse"
+    ):
         lpmodel.fit(np.broadcast_to(1.0, (200_000, 100_000)), np.ones(200_000), 1.5)
     with pytest.raises(lpmodel.InputError, match="100,000 entries in one row"):
         lpmodel.fit(sp.csr_array(np.ones((2, 100_000))), np.ones(2), 1.5)
@@ -142,6 +148,13 @@ def test_x0_is_where_the_search_starts():
     assert lpmodel.fit(A, b, 1.2, x0=best.x).iterations < lpmodel.fit(A, b, 1.2).iterations
     for p in (1, 1.2, INF):
         assert lpmodel.fit(A, b, p, x0=[1e12, 0, 0]).norm == pytest.approx(lpmodel.fit(A, b, p).norm, rel=1e-8)
+
+
+@pytest.mark.parametrize("backend", ["auto", "irls", "ellipsoid"])
+def test_a_hopeless_x0_is_dropped(backend):
+    assert lpmodel.fit(A, b, 1.5, backend, x0=[1e300, 0, 0]).norm == pytest.approx(
+        lpmodel.fit(A, b, 1.5).norm, rel=1e-8
+    )
 
 
 def test_progress_is_reported_only_when_asked(capfd):

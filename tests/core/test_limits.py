@@ -131,3 +131,22 @@ def test_limits_that_leave_one_point():
 def test_contradictions_are_named(backend, keywords, named):
     with pytest.raises(lpmodel.InfeasibleError, match=named):
         lpmodel.fit(*noisy(), 1.5, backend, **keywords)
+
+
+def test_a_contradiction_is_found_beside_large_coefficients():
+    A, b = noisy(40, 3)
+    with pytest.raises(lpmodel.InfeasibleError):
+        lpmodel.fit(A, b + A @ [1e7, -1e7, 0], 1.5, constraints=LinearConstraint([[1, 1, 0]] * 2, [0, 1e-3], [0, 1e-3]))
+
+
+def test_on_many_rows_a_contradiction_is_found_before_any_iteration():
+    records = []
+    with pytest.raises(lpmodel.InfeasibleError):
+        keywords = {"bounds": (0, INF), "constraints": LinearConstraint(np.ones(4), -INF, -1)}
+        lpmodel.fit(*noisy(20_000), 1.5, callback=records.append, **keywords)
+    assert records == []
+
+
+@pytest.mark.parametrize(("backend", "ridge"), [("auto", 1), ("srp", 1), ("fractional", 1), ("ellipsoid", 0)])
+def test_a_design_of_zeros(backend, ridge):
+    assert lpmodel.fit(np.zeros((4, 3)), np.ones(4), 2, backend, ridge=ridge).norm == 2

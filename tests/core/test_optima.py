@@ -149,3 +149,18 @@ def test_screening_gives_the_interior_point_answer_every_time(kind, p):
 def test_the_newton_route_gives_the_interior_point_answer(kind, p):
     A, b = tall_design(kind)
     assert lpmodel.fit(A, b, p).norm == pytest.approx(lpmodel.fit(A, b, p, "specialized").norm, rel=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["bootstrap weights", "wild weights", "mostly zero", "counts"])
+def test_screening_copes_with_weights_and_ties_without_the_interior_point_method(kind, monkeypatch):
+    rng, (A, b), weights = np.random.default_rng(0), noisy(60_000, 5), None
+    if kind.endswith("weights"):
+        weights = rng.poisson(1, 60_000) if kind == "bootstrap weights" else np.exp(3 * rng.normal(size=60_000))
+    elif kind == "mostly zero":
+        b = np.where(rng.random(60_000) < 0.7, 0, np.exp(b / 9))
+    else:
+        A = np.c_[A[:, 0], rng.integers(0, 3, (60_000, 4))]
+        b = rng.poisson(np.exp(A.sum(axis=1) / 8))
+    expected = lpmodel.fit(A, b, 1, "specialized", weights=weights)
+    monkeypatch.delattr("lpmodel.backends.specialized.solve")
+    assert lpmodel.fit(A, b, 1, weights=weights).norm == pytest.approx(expected.norm, rel=1e-10)

@@ -5,6 +5,7 @@ import time
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,3 +131,19 @@ def test_a_real_cluster_survives_a_lost_worker_and_is_left_clean():
         del result
         gc.collect()
         assert wait_until(lambda: not cluster.scheduler.tasks)
+
+
+def test_frames_masks_and_small_dask_arguments():
+    frame = pd.DataFrame({"one": 1, "x": A[:, 1], "flag": A[:, 2] > 0})
+    lazy = dd.from_pandas(frame, npartitions=3)
+    result = lpmodel.fit(lazy, b, 1.5, x0=da.zeros(3), bounds=(da.full(3, -9.0), 9))
+    assert result.norm == pytest.approx(lpmodel.fit(frame, b, 1.5).norm, rel=1e-8)
+    curve = lpmodel.polyfit(lazy.x, b, 2, 1.5)
+    np.testing.assert_allclose(curve(lazy.x).compute(), curve(frame.x))
+    with pytest.raises(lpmodel.InputError, match=f"b has a masked value in row {np.argmax(b > 2)}"):
+        lpmodel.fit(chunked(A), da.ma.masked_greater(chunked(b), 2), 1.5)
+
+
+def test_many_ties_on_dask():
+    counts = np.where(weights > 0, 0, b)
+    assert lpmodel.fit(chunked(A), counts, 1).norm == pytest.approx(lpmodel.fit(A, counts, 1).norm, rel=1e-10)

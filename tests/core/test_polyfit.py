@@ -127,3 +127,20 @@ def test_a_curve_takes_only_its_own_kind():
         lpmodel.polyfit(DAYS, np.arange(50), 1, 2)(3.0)
     with pytest.raises(lpmodel.InputError, match="cannot be called with dates"):
         lpmodel.polyfit(t, y, 1, 2)(DAYS)
+
+
+@pytest.mark.parametrize("degree", [2, 4, 8])
+def test_non_negative_powers_of_unix_time_cannot_follow_a_falling_curve(degree):
+    falling = np.sort(y)[::-1]
+    curve = lpmodel.polyfit(1.7e9 + 3600 * np.arange(700), falling + 5, degree, 1, bounds=(0, INF))
+    assert curve.coef.min() >= 0
+    assert curve.result.norm == pytest.approx(np.abs(falling - np.median(falling)).sum(), rel=1e-8)
+
+
+def test_terms_on_powers_that_cannot_be_told_apart_are_refused():
+    with pytest.raises(lpmodel.InputError, match="shift t"):
+        lpmodel.polyfit(1.7e9 + 3600 * t, y, 8, 1.5, ridge=1)
+    curve = lpmodel.polyfit((t + 1) / 4, y, 25, 1.5, ridge=1e-3)  # here the ridge itself keeps them small
+    assert curve.result.objective == pytest.approx(
+        np.sum(np.abs(y - curve((t + 1) / 4)) ** 1.5) + 1e-3 * curve.coef @ curve.coef
+    )

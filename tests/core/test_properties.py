@@ -62,10 +62,12 @@ HARD = {
     3853: "a solution far along a weak direction",
     3988: "limits with no interior",
     6456: "a multiplier that is only rounding error",
+    20010: "multipliers that must grow a thousandfold to mend a small violation",
+    16664: "a design of zeros with a ridge",
     7666: "a sparse, rank-deficient design with a slight ridge",
 }
 
 
-@pytest.mark.parametrize("seed", [*HARD, *range(20_000, 20_150)], ids=lambda seed: HARD.get(seed, seed))
+@pytest.mark.parametrize("seed", sorted({*HARD, *range(20_000, 20_150)}), ids=lambda seed: HARD.get(seed, seed))
 def test_random_problems_are_proven_and_true(seed):
     assert examine(seed) == ("proven", "")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from problems import INF
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, isotonic_regression
 
 import lpmodel
 from lpmodel.design import rows
@@ -89,3 +89,31 @@ def test_a_long_path_keeps_its_slow_modes_and_loses_its_mean():
     result = lpmodel.fit(A, steps.ravel(), 1)
     assert result.norm == pytest.approx(np.abs(steps - np.median(steps, axis=0)).sum(), rel=1e-8)
     assert abs(result.x.mean()) < 1e-6
+
+
+@pytest.mark.parametrize("p", [1, 1.5, INF])
+def test_times_and_their_squares_beside_many_dummies(p):
+    rng = np.random.default_rng(0)
+    dummies, b = sp.eye_array(1100, format="csr")[rng.integers(0, 1100, 5000)], rng.standard_t(3, 5000)
+    year, second = rng.integers(-5, 5, 5000), rng.integers(0, 3600, 5000)
+    raw = np.c_[np.ones(5000), 2015 + year, (2015 + year) ** 2, 1.7e9 + second]
+    result, centred = (lpmodel.fit(sp.hstack([dummies, part]), b, p) for part in (raw, np.c_[year, year**2, second]))
+    assert (result.norm, result.rank) == (pytest.approx(centred.norm, rel=1e-7), centred.rank)
+
+
+@pytest.mark.parametrize("p", [1, 1.5])
+def test_a_bound_on_the_free_levels_of_a_disconnected_graph_costs_nothing(p):
+    rng, nodes = np.random.default_rng(0), sp.eye_array(1500, format="csr")
+    heads = rng.integers(0, 1500, 2000)
+    A, b = nodes[heads] - nodes[np.minimum(heads + rng.integers(1, 8, 2000), 1499)], rng.standard_t(3, 2000)
+    assert lpmodel.fit(A, b, p, bounds=(0, INF)).norm == pytest.approx(lpmodel.fit(A, b, p).norm, rel=1e-8)
+
+
+def test_isotonic_regression_and_tied_pairs():
+    eye, b = sp.eye_array(3000, format="csr"), np.linspace(0, 1, 3000) + np.random.default_rng(0).normal(size=3000)
+    steps = eye[1:] - eye[:-1]
+    rising = lpmodel.fit(eye, b, 2, constraints=LinearConstraint(steps, 0, INF))
+    assert rising.norm == pytest.approx(np.linalg.norm(b - isotonic_regression(b).x), rel=1e-8)
+    for p, distance in ((1, np.sum), (INF, lambda gaps: gaps.max() / 2)):
+        tied = lpmodel.fit(eye, b, p, constraints=LinearConstraint(steps[::2], 0, 0))
+        assert tied.norm == pytest.approx(distance(np.abs(steps[::2] @ b)), rel=1e-8)

@@ -7,7 +7,7 @@ import numpy as np
 from ...design.sums import norm
 from ...normalise import Normalised
 
-# An equality acts as an inequality whose weight is this many times the typical one, with no sign on its multiplier.
+# An equality enters with a weight of this many times the curvature along it; its multiplier has no sign.
 _EQUALITY_WEIGHT = 1e6
 
 
@@ -27,10 +27,11 @@ class Limits:
         # A few limits must balance all m rows, so on the central path each counts as several. Counting it as
         # m/k rows would hold z away from it for too long, and then drag many residuals through zero.
         self.weight = max(1.0, problem.m / max(len(self.h), problem.k, 1)) ** 0.5
+        self._least_curvature = problem.column_length**2
         self.count = self.weight * len(self.h)
         self.slack = np.maximum(self.h, 0) + 1
         self.lam, self.nu = self.weight * mu / self.slack, np.zeros(len(self.f))
-        self.reported = self.lam
+        self.reported, self.equality_weight = self.lam, np.zeros(len(self.f))
         self.d_slack, self.d_lam, self.d_nu = 0 * self.slack, 0 * self.lam, 0 * self.nu
 
     def advance(self, primal: float, dual: float, barrier: float) -> None:
@@ -51,8 +52,13 @@ class Limits:
 
     def weights(self, H: Any) -> np.ndarray:
         """The weights of the stacked rows in the Newton matrix, whose other part is H."""
-        self.equality_weight = _EQUALITY_WEIGHT * H.diagonal().mean() if len(self.f) else 0.0
-        return np.concatenate([self.lam / self.slack, np.full(len(self.f), self.equality_weight)])
+        of_inequalities = self.lam / self.slack
+        if len(self.f):
+            diagonal = H.diagonal() + of_inequalities @ self.G.power(2)
+            self.equality_weight = _EQUALITY_WEIGHT * np.maximum(
+                1 / (self.E.power(2) @ (1 / diagonal)), self._least_curvature
+            )
+        return np.concatenate([of_inequalities, self.equality_weight])
 
     def project(self, dz: np.ndarray) -> None:
         self.reported = np.maximum(self.reported + self.lam / self.slack * (self.G @ dz), 0)

@@ -32,6 +32,7 @@ class _Best:
         self.point, self.target = point, target
         self.error, self.age = np.inf, 0
         self.candidate = Candidate(point.z)
+        self._least_violation, self._idle = np.inf, 0
 
     def consider(self, progress: Progress, final_power: bool) -> float:
         """Keep the current point if it is better, and return its error."""
@@ -47,11 +48,15 @@ class _Best:
         # While nothing is proven the gap reads 1, and the latest point is the best guess.
         if error < self.error or (self.error > 0.1 and error < np.inf):
             self.candidate, self.error, self.age = self.point.snapshot(), error, 0
+        # While a limit is broken, the gap may well grow on the way to mending it.
+        mending = self.target < primal < 0.9 * self._least_violation
+        self._least_violation = primal if mending else self._least_violation
+        self._idle = 0 if mending or self.age == 0 else self._idle + 1
         return error
 
     @property
     def stale(self) -> bool:
-        return self.age > (_FINAL_PATIENCE if self.error < 1e-11 else _PATIENCE)
+        return self._idle > (_FINAL_PATIENCE if self.error < 1e-11 else _PATIENCE)
 
     @property
     def is_current(self) -> bool:

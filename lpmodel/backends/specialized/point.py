@@ -109,7 +109,7 @@ class Point:
     def _measure(self) -> Progress:
         problem, sums, ridge = self.problem, self._sums, self.ridge
         value = with_ridge(sums.size.value, ridge.root if ridge else 0.0, self.p)
-        level, defect, terms = sums.level, problem.lower(sums.product), problem.m**0.5 * sums.y_size.value
+        level, defect, terms = sums.level, problem.lower(sums.product), problem.column_length * sums.y_size.value
         self._to_norm, curvature, violation = 1.0, 0.0, 0.0
         if ridge:
             self._to_norm, of_ridge, curvature = ridge.dual_terms(self.t, value, self.p)

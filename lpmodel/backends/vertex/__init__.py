@@ -21,7 +21,8 @@ def has_vertices(problem: Normalised) -> bool:
 def finish_on_vertex(problem: Normalised, monitor: Monitor, near: Candidate) -> Candidate | None:
     """The optimal vertex near a nearly optimal point, or None if it is not found."""
     if problem.p == 1:
-        vertex = fit_absolute(problem, near, 20 * problem.k + 500 + problem.m // 1000, monitor)
+        wanted, bare = 20 * problem.k + 500 + problem.m // 1000, Candidate(near.z, inequality=near.inequality)
+        vertex = fit_absolute(problem, near, wanted, monitor) or fit_absolute(problem, bare, wanted, monitor)
     else:
         vertex = fit_minimax(problem, near, monitor)
     if vertex is None or not problem.proves(vertex, min(monitor.tol, 1e-10)):

@@ -15,6 +15,8 @@ from .working_set import MOST_VALUES, Parts, WorkingSet, scatter, take
 
 _MOST_ROUNDS = 12
 _SAMPLED_RESIDUALS = 20_000
+# A multiplier this close to ±1 has settled on a sign.
+_SETTLED = 0.99
 
 
 def sample_stride(m: int) -> int:
@@ -28,25 +30,39 @@ def sample_stride(m: int) -> int:
 def quantile(samples: list[np.ndarray], fraction: float) -> float:
     values = np.concatenate(samples)
     rank = min(int(fraction * len(values)), len(values) - 1)
-    return float(np.partition(values, rank)[rank])
+    return float(np.partition(values, rank)[rank]) if len(values) else np.inf
+
+
+def sampled(block: Block, r: np.ndarray, stride: int) -> list[np.ndarray]:
+    """|r| before weights and sigma, which is what doubt is about, for every `stride`-th row with any weight."""
+    part = slice(-block.start % stride, None, stride)
+    if block.scale is None:
+        return [np.abs(r[part])]
+    return [(np.abs(r[part]) / block.scale[part])[block.scale[part] > 0]]
 
 
 def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Monitor) -> Candidate | None:
-    """Start with about `wanted` rows. None if the working set outgrows its limit."""
+    """Start with about `wanted` rows. None if the working set outgrows its limit.
+
+    Far more rows may be tied at a zero residual. If `near` has multipliers, only some of those join the working set,
+    and the others are folded with their multipliers, which are as good as any for a residual that stays zero.
+    """
     rows, m = problem.rows, problem.m
     most = max(MOST_VALUES // problem.k, 2 * problem.k)
     if m <= min(2 * wanted, most):
         return _fit_all(problem, near, monitor)
     most = min(most, max(m // 3, 8 * wanted))
-    r, y, z = rows.vector(), rows.vector(), near.z
-    sample = rows.sweep(_residuals, problem.lift(z), sample_stride(m), read=[problem.b], write=[r])
+    r, y = rows.vector(), rows.vector()
+    sample = rows.sweep(_residuals, problem.lift(near.z), sample_stride(m), read=[problem.b], write=[r])
     # Half again as wide as the quantile, so that a cluster of tied rows is taken whole.
-    width = max(1.5 * quantile(sample, wanted / m / 1.5), 1e3 * rounding(problem, z))
-    working = None
+    width, hint = 1.5 * quantile(sample, wanted / m / 1.5), () if near.y is None else (near.y,)
+    noise = 1e3 * rounding(problem, near.z)
     for _ in range(_MOST_ROUNDS):
-        if rows.sweep(_count_within, width, read=[r]) > most:
+        count = rows.sweep(_count_doubtful, width, noise, read=[r, hint])
+        thinning = sample_stride(_SAMPLED_RESIDUALS * count // (2 * wanted)) if hint and count > 8 * wanted else 1
+        if count > most * thinning:
             return None
-        parts, fold = rows.sweep(_split_by_width, width, read=[problem.b, r], write=[y])
+        parts, fold = rows.sweep(_split, width, noise, thinning, read=[problem.b, r, hint], write=[y])
         working = WorkingSet.collect(problem, parts)
         for _ in range(_MOST_ROUNDS):
             found = _fit_folded(problem, working, fold, near, monitor)
@@ -61,6 +77,8 @@ def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Mon
                 break
             working = working.union(WorkingSet.collect(problem, parts))
             fold = fold - unfolded
+        if thinning > 1:  # they were not ties after all
+            return None
         width *= 4
     return None
 
@@ -76,7 +94,7 @@ def _fit_all(problem: Normalised, near: Candidate, monitor: Monitor) -> Candidat
 def _fit_folded(
     problem: Normalised, working: WorkingSet, fold: np.ndarray, near: Candidate, monitor: Monitor
 ) -> Candidate | None:
-    """`fold` is Σ sign·(row, b) over the other rows. Equal rows, common in coded data, are merged."""
+    """`fold` is Σ y·(row, b) over the other rows. Equal rows, common in coded data, are merged."""
     keys = working.Q @ np.sin(np.arange(1.0, problem.k + 1)) + working.b
     _, first, group, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     size = float(problem.m) ** 0.5  # brings the folded row to about the length of the others
@@ -93,27 +111,42 @@ def _take_all(block: Block, b: np.ndarray) -> Parts:
 
 def _residuals(block: Block, b: np.ndarray, r: np.ndarray, x: np.ndarray, stride: int) -> list[np.ndarray]:
     np.subtract(b, block.dot(x), out=r)
-    return [np.abs(r[-block.start % stride :: stride])]
+    return sampled(block, r, stride)
+
+
+def _doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float) -> np.ndarray:
+    small = np.abs(r) <= width * (1.0 if block.scale is None else block.scale) + noise
+    for y in hint:
+        small |= np.abs(y) < _SETTLED
+    return small if block.scale is None else small & (block.scale > 0)
 
 
 @rowless
-def _count_within(block: Block, r: np.ndarray, width: float) -> int:
-    return int(np.count_nonzero(np.abs(r) <= width))
+def _count_doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float) -> int:
+    return int(np.count_nonzero(_doubtful(block, r, hint, width, noise)))
 
 
-def _split_by_width(block: Block, b: np.ndarray, r: np.ndarray, y: np.ndarray, width: float) -> tuple:
-    """y becomes the sign of the folded rows, and zero for the working set."""
-    inside = np.flatnonzero(np.abs(r) <= width)
+def _split(
+    block: Block, b: np.ndarray, r: np.ndarray, hint: tuple, y: np.ndarray, width: float, noise: float, thinning: int
+) -> tuple:
+    """y becomes the multiplier of each folded row, and NaN in the working set."""
+    doubtful = np.flatnonzero(_doubtful(block, r, hint, width, noise))
+    chosen = doubtful[::thinning]
     np.copysign(1.0, r, out=y)
-    y[inside] = 0
-    return take(block, b, inside), np.append(block.tdot(y), b @ y)
+    if thinning > 1:
+        y[doubtful] = np.clip(hint[0][doubtful], -1, 1)
+    y[chosen] = 0
+    fold = np.append(block.tdot(y), b @ y)
+    y[chosen] = np.nan
+    return take(block, b, chosen), fold
 
 
 def _check_signs(block: Block, b: np.ndarray, y: np.ndarray, x: np.ndarray, noise: float, share: float) -> tuple:
-    """Move the rows with the wrong sign out of the fold, as many as this block has room for."""
-    wrong = np.flatnonzero((b - block.dot(x)) * y < -noise)
+    """Move the rows whose multiplier is not the sign of their residual out of the fold, as far as there is room."""
+    r = b - block.dot(x)
+    wrong = np.flatnonzero(np.abs(r) - r * y > 2 * noise)
     chosen = wrong[: int(share * block.size) + 16]
     parts = take(block, b, chosen)
     unfolded = np.append(y[chosen] @ parts[1][0], y[chosen] @ b[chosen])
-    y[chosen] = 0
+    y[chosen] = np.nan
     return len(wrong), parts, unfolded
