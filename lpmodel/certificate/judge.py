@@ -16,6 +16,9 @@ from .limits import violation
 from .proof import Audit, Proof, audit_block
 from .verdict import FEASIBILITY, ROUNDED_VIOLATION, Claim, Verdict
 
+# Coefficients so large that their rounding rivals b itself excuse nothing beyond this fraction of it.
+_MOST_ROUNDING = 1e-2
+
 
 def claim_of_dual(prepared: Prepared, x: np.ndarray, dual: Any) -> Claim:
     """A claim from the user, whose `dual` is in the form of `Result.dual`, or None."""
@@ -35,7 +38,8 @@ def judge(prepared: Prepared, claim: Claim) -> Verdict:
     residuals, essential = rows.vector(), prepared.essential_part(x)
     data, rounding, audit = rows.sweep(_measure, x, np.abs(essential), p, read=[prepared.b, claim.y], write=[residuals])
     ridge_root = 0.0 if ridge is None else norm(np.sqrt(ridge) * x)
-    value, allowance = with_ridge(data.value, ridge_root, p), 10 * EPS * rounding.value
+    value, b_size = with_ridge(data.value, ridge_root, p), prepared.factor.b_norm * rows.m ** max(0, 1 / p - 0.5)
+    allowance = min(10 * EPS * rounding.value, _MOST_ROUNDING * b_size)
     proof = Proof(prepared, claim, residuals, audit, value)
 
     broken = violation(prepared, x, data.value)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from .. import inputs
@@ -113,9 +114,14 @@ def _orthogonalise_full_columns(unit: Any) -> tuple[Any, Any]:
     for _ in range(3):
         products = rest.T @ (unit @ combinations)
         combinations -= np.column_stack([system.solve_regularised(np.ascontiguousarray(part)) for part in products.T])
-    _, sigma, Vt = decompose(unit @ combinations, full=True)
-    sigma, combinations = np.pad(sigma, (0, len(full) - len(sigma))), combinations @ Vt.T
-    live = sigma > rank_threshold(sigma, n) * np.linalg.norm(combinations, axis=0)
+    combinations = combinations @ decompose(unit @ combinations, full=True)[2].T
+    # The SVD's small singular values carry the rounding of its long sums. QR measures each column on its own scale.
+    R = np.zeros((len(full), len(full)))
+    R[:m] = np.linalg.qr(unit @ combinations, mode="r")
+    sigma = np.abs(R.diagonal())
+    live = sigma > rank_threshold(sigma, len(full)) * np.linalg.norm(combinations, axis=0)
+    overlaps = np.where(live[:, None], R / R.diagonal()[:, None], np.eye(len(full)))
+    combinations = solve_triangular(overlaps, combinations.T, trans="T", check_finite=False).T
     combinations /= np.where(live, sigma, 1.0)
     into_place = sp.eye_array(n, format="csr")[full]
     columns = sp.csr_array(unit @ (combinations * live)) @ into_place

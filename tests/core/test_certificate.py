@@ -120,3 +120,9 @@ def test_kkt_residuals_are_small_only_at_the_optimum(p):
     assert max(lpmodel.fit(A, b, p, "specialized").kkt) < 1e-6
     with pytest.warns(lpmodel.ConvergenceWarning):
         assert max(lpmodel.fit(A, b, p, "specialized", x0=np.full(4, 5.0), max_iter=0).kkt) > 1e-2
+
+
+def test_rounding_that_rivals_the_data_excuses_nothing():
+    A, b = noisy(100, 2)
+    A[:, 1] = 1 + 1e-13 * A[:, 1]
+    assert not lpmodel.certify(A, b, 1.5, [3e13, -3e13]).optimal

@@ -117,3 +117,9 @@ def test_isotonic_regression_and_tied_pairs():
     for p, distance in ((1, np.sum), (INF, lambda gaps: gaps.max() / 2)):
         tied = lpmodel.fit(eye, b, p, constraints=LinearConstraint(steps[::2], 0, 0))
         assert tied.norm == pytest.approx(distance(np.abs(steps[::2] @ b)), rel=1e-8)
+
+
+def test_two_constant_columns_count_once(either_gram):
+    result = lpmodel.fit(sp.csr_array(np.ones((8759, 2))), np.full(8759, 4e27), INF)
+    assert result.rank == 1
+    np.testing.assert_allclose(result.x, 2e27, rtol=1e-14)
