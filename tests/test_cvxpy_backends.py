@@ -1,5 +1,7 @@
 """The "clarabel" and "cvxpy" backends, judged by planted optima."""
 
+import signal
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -111,6 +113,23 @@ def test_an_exception_in_the_callback_stops_the_solver(capfd):
     with pytest.raises(KeyboardInterrupt):
         lpmodel.fit(*planted(1.5)[:2], 1.5, backend="clarabel", callback=interrupt)
     assert (len(seen), capfd.readouterr().err) == (1, "")
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+def test_a_signal_that_arrives_inside_clarabel_stops_it(capfd):
+    def arm(record):
+        if record.iteration == 1:  # it goes off during the next iteration
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.002)
+
+    A = np.random.default_rng(0).normal(size=(3000, 6))
+    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            lpmodel.fit(A[:, 1:], A[:, 0], 1.5, backend="clarabel", callback=arm)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("solver", ["CLARABEL", "SCS", "HIGHS", "SCIPY"])

@@ -4,6 +4,7 @@ CVXPY compiles the problem and maps the answer back, but Clarabel is called dire
 no iterations as they happen, and its last point is discarded whenever it stalls.
 """
 
+from collections.abc import Generator
 from types import SimpleNamespace
 from typing import Any
 
@@ -90,16 +91,22 @@ def _run(model: ConicModel, monitor: Monitor, settings: Any) -> Candidate:
     solver = _solver(model.data, settings)
     interruptions: list[BaseException] = []
 
-    def watch(info: Any) -> bool:
-        # Clarabel prints an exception from here and carries on, so stop it and raise afterwards.
+    def watch() -> Generator[bool, Any, None]:
+        # Clarabel prints an exception from its callback and carries on, so stop it and raise afterwards. A pending
+        # Ctrl-C is raised where Python resumes: in a function that is before any `try`, in a generator inside it.
         try:
-            if info.iterations:
-                monitor.record(model.root(info.cost_primal), info.gap_rel, info.step_length)
+            while True:
+                info = yield False
+                if info.iterations:
+                    monitor.record(model.root(info.cost_primal), info.gap_rel, info.step_length)
+        except GeneratorExit:
+            return
         except BaseException as error:
             interruptions.append(error)
-        return bool(interruptions)
+        yield True
 
-    solver.set_termination_callback(watch)
+    next(watcher := watch())
+    solver.set_termination_callback(watcher.send)
     raw = solver.solve()
     if interruptions:
         raise interruptions[0]

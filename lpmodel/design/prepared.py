@@ -13,6 +13,8 @@ from .factor import factorise
 from .rows import has_sparse_gram, rows_of
 from .sums import norm
 
+_FEWER_COLUMNS = "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns."
+
 
 class Prepared:
     """`limits` stacks the bounded coefficients and then the constraints; it is CSR exactly when `sparse` is true."""
@@ -23,6 +25,13 @@ class Prepared:
         self.rows = rows_of(problem.A, problem.row_scale)
         self.b = self.rows.adopt(problem.b)
         self.plain = problem.ridge is None and not problem.constrained
+        self._bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
+        self.bound_count = len(self._bounded)
+        self.limits = self._stack_limits()
+        if problem.ridge is not None and not self.sparse:
+            m, n = problem.A.shape
+            basis = min(n, 2 * (m + np.count_nonzero(problem.ridge == 0)))
+            require_memory(12 * n * basis, f"A ridge term on a dense {m:,} × {n:,} design", _FEWER_COLUMNS)
         self.factor: Any
         if self.sparse:
             from .sparse_factor import SparseFactor
@@ -30,9 +39,6 @@ class Prepared:
             self.factor = SparseFactor(problem.A, problem.row_scale, problem.b, self.plain)
         else:
             self.factor = factorise(problem.A, self.rows, self.b)
-        self._bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
-        self.bound_count = len(self._bounded)
-        self.limits = self._stack_limits()
 
     def essential_part(self, x: np.ndarray) -> np.ndarray:
         """x without its part in the null space of A, however large that is."""
@@ -58,7 +64,10 @@ class Prepared:
         if not self.sparse and factor.well_conditioned and factor.rank == self.rows.n:
             return factor.column_norms
         logs, counts = self.rows.sweep(_log_sizes)
-        return np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)) * np.sqrt(counts), 1.0)
+        # In ordinary data the geometric mean of the entries is within a factor of four of their root mean square.
+        return np.minimum(
+            factor.column_norms, 4 * np.exp(logs / np.maximum(counts, 1)) * np.sqrt(np.maximum(counts, 1))
+        )
 
     def _stack_limits(self) -> Constraint:
         problem, bounded, n = self.problem, self._bounded, self.rows.n
@@ -74,7 +83,7 @@ class Prepared:
             require_memory(
                 12 * (n + count) * n,
                 f"A dense design with {n:,} columns and {count:,} limits",
-                "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns or constraints.",
+                _FEWER_COLUMNS,
             )
             dense = [given.toarray() if inputs.is_sparse(given) else given for given in matrices]
             matrix = np.vstack([1.0 * (bounded[:, None] == np.arange(n)), *dense])

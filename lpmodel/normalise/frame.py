@@ -12,7 +12,6 @@ import numpy as np
 from ..design.factor import decompose, rank_threshold
 from ..design.prepared import Prepared
 from ..design.systems import SparseSystem, graded_qr
-from ..memory import require_memory
 
 # Stretching a weak direction of A fully would make all inequalities look parallel, so the stretch stops here
 # unless `stretch` is set.
@@ -131,9 +130,6 @@ def _where_ridge_fits_lie(data: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     """
     n, slight = len(ridge), ridge <= _SLIGHT_RIDGE * ridge.max()
     count = len(data) + int(slight.sum())
-    require_memory(
-        12 * n * min(n, 2 * count), f"A ridge term on {n:,} dense columns", "Penalise more of them, or use fewer."
-    )
     if 2 * count >= n or count == 0:
         return np.eye(n, n if count else 0)
     spanning = np.hstack(

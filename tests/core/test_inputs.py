@@ -128,6 +128,8 @@ def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
         lpmodel.InputError, match=r"100,000 columns needs about .* limit here leaves [0-4]\.\d GB.*sparse"
     ):
         lpmodel.fit(np.broadcast_to(1.0, (200_000, 100_000)), np.ones(200_000), 1.5)
+    with pytest.raises(lpmodel.InputError, match="ridge term on a dense 1,000 × 40,000"):
+        lpmodel.fit(np.broadcast_to(1.0, (1000, 40_000)), np.ones(1000), 1.5, ridge=1)
     with pytest.raises(lpmodel.InputError, match="100,000 entries in one row"):
         lpmodel.fit(sp.csr_array(np.ones((2, 100_000))), np.ones(2), 1.5)
 
