@@ -71,3 +71,12 @@ HARD = {
 @pytest.mark.parametrize("seed", sorted({*HARD, *range(20_000, 20_150)}), ids=lambda seed: HARD.get(seed, seed))
 def test_random_problems_are_proven_and_true(seed):
     assert examine(seed) == ("proven", "")
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [1273, 3991, 16776],
+    ids=["an exact fit forced into the null space", "a ridge that swamps tight limits", "p = 1000 on a weak design"],
+)
+def test_what_is_too_hard_to_prove_is_not_called_optimal_falsely(seed):
+    assert examine(seed)[0] in ("proven", "unproven")
