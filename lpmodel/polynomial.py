@@ -11,7 +11,7 @@ from . import inputs
 from .design.rows import ChebyshevMatrix
 from .errors import InputError, PrecisionWarning
 from .fitting import fit
-from .problem import check_coefficient_terms
+from .problem import check_coefficient_terms, limits_anything
 from .result import Result
 from .time_axis import DAY, Axis
 
@@ -138,7 +138,7 @@ def polyfit(
 
     points, domain = _onto_unit_interval(values, low, high), (low, high)
     penalty, lower, upper, checked = check_coefficient_terms(n, ridge, bounds, constraints)
-    if penalty is None and not checked and not (np.isfinite(lower).any() or np.isfinite(upper).any()):
+    if penalty is None and not checked and not limits_anything(lower, upper):
         start = None if x0 is None else _from_powers(n, *domain) @ inputs.vector(x0, "x0", n, "coefficient")
         result = fit(ChebyshevMatrix(points, n), y, p, backend, x0=start, **keywords)
         return Curve(result, Chebyshev(result.x, domain), axis, None)

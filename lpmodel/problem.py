@@ -36,6 +36,11 @@ class Problem:
     constrained: bool
 
 
+def exponent(p: float) -> float:
+    """The degree of F in the residuals, so that N = F^(1/exponent) is a norm: p, but 1 at p = ∞."""
+    return 1.0 if p == np.inf else p
+
+
 def check_problem(
     A: Any,
     b: Any,
@@ -54,8 +59,8 @@ def check_problem(
     m, n = A.shape
     b = inputs.vector(b, "b", m, "row of A")
     ridge, lower, upper, checked = check_coefficient_terms(n, ridge, bounds, constraints)
-    constrained = (bounds is not None and _limits_anything(lower, upper)) or any(
-        _limits_anything(c.lower, c.upper) for c in checked
+    constrained = (bounds is not None and limits_anything(lower, upper)) or any(
+        limits_anything(c.lower, c.upper) for c in checked
     )
     return Problem(A, b, p, row_scale(weights, sigma, m, p), ridge, lower, upper, checked, constrained)
 
@@ -85,7 +90,7 @@ def row_scale(weights: Any, sigma: Any, m: int, p: float) -> Any:
     return scale
 
 
-def _limits_anything(lower: np.ndarray, upper: np.ndarray) -> bool:
+def limits_anything(lower: np.ndarray, upper: np.ndarray) -> bool:
     return bool(np.isfinite(lower).any() or np.isfinite(upper).any())
 
 

@@ -13,10 +13,9 @@ from .design.blocks import Block
 from .design.prepared import Prepared
 from .design.rows import rowless
 from .normalise import normalise
-from .normalise.build import typical_term
+from .normalise.build import FIRST_ATTEMPT, RESTARTS, Attempt, typical_term
 from .result import Status
 
-_MOST_ROUNDS = 4
 # Centring on a point this many times larger than the answer leaves that many roundings in it.
 _DISTANT = 1e3
 _NEARLY_FEASIBLE = 1e-3
@@ -59,13 +58,13 @@ def _attempts(
     inside: Callable[[], np.ndarray] | None = None,
 ) -> Outcome:
     """`inside()` gives a feasible point, or raises."""
-    best, origin = _round(prepared, backend, monitor, options, x0, 0)
+    best, origin = _round(prepared, backend, monitor, options, x0, FIRST_ATTEMPT)
     around = best.verdict.x
     # Beside large coefficients, even a contradiction is a small relative violation.
     if inside and best.verdict.violation > ROUNDED_VIOLATION:
         point = inside()
         around = around if best.verdict.violation < _NEARLY_FEASIBLE else point
-    for attempt in range(1, _MOST_ROUNDS if backend.restarts else 1):
+    for attempt in RESTARTS if backend.restarts else ():
         if (
             (best.status is Status.OPTIMAL and not _is_distant(prepared, origin, best.verdict.x))
             or monitor.limit_reached()
@@ -101,7 +100,7 @@ def _round(
     monitor: Monitor,
     options: Mapping[str, Any],
     around: np.ndarray | None,
-    attempt: int,
+    attempt: Attempt,
 ) -> tuple[Outcome, np.ndarray]:
     problem = normalise(prepared, around, attempt)
     monitor.unit, origin = problem.place.scale, problem.place.origin

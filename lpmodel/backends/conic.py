@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..formulation.cvxpy.terms import lp_term, pose
 from ..memory import require_memory
 from ..normalise import Normalised
+from ..problem import exponent
 from ..result import Status
 from .contract import Candidate, Split
 
@@ -51,7 +52,7 @@ class ConicModel:
         penalised = ridge_matrix @ z + ridge_offset if len(ridge_offset) else None
         self.problem = pose(z, lp_term(b - A @ z, p), penalised, self._inequality + self._equality)
         # The objective is N^exponent, where N = F^(1/p) is what a Candidate's multipliers belong to.
-        self._exponent = 1.0 if penalised is None or p == np.inf else p
+        self._exponent = 1.0 if penalised is None else exponent(p)
         try:
             self.data, self.chain, self._inverse = self.problem.get_problem_data(solver, solver_opts=options)
         except cp.SolverError as error:

@@ -23,7 +23,7 @@ _PATIENCE = 15
 
 
 class Trial(NamedTuple):
-    """The objective at one step length. `slope` and `curvature` are those of −log‖r‖_p, with their signs turned."""
+    """The objective at one step length. `slope` is how fast log‖r‖_p falls, and `curvature` how fast that slows."""
 
     length: float
     norm: float
@@ -45,7 +45,7 @@ class Descent:
 
     def set_power(self, p: float) -> None:
         self.p, self.gap = p, 1.0
-        self._settle(self._try(0.0, self.top or 1.0), np.zeros(self.problem.k), 0.0)
+        self._settle(self._try(0.0, self.top or 1.0), np.zeros(self.problem.k), keep_y=False)
         self._first_objective, self._eta = self._objective, 0.025
 
     def iterate(self) -> float:
@@ -68,7 +68,7 @@ class Descent:
         )
         level, dual_norm, slope, d_top = sums
         trial = self._search(slope / self._objective, d_top.value)
-        self._settle(trial, dz, 1.0)
+        self._settle(trial, dz, keep_y=True)
         self.gap = max(0.0, 1 - level / dual_norm.value / self.norm) if level > 0 else 1.0
         return trial.length
 
@@ -109,7 +109,7 @@ class Descent:
                 length = min(low + min(max(share, 0.1), 0.9) * (high - low), low + 4 * self.top / d_top)
         return self._try(low, self.top)
 
-    def _settle(self, trial: Trial, dz: np.ndarray, keep_y: float) -> None:
+    def _settle(self, trial: Trial, dz: np.ndarray, keep_y: bool) -> None:
         """Move to the trial point, and put g and y in the unit of its largest residual."""
         rescale = (trial.unit / trial.top) ** (self.p - 1) if trial.top else 1.0
         y_rescale = min((self.top / trial.top) ** (self.p - 1), 1e100) if keep_y and trial.top else 0.0

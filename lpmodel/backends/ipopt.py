@@ -15,6 +15,7 @@ from ..formulation.pyomo.nlp import Positions
 from ..formulation.pyomo.outcome import Outcome
 from ..formulation.pyomo.term import power
 from ..normalise import Normalised
+from ..problem import exponent
 from ..result import Status
 from .contract import Candidate, Explicit, Monitor, Split
 
@@ -38,7 +39,7 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Mapping[str,
     require_room(problem.m, sum(map(count_entries, matrices)), solving=True)
     model = _model(explicit)
     # F = N^degree, and a Candidate's multipliers are derivatives of N.
-    degree = 1.0 if problem.p == np.inf else problem.p
+    degree = exponent(problem.p)
     options = {"tol": float(np.clip(monitor.tol / 100, 1e-13, 1e-10)), **(solver_options or {})}
     if monitor.max_iter is None:
         options.setdefault("max_iter", _DEFAULT_ITERATIONS)

@@ -4,11 +4,12 @@ import numpy as np
 
 from ..design.factor import EPS
 from ..design.sums import norm
+from ..problem import exponent
 
 
-def exponent(p: float) -> float:
-    """The power that relates F to N."""
-    return 1.0 if p == np.inf else p
+def root_of_ridge(ridge: np.ndarray | None, x: np.ndarray) -> float:
+    """The square root of the ridge term, without overflow."""
+    return 0.0 if ridge is None else norm(np.sqrt(ridge) * x)
 
 
 def with_ridge(data_norm: float, ridge_root: float, p: float) -> np.float64:

@@ -8,9 +8,10 @@ from ..design.blocks import Block
 from ..design.factor import EPS
 from ..design.prepared import Prepared
 from ..design.rows import rowless
-from ..design.sums import Norm, norm
+from ..design.sums import Norm
+from ..problem import exponent
 from ..result import KKT
-from .bound import exponent, with_ridge
+from .bound import root_of_ridge, with_ridge
 from .kkt import row_residuals
 from .limits import violation
 from .proof import Audit, Proof, audit_block
@@ -22,9 +23,9 @@ _MOST_ROUNDING = 1e-2
 
 def claim_of_dual(prepared: Prepared, x: np.ndarray, dual: Any) -> Claim:
     """A claim from the user, whose `dual` is in the form of `Result.dual`, or None."""
-    rows = prepared.rows
-    y = None if dual is None else rows.vector()
+    rows, y = prepared.rows, None
     if dual is not None:
+        y = rows.vector()
         rows.sweep(_from_dual, read=[rows.adopt(dual)], write=[y])
     return Claim(x, y, np.zeros(len(prepared.limits.lower)))
 
@@ -37,7 +38,7 @@ def judge(prepared: Prepared, claim: Claim) -> Verdict:
         rows.sweep(_zero, write=[claim.y])
     residuals, essential = rows.vector(), prepared.essential_part(x)
     data, rounding, audit = rows.sweep(_measure, x, np.abs(essential), p, read=[prepared.b, claim.y], write=[residuals])
-    ridge_root = 0.0 if ridge is None else norm(np.sqrt(ridge) * x)
+    ridge_root = root_of_ridge(ridge, x)
     value, b_size = with_ridge(data.value, ridge_root, p), prepared.factor.b_norm * rows.m ** max(0, 1 / p - 0.5)
     allowance = min(10 * EPS * rounding.value, _MOST_ROUNDING * b_size)
     proof = Proof(prepared, claim, residuals, audit, value)

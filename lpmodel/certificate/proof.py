@@ -9,7 +9,8 @@ from ..design.factor import EPS
 from ..design.prepared import Prepared
 from ..design.rows import Vector
 from ..design.sums import Norm, conjugate, norm
-from .bound import exponent, lower_bound
+from ..problem import exponent
+from .bound import lower_bound
 from .repair import equality_multipliers, least_change
 from .verdict import Claim
 
@@ -117,8 +118,7 @@ class Proof:
                 self.s = self.s + change.ridge
             rows, before = self.prepared.rows, self.y
             self.y = rows.vector()
-            audit = rows.sweep(_move, change.along, self.p, read=[self.residuals, before], write=[self.y])
-            self.audit = audit
+            self.audit = rows.sweep(_move, change.along, self.p, read=[self.residuals, before], write=[self.y])
         return False
 
     def _move_multipliers(self, change: np.ndarray) -> None:

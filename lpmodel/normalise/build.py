@@ -1,15 +1,16 @@
 """Choose the origin and the scale, and express the ridge term and the limits in the solvers' coordinates."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..certificate.bound import exponent, with_ridge
+from ..certificate.bound import root_of_ridge, with_ridge
 from ..design.blocks import Block
 from ..design.factor import EPS
 from ..design.prepared import Prepared
 from ..design.rows import Rows, Vector, rowless, rows_of
 from ..design.sums import Norm, norm
+from ..problem import exponent
 from .frame import DenseFrame, SparseFrame, row_lengths
 from .normalised import Embedding, Linear, Normalised
 
@@ -19,24 +20,37 @@ _MOST_REFINEMENTS = 4
 _HOPELESS = 1e6
 
 
-def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: int = 0) -> Normalised:
-    """Centre on the least-squares fit, or on the point `around`.
+class Attempt(NamedTuple):
+    """How to normalise. No one basis suits both a badly conditioned A and badly scaled limits."""
 
-    No one basis suits both a badly conditioned A and badly scaled limits, so later attempts try others: odd ones
-    take the units of the coefficients from the limits as well, and the second follows A alone, and far.
-    """
+    restart: bool = True  # the point to centre on is an earlier answer, and not the user's guess
+    units_from_limits: bool = False
+    far: bool = False  # follow the weak directions of A all the way
+    roundings: int = 256  # by which constraints are eased, so that rounding cannot leave them without a point
+
+
+FIRST_ATTEMPT = Attempt(restart=False)
+RESTARTS = (Attempt(units_from_limits=True), Attempt(far=True), Attempt(units_from_limits=True, roundings=4))
+
+
+def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: Attempt = FIRST_ATTEMPT) -> Normalised:
+    """Centre on the least-squares fit, or on the point `around`."""
     problem, factor, m = prepared.problem, prepared.factor, prepared.rows.m
     p, mean = problem.p, m ** (-1 / problem.p)
     b, ridge_root, limit_norms, forced = prepared.rows.vector(), None, None, 0.0
     rivals = [] if around is None else [around]
 
-    def value_at(x: np.ndarray) -> float:
-        return np.nan_to_num(_centre(prepared, x, b, refine=False)[1], nan=np.inf)
+    values: dict[bytes, float] = {}  # each costs a pass over the rows
 
-    if around is not None and attempt == 0:
+    def value_at(x: np.ndarray) -> float:
+        if (key := x.tobytes()) not in values:
+            values[key] = np.nan_to_num(_centre(prepared, x, b, refine=False)[1], nan=np.inf)
+        return values[key]
+
+    if around is not None and not attempt.restart:
         # Centring on a guess this bad would leave nothing of b but rounding error.
         fitted = factor.least_squares(factor.product)
-        if not value_at(around) < _HOPELESS * min(value_at(fitted), value_at(0 * fitted)):
+        if not value_at(around) < _HOPELESS * min(value_at(fitted), value_at(np.zeros(len(fitted)))):
             around, rivals = None, []
     if problem.ridge is not None:
         # How much the ridge term weighs depends on the size of the residuals, to the power p − 2.
@@ -44,14 +58,14 @@ def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: int
         forced = _forced_ridge(prepared, problem.ridge) ** (2 / exponent(p)) * mean
         guess = max(value_at(rivals[0]) * mean, forced) or 1.0
         ridge_root = _times_power(np.sqrt(problem.ridge), guess, 1 - exponent(p) / 2) * (m**0.5 if p == np.inf else 1)
-    if attempt % 2 and problem.constrained:
+    if attempt.units_from_limits and problem.constrained:
         limit_norms = _limit_norms(prepared, rivals[0]) * (value_at(rivals[0]) * mean * m**0.5)
     scaling = prepared, ridge_root, limit_norms
-    frame: Any = SparseFrame(*scaling) if prepared.sparse else DenseFrame(*scaling, stretch=attempt == 2)
+    frame: Any = SparseFrame(*scaling) if prepared.sparse else DenseFrame(*scaling, stretch=attempt.far)
 
     starts = [frame.admit(x) for x in rivals] + ([frame.start] if around is None else [])
     origin, value = _centre(prepared, min(starts, key=value_at) if starts[1:] else starts[0], b, refine=around is None)
-    inequalities, equalities = _limits(prepared, frame, origin, 4 if attempt == 3 else 256)
+    inequalities, equalities = _limits(prepared, frame, origin, attempt.roundings)
     distance = max(-inequalities.limit.min(initial=0.0), np.abs(equalities.limit).max(initial=0.0))
     scale = float(max(value * mean, distance, forced))
     scale = scale if 1e-300 < scale < np.inf else 1.0
@@ -71,7 +85,7 @@ def normalise(prepared: Prepared, around: np.ndarray | None = None, attempt: int
         floor=_rounding(prepared, origin) / scale,
         origin_noise=EPS * typical_term(prepared, origin) / scale,
         embedding=Embedding(prepared, frame, origin, scale, around),
-        reach=1e8 if attempt == 2 else 1.0,
+        reach=1e8 if attempt.far else 1.0,
     )
 
 
@@ -121,8 +135,7 @@ def _centre(prepared: Prepared, origin: np.ndarray, b: Vector, refine: bool) -> 
         size, length = rows.sweep(_residuals, origin, p, read=[prepared.b], write=[b])
         if not 0 < length.value < 0.9 * before:
             break
-    ridge = prepared.problem.ridge
-    return origin, float(with_ridge(size.value, 0.0 if ridge is None else norm(np.sqrt(ridge) * origin), p))
+    return origin, float(with_ridge(size.value, root_of_ridge(prepared.problem.ridge, origin), p))
 
 
 def _rounding(prepared: Prepared, x: np.ndarray) -> float:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...certificate.bound import exponent, lower_bound, with_ridge
+from ...certificate.bound import lower_bound, with_ridge
 from ...design.sums import norm
 from ...design.systems import Solve
 from ...normalise import Normalised
+from ...problem import exponent
 from ..contract import Candidate, Split
 from . import sweeps
 from .limits import Limits

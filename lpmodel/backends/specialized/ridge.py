@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...certificate.bound import exponent
 from ...design.sums import norm
 from ...normalise import Normalised
+from ...problem import exponent
 
 
 class Ridge:

@@ -20,8 +20,12 @@ _SETTLED = 0.99
 
 
 def sample_stride(m: int) -> int:
-    """Prime to the small periods that ordered data tend to have."""
-    stride = max(1, m // _SAMPLED_RESIDUALS)
+    return _aperiodic(m // _SAMPLED_RESIDUALS)
+
+
+def _aperiodic(stride: int) -> int:
+    """The next stride that is prime to the small periods that ordered data tend to have."""
+    stride = max(1, stride)
     while any(stride % prime == 0 for prime in (2, 3, 5, 7)):
         stride += 1
     return stride
@@ -59,7 +63,7 @@ def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Mon
     noise = 1e3 * rounding(problem, near.z)
     for _ in range(_MOST_ROUNDS):
         count = rows.sweep(_count_doubtful, width, noise, read=[r, hint])
-        thinning = sample_stride(_SAMPLED_RESIDUALS * count // (2 * wanted)) if hint and count > 8 * wanted else 1
+        thinning = _aperiodic(count // (2 * wanted)) if hint and count > 8 * wanted else 1
         if count > most * thinning:
             return None
         parts, fold = rows.sweep(_split, width, noise, thinning, read=[problem.b, r, hint], write=[y])

@@ -12,6 +12,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 
+from ...problem import exponent
 from .affine import Node, NotRecognisedError, constant, read
 from .terms import LpTerm
 
@@ -31,7 +32,7 @@ class Misfit:
     @property
     def is_loss(self) -> bool:
         """Whether this is a multiple of the data term of F, to which a ridge term can be added."""
-        return self.exponent == (1 if self.p == np.inf else self.p)
+        return self.exponent == exponent(self.p)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
+from ...problem import exponent
 from .nlp import Nlp
 from .term import p_mean, power
 
@@ -55,7 +56,7 @@ class Scaling:
 
     def _set_scale(self, i: int, scale: float) -> None:
         term = self._places[i].term
-        room = power(_LARGEST_POWER, 1 / _exponent(term.p))
+        room = power(_LARGEST_POWER, 1 / exponent(term.p))
         self._scales[i] = float(np.clip(scale, term.scale / room, term.scale * room))
 
     def _sizes(self, x: np.ndarray) -> list[float]:
@@ -136,7 +137,7 @@ class Scaling:
             return False
         operands, changes = self._operands(x), []
         for i, (place, size) in enumerate(zip(self._places, self._sizes(x), strict=True)):
-            p, old = _exponent(place.term.p), self._scales[i]
+            p, old = exponent(place.term.p), self._scales[i]
             magnitude = p_mean(place.term.row_factors() * operands[place.split], place.term.p)
             if max(_EXACT * magnitude, self._zeros[i]) < size < np.inf:
                 # The loss per row, size^p, is known to size^(p−1) times the rounding.
@@ -148,11 +149,6 @@ class Scaling:
         shrunk = [p for p, change in changes if change < 1 / _SLACK]
         # A linear term keeps its accuracy in any units, as long as the objective does.
         return bool(shrunk) and (max(shrunk) > 1 or self.units(x).objective < units.objective / _SLACK)
-
-
-def _exponent(p: float) -> float:
-    """The degree of a term's loss in its residuals."""
-    return 1.0 if p == np.inf else p
 
 
 def _declared_units(model: Any, nlp: Nlp) -> list[np.ndarray]:
