@@ -11,7 +11,7 @@ from . import fitting
 from .backends import BACKENDS
 from .certificate.judge import FEASIBILITY
 from .errors import BackendUnavailableError, InfeasibleError, InputError
-from .problem import Problem, check_problem
+from .problem.checking import Problem, check_problem
 from .result import Result
 from .text import aligned
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from . import inputs
 from .dependencies import require
 from .errors import InputError
 from .inference import Regression, Summary, choose_power, summarize
 from .inference.regression import side_by_side
+from .problem import inputs
 
 if not TYPE_CHECKING:
     require("sklearn", "LpRegressor")

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from . import backends, inputs, solving
-from .backends.contract import Monitor
+from . import backends
 from .certificate import claim_of_dual, judge
 from .design.prepared import Prepared
 from .design.threads import single_threaded_blas
+from .driver import solving
 from .errors import ConvergenceWarning, InputError
-from .problem import check_problem
+from .problem import inputs
+from .problem.checking import check_problem
 from .result import Certificate, Record, Result, Status
+from .solvers.contract import Monitor
 
 _warns = ContextVar("warns", default=True)
 

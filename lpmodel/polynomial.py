@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, polynomial
 
-from . import inputs
 from .design.rows import ChebyshevMatrix
 from .errors import InputError, PrecisionWarning
 from .fitting import fit
-from .problem import check_coefficient_terms, limits_anything
+from .problem import inputs
+from .problem.checking import check_coefficient_terms, limits_anything
 from .result import Result
 from .time_axis import DAY, Axis
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from . import inputs
 from .errors import InputError
+from .problem import inputs
 
 DAY = np.timedelta64(1, "D")
 

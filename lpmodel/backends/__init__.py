@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import inputs
 from ..dependencies import installed, require
 from ..errors import InputError
-from ..problem import Problem
+from ..problem import inputs
+from ..problem.checking import Problem
 
 
 @dataclass(frozen=True)

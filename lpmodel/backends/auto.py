@@ -9,11 +9,12 @@ from ..design.blocks import Block
 from ..design.rows import rowless
 from ..design.sums import Norm, norm
 from ..normalise import Normalised
-from . import quasi_newton, specialized
-from .contract import Candidate, Monitor
-from .descent import descend
-from .screening import screen_absolute, screen_minimax
-from .vertex import has_vertices
+from ..solvers import quasi_newton
+from ..solvers.contract import Candidate, Monitor
+from ..solvers.newton import descend
+from ..solvers.screening import screen_absolute, screen_minimax
+from ..solvers.simplex import has_vertices
+from . import specialized
 
 Route = Callable[[Normalised, Monitor], Candidate | None]
 

@@ -16,8 +16,8 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 from ..errors import InputError
 from ..normalise import Normalised
 from ..result import Status
+from ..solvers.contract import Candidate, Monitor
 from .conic import ConicModel, checked_options
-from .contract import Candidate, Monitor
 
 # Power cones stall with Clarabel's long default steps. Each further attempt follows another path; the second also
 # does without the dynamic regularisation that costs a rank-deficient sparse design its last digits.

@@ -9,9 +9,9 @@ from ..errors import InputError
 from ..formulation.cvxpy.terms import lp_term, pose
 from ..memory import require_memory
 from ..normalise import Normalised
-from ..problem import exponent
+from ..problem.checking import exponent
 from ..result import Status
-from .contract import Candidate, Split
+from ..solvers.contract import Candidate, Split
 
 # Peak memory of CVXPY and Clarabel together, in float64 values: for each row's cone, and for each matrix entry.
 _PER_ROW, _PER_ENTRY = 1000, 25

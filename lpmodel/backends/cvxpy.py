@@ -10,9 +10,9 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 from ..errors import BackendUnavailableError, InputError
 from ..normalise import Normalised
 from ..result import Status
+from ..solvers.contract import Candidate, Monitor
 from . import clarabel
 from .conic import ConicModel, checked_options
-from .contract import Candidate, Monitor
 
 
 class _Names(NamedTuple):

@@ -7,13 +7,13 @@ the method is the classical barrier method for that exponent, and with α held f
 
 from typing import Any
 
-from .. import inputs
 from ..errors import InputError
 from ..normalise import Normalised
-from .contract import Candidate, Monitor
-from .specialized.loop import iterate
-from .specialized.methods import Barrier
-from .specialized.point import Direction, Point, Progress, Step
+from ..problem import inputs
+from ..solvers.contract import Candidate, Monitor
+from ..solvers.interior.loop import iterate
+from ..solvers.interior.methods import Barrier
+from ..solvers.interior.point import Direction, Point, Progress, Step
 
 _ANNEALING, _CLOSE_TO_ONE = 0.5, 0.01
 

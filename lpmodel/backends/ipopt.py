@@ -15,9 +15,9 @@ from ..formulation.pyomo.nlp import Positions
 from ..formulation.pyomo.outcome import Outcome
 from ..formulation.pyomo.term import power
 from ..normalise import Normalised
-from ..problem import exponent
+from ..problem.checking import exponent
 from ..result import Status
-from .contract import Candidate, Explicit, Monitor, Split
+from ..solvers.contract import Candidate, Explicit, Monitor, Split
 
 # A fit that IPOPT can do at all takes far fewer, and its own 3000 make a hopeless one slow.
 _DEFAULT_ITERATIONS = 600

@@ -4,8 +4,8 @@ After Merle and Späth, "Computational experience with discrete lp-approximation
 """
 
 from ..normalise import Normalised
-from .contract import Candidate, Monitor
-from .descent import descend
+from ..solvers.contract import Candidate, Monitor
+from ..solvers.newton import descend
 
 
 def solve(problem: Normalised, monitor: Monitor) -> Candidate:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..design.factor import EPS
 from ..design.sums import norm
-from ..problem import exponent
+from ..problem.checking import exponent
 
 
 def root_of_ridge(ridge: np.ndarray | None, x: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from ..design.factor import EPS
 from ..design.prepared import Prepared
 from ..design.rows import rowless
 from ..design.sums import Norm
-from ..problem import exponent
+from ..problem.checking import exponent
 from ..result import KKT
 from .bound import root_of_ridge, with_ridge
 from .kkt import row_residuals

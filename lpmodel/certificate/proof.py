@@ -9,7 +9,7 @@ from ..design.factor import EPS
 from ..design.prepared import Prepared
 from ..design.rows import Vector
 from ..design.sums import Norm, conjugate, norm
-from ..problem import exponent
+from ..problem.checking import exponent
 from .bound import lower_bound
 from .repair import equality_multipliers, least_change
 from .verdict import Claim

@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from .. import __version__, inputs
+from .. import __version__
+from ..problem import inputs
 
 _EXAMPLES = """examples:
   lpmodel fit houses.csv --y price --x area district -p 1

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..tables import Column, Reading, Table, read_column, read_table
 from ..text import listing
-from .table import Column, Reading, Table, read_column, read_table
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from .. import plot
 from ..result import Result
+from ..tables import Column
 from .dataset import Dataset
 from .models import Fit, Linear, Polynomial, measured
-from .table import Column
 
 _PATH_POWERS = (1.0, 1.2, 1.5, 2.0, 3.0, 5.0, np.inf)
 _CURVE_POWERS = (1.0, 2.0, np.inf)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..result import Result
+from ..tables import Column
+from ..tables.cells import label
 from .dataset import Dataset
-from .table import Column
-from .table.cells import label
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1 << 20, 1 << 14
 _FORMULA = re.compile(r"\s*[=+\-@]")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack, solve_triangular, svd
 
-from .. import inputs
 from ..memory import require_memory
+from ..problem import inputs
 from .blocks import Block
 from .rows import Rows, Vector
 from .sums import Largest, Norm

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import inputs
 from ..memory import require_memory
-from ..problem import Constraint, Problem
+from ..problem import inputs
+from ..problem.checking import Constraint, Problem
 from .blocks import Block
 from .factor import factorise
 from .rows import has_sparse_gram, rows_of

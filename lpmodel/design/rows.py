@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import inputs
+from ..problem import inputs
 from . import threads
 from .blocks import Block, Chebyshev, Converted, Dense, Scaled, Sparse, Transformed
 from .sums import join

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from .. import inputs
 from ..memory import require_memory
+from ..problem import inputs
 from .factor import decompose, rank_threshold
 from .sums import norm
 from .systems import SparseSystem

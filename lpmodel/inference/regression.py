@@ -8,7 +8,7 @@ import numpy as np
 
 import lpmodel
 
-from .. import inputs
+from ..problem import inputs
 from ..result import Result
 
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .. import inputs
 from ..errors import InputError
+from ..problem import inputs
 from ..result import Result
 from ..text import listing
 from .regression import Regression

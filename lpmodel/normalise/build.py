@@ -10,7 +10,7 @@ from ..design.factor import EPS
 from ..design.prepared import Prepared
 from ..design.rows import Rows, Vector, rowless, rows_of
 from ..design.sums import Norm, norm
-from ..problem import exponent
+from ..problem.checking import exponent
 from .frame import DenseFrame, SparseFrame, row_lengths
 from .normalised import Embedding, Linear, Normalised
 

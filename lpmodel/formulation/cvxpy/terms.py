@@ -6,10 +6,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from ... import inputs
 from ...design import sums
 from ...errors import InputError
-from ...problem import check_problem, row_scale
+from ...problem import inputs
+from ...problem.checking import check_problem, row_scale
 
 
 class LpTerm:

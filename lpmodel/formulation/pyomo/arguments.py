@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr.numvalue import NumericValue, is_potentially_variable
 
-from ... import inputs
 from ...errors import InputError
 from ...memory import require_memory
+from ...problem import inputs
 
 MAX_ROWS = 2_000_000
 MAX_ENTRIES = 40_000_000

@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from ... import inputs
 from ...errors import InputError
-from ...problem import Problem, check_problem
+from ...problem import inputs
+from ...problem.checking import Problem, check_problem
 from . import arguments
 from .arguments import Data
 from .term import Term, value_or_zero

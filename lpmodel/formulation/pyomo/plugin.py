@@ -12,8 +12,9 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 
-from ... import __version__, inputs
+from ... import __version__
 from ...errors import BackendUnavailableError, InputError
+from ...problem import inputs
 from .ipopt import solve_with_ipopt
 from .outcome import Outcome
 from .recognition import Fit, NotAFit

@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
 from ...errors import InputError
-from ...problem import row_scale
+from ...problem.checking import row_scale
 from .arguments import Data
 
 # Added to both u and v at the start, in units of `scale`. Interior-point methods stall when started near zero.

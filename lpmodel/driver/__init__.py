@@ -1,0 +1,1 @@
+"""From a checked problem to a verdict: normalise, run a backend, map back and certify."""

@@ -1,0 +1,1 @@
+"""Terms, and all checking of input."""

@@ -1,0 +1,201 @@
+"""Turn what users pass into arrays and numbers, or say what is wrong with it."""
+
+import copy
+import numbers
+import sys
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+_KIND_NAMES = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
+_SCAN_VALUES = 1 << 20
+# What belongs to the coefficients is small, and is wanted in this process.
+_PER_COEFFICIENT = ("coefficient", "column of A")
+
+
+class Implicit:
+    """A matrix whose rows are computed from the points `t` rather than stored. It is finite by construction."""
+
+    t: Any
+    shape: tuple[int, int]
+
+    def with_points(self, t: Any) -> "Implicit":
+        other = copy.copy(self)
+        other.t, other.shape = t, (t.shape[0], self.shape[1])
+        return other
+
+
+def is_sparse(value: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def is_dask(value: Any) -> bool:
+    return hasattr(value, "__dask_graph__")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def power(p: Any) -> float:
+    """p as a float in [1, inf]."""
+    if isinstance(p, str) and p.strip().lower() in ("inf", "infinity", "∞"):
+        return np.inf
+    if isinstance(p, np.ndarray) and p.ndim == 0:
+        p = p.item()
+    if not is_number(p):
+        hint = '; LpRegressor takes p="auto"' if isinstance(p, str) and p == "auto" else ""
+        raise InputError(f'p must be a real number of at least 1, or "inf", not {p!r}{hint}')
+    try:
+        value = float(p)
+    except OverflowError:
+        raise InputError('p is too large for double precision; pass "inf"') from None
+    if not value >= 1:
+        raise InputError(f"p must be at least 1, not {p}")
+    return value
+
+
+def positive(value: Any, name: str) -> float:
+    if not is_number(value) or not float(value) > 0:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def count(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise InputError(f"{name} must be a whole number of at least 0, not {value!r}")
+    return int(value)
+
+
+def align_rows(*arrays: Any) -> tuple[Any, ...]:
+    """Give per-row arguments known, equal row chunks when any of them is a Dask collection."""
+    if not any(is_dask(array.t if isinstance(array, Implicit) else array) for array in arrays):
+        return arrays
+    from .dask_inputs import align
+
+    return align(*arrays)
+
+
+def real_array(value: Any, name: str) -> Any:
+    """A NumPy (or Dask) array of a real dtype, with no copy where `value` already is one."""
+    if isinstance(value, np.ma.MaskedArray):
+        refuse_where(np.ma.getmaskarray(value), f"{name} has a masked value")
+        value = value.data
+    elif is_dask(value) and isinstance(getattr(value, "_meta", None), np.ma.MaskedArray):
+        refuse_where(
+            value.map_blocks(np.ma.getmaskarray, meta=np.zeros((0,) * value.ndim, bool)), f"{name} has a masked value"
+        )
+        value = value.map_blocks(np.ma.getdata, meta=np.ma.getdata(value._meta))
+    if is_sparse(value):
+        value = value.toarray()
+    try:
+        array = value if isinstance(value, np.memmap) or is_dask(value) else np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O" and not is_dask(array):
+        return _from_objects(array, name)
+    _require_real(array.dtype, name)
+    return array
+
+
+def _require_real(dtype: np.dtype, name: str) -> None:
+    if dtype.kind not in "fiub":
+        raise InputError(f"{name} must hold real numbers, not {_KIND_NAMES.get(dtype.kind, dtype)}")
+
+
+def _from_objects(array: np.ndarray, name: str) -> np.ndarray:
+    """Mixed data frames arrive as objects. `astype` would also parse text, so look at the types first."""
+    strange = {
+        kind
+        for kind in set(map(type, array.flat))
+        if not issubclass(kind, numbers.Real | np.bool_) and kind.__name__ != "Decimal"
+    }
+    for position, item in enumerate(array.flat if strange else ()):
+        if type(item) in strange:
+            places = zip(("row", "column"), np.unravel_index(position, array.shape), strict=False)
+            where = " in " * (array.ndim > 0) + ", ".join(f"{kind} {number}" for kind, number in places)
+            raise InputError(f"{name} must hold real numbers, but has {item!r:.60}{where}")
+    try:
+        return array.astype(np.float64)
+    except OverflowError:
+        raise InputError(f"{name} has a number too large for double precision") from None
+
+
+def matrix(value: Any, name: str, allow_no_rows: bool = False) -> Any:
+    """A two-dimensional dense, CSR, Dask or implicit matrix. One dimension means one column."""
+    if isinstance(value, Implicit):
+        return value
+    if is_sparse(value):
+        _require_real(value.dtype, name)
+    else:
+        value = real_array(value, name)
+    if value.ndim == 1:
+        value = value.reshape((value.shape[0], 1))
+    if value.ndim != 2:
+        raise InputError(f"{name} must have one or two dimensions, not shape {value.shape}")
+    if value.shape[1] == 0 or (value.shape[0] == 0 and not allow_no_rows):
+        raise InputError(f"{name} is empty: its shape is {value.shape}")
+    if is_sparse(value):
+        value = sys.modules["scipy.sparse"].csr_array(value, dtype=np.float64)
+        if not value.has_canonical_format:
+            value = value.copy()
+            value.sum_duplicates()
+    return value
+
+
+def _one_per(array: Any, name: str, length: int, unit: str, broadcast: bool) -> Any:
+    if is_dask(array) and unit in _PER_COEFFICIENT:
+        array = array.compute()
+    if broadcast and array.shape in ((), (1,)):
+        return np.full(length, array.item(), dtype=np.float64)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.shape != (length,):
+        raise InputError(f"{name} must have one value per {unit} ({length}), but has shape {array.shape}")
+    return array.astype(np.float64) if is_dask(array) else np.ascontiguousarray(array, dtype=np.float64)
+
+
+def vector(value: Any, name: str, length: int, unit: str, broadcast: bool = False) -> Any:
+    """A finite float64 vector with one value per `unit`."""
+    array = _one_per(real_array(value, name), name, length, unit, broadcast)
+    require_finite(array, name)
+    return array
+
+
+def limits(value: Any, name: str, length: int, unit: str, absent: float) -> np.ndarray:
+    """Like `vector`, but infinite values are allowed and None means no limit."""
+    if isinstance(value, list | tuple):
+        value = [absent if item is None else item for item in value]
+    array = _one_per(real_array(absent if value is None else value, name), name, length, unit, broadcast=True)
+    if np.isnan(array).any():
+        raise InputError(f"{name} is NaN for {unit} {int(np.isnan(array).argmax())}")
+    return array
+
+
+def refuse_where(bad: Any, complaint: str, first_row: int = 0) -> None:
+    """Raise, naming the first row in which `bad` is true."""
+    if bad.any():
+        rows = bad.any(axis=tuple(range(1, bad.ndim))) if bad.ndim > 1 else bad
+        raise InputError(f"{complaint} in row {first_row + int(rows.argmax())}")
+
+
+def require_finite(array: Any, name: str) -> None:
+    """Raise, naming the first row that holds NaN or an infinity."""
+    complaint = f"{name} has NaN or infinity"
+    if isinstance(array, Implicit):
+        return
+    if is_sparse(array):
+        bad = ~np.isfinite(array.data)
+        if bad.any():
+            raise InputError(f"{complaint} in row {int(np.searchsorted(array.indptr, bad.argmax(), 'right')) - 1}")
+    elif is_dask(array):
+        refuse_where(~np.isfinite(array), complaint)
+    elif array.size:
+        step = max(1, _SCAN_VALUES * len(array) // array.size)
+        for start in range(0, len(array), step):
+            finite = np.isfinite(array[start : start + step])
+            if not finite.all():
+                refuse_where(~finite, complaint, start)
