@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from problems import INF, noisy, norm
 
 import lpmodel
-from validation.stress import examine
+from validation.stress import examine_status as examine
 
 BACKENDS = ["auto", "specialized", "gncs", "irls", "fractional", "ellipsoid", "clarabel", "ipopt"]
 quick = settings(max_examples=12, deadline=None, derandomize=True, database=None)

@@ -1,28 +1,17 @@
-"""Seeded random problems of every awkward kind, each with a feasible point that is known in advance."""
+"""Seeded random fits of every awkward kind. Where residuals are planted, the witness is optimal to rounding."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
+from .problems import FitProblem
+
 POWERS = (1.0, 1.0, 1.0001, 1.01, 1.1, 1.5, 2.0, 3.0, 8.0, 50.0, 1000.0, np.inf, np.inf)
 
 
-@dataclass
-class RandomProblem:
-    """`witness` is feasible, and where the residuals were planted it is optimal up to the rounding of b."""
-
-    A: Any
-    b: np.ndarray
-    p: float
-    witness: np.ndarray
-    keywords: dict[str, Any] = field(default_factory=dict)
-    description: str = ""
-
-
-def random_problem(seed: int) -> RandomProblem:
+def random_problem(seed: int) -> FitProblem:
     rng = np.random.default_rng(seed)
     p = float(rng.choice(POWERS)) if rng.random() < 0.8 else 1 + float(10 ** rng.uniform(-3, 2))
     n = int(10 ** rng.uniform(0, 1.5))
@@ -42,7 +31,7 @@ def random_problem(seed: int) -> RandomProblem:
     keywords = _keywords(rng, A, b, x, scale / columns) if rng.random() < 0.4 else {}
     words = f"{m}x{n} {design} {noise}{' planted' * planted} scale={scale:.0e} spread={np.ptp(np.log10(columns)):.0f}"
     A = sp.csr_array(A) if rng.random() < 0.1 else A
-    return RandomProblem(A, b, p, x, keywords, f"p={p:g} {words} {' '.join(keywords)}")
+    return FitProblem(A, b, p, x, keywords, f"p={p:g} {words} {' '.join(keywords)}")
 
 
 def _with_optimal_residuals(A: np.ndarray, r: np.ndarray, p: float) -> np.ndarray:

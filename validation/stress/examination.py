@@ -1,0 +1,113 @@
+"""Put one seeded problem to lpmodel, and its answers to the referee."""
+
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import lpmodel
+
+from .general import random_problem
+from .offsets import offset_problem
+from .problems import FitProblem, Problem
+from .referee import Claim, Point, Referee
+from .sums import sum_problem
+from .twin import Twin
+
+KINDS = ("proven", "excused", "unproven", "false", "crash")
+
+
+class Family(NamedTuple):
+    generate: Callable[[int], Problem]
+    required_share: float
+    default_count: int
+
+
+FAMILIES = {
+    "general": Family(random_problem, 0.999, 20_000),
+    "offsets": Family(offset_problem, 0.999, 10_000),
+    "sums": Family(sum_problem, 0.995, 10_000),
+}
+
+
+def problem_of(seed: int, family: str = "general") -> Problem:
+    return FAMILIES[family].generate(seed)
+
+
+def examine(seed: int, family: str = "general", backend: str = "auto", waived: Collection[str] = ()) -> tuple[str, str]:
+    """One of `KINDS`, with a description unless it is "proven". Objections under the `waived` rules are ignored."""
+    problem = problem_of(seed, family)
+    try:
+        kind, reason = _outcome(problem, family == "offsets", backend, waived)
+    except Exception as error:
+        kind, reason = "crash", repr(error)
+    return kind, "" if kind == "proven" else f"{problem.description}: {reason}"
+
+
+def examine_status(seed: int) -> tuple[str, str]:
+    """Judge a general fit by its status alone: its gap and rank are not audited, and no missing proof is excused."""
+    kind, description = examine(seed, waived=("bound", "rank"))
+    return ("unproven" if kind == "excused" else kind), description
+
+
+def _outcome(problem: Problem, with_twin: bool, backend: str, waived: Collection[str]) -> tuple[str, str]:
+    twin = Twin(problem) if with_twin and isinstance(problem, FitProblem) else None
+    referee = Referee(problem, twin)
+    try:
+        result, warned = _watch(partial(problem.solve, backend))
+        second = _watch(partial(problem.solve, "specialized", method="primal-dual"))
+    except lpmodel.InfeasibleError as error:
+        # Limits with no interior may be met to rounding, and still contradict each other exactly.
+        return ("false" if referee.rivals else "unproven"), repr(error)
+    except lpmodel.LpModelError as error:
+        return ("false" if type(error).__name__ == "UnboundedError" else "crash"), repr(error)
+    claims = {backend: _claim(result, warned), "primal-dual": _claim(*second)}
+    for claim in claims.values():
+        referee.admit(claim.x)
+    if twin is not None and isinstance(problem, FitProblem):
+        if 0 < result.rank < twin.rank:
+            referee.admit(twin.optimum(result.rank)[0])
+        try:
+            claims |= dict(_certified(problem, claims[backend]))
+        except lpmodel.InfeasibleError as error:
+            return ("false" if referee.rivals else "unproven"), f"certify: {error!r}"
+    for name, claim in claims.items():
+        for rule, reason in referee.objections(claim):
+            if rule not in waived:
+                return "false", f"{name}: {reason} [{rule}]"
+    if result.success:
+        return "proven", ""
+    return ("excused" if referee.excuses_no_proof() else "unproven"), f"{result.status}, gap {result.gap:.1e}"
+
+
+def _watch(call: Callable[[], Any]) -> tuple[Any, bool]:
+    """The answer, and whether it came with a PrecisionWarning. A warning that is not lpmodel's own is an error."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", lpmodel.ConvergenceWarning)
+        warnings.simplefilter("always", lpmodel.PrecisionWarning)
+        return call(), bool(caught)
+
+
+def _claim(answer: Any, warned: bool) -> Claim:
+    claim = Claim(answer.x, answer.success, answer.gap, warned=warned)
+    if isinstance(answer, lpmodel.Result):
+        return claim._replace(rank=answer.rank)
+    values = [term.value for term in answer.terms]
+    return claim._replace(lower_bound=answer.lower_bound, objective=answer.objective, term_values=values)
+
+
+def _certified(problem: FitProblem, fitted: Claim) -> Iterator[tuple[str, Claim]]:
+    """What `certify` says of wrong points. Its answer has no rank, so the fit's warning speaks for it too."""
+    if problem.abscissae is not None or not np.isfinite(fitted.x).all():
+        return
+    typical = np.median(np.abs(Point(problem, fitted.x).residuals[0]))
+    wrong = {"a shifted fit": fitted.x + 0.2 * typical * np.eye(len(fitted.x))[0]}
+    if problem.limits:
+        wrong["a fit without the limits"] = _watch(partial(lpmodel.fit, problem.A, problem.b, problem.p))[0].x
+    for name, x in wrong.items():
+        said, warned = _watch(partial(lpmodel.certify, problem.A, problem.b, problem.p, x, **problem.keywords))
+        claim = Claim(x, said.optimal, said.gap, said.lower_bound, said.feasible, warned=warned or fitted.warned)
+        yield f"certify on {name}", claim
