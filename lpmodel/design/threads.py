@@ -7,8 +7,8 @@ thread. So a fit holds BLAS to one thread and spreads row blocks over as many th
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, wait
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import repeat
 from typing import Any
@@ -29,7 +29,7 @@ _lock = threading.Lock()
 _holders: list[int] = []  # one thread identifier per open hold
 _users_limits: list[int] = []  # of the shared libraries
 _allowed = ContextVar("allowed", default=1)
-_pool: ThreadPoolExecutor | None = None
+_pool: Executor | None = None
 
 
 def _limits(libraries: list[Any]) -> list[int]:
@@ -41,6 +41,13 @@ def _set_limits(libraries: list[Any], limits: Iterable[int]) -> None:
         # threadpoolctl gives OpenBLAS to the first thread that sets its limit, and ignores the others. Going through
         # that would take the limit away from the user's thread, and a last holder could not restore it.
         getattr(library, "_real_set_num_threads", library.set_num_threads)(limit)
+
+
+def _release_shared() -> None:
+    """Give back the user's limits. One that is no longer 1 was set by another thread during the hold, and stands."""
+    for library, now, before in zip(_shared, _limits(_shared), _users_limits, strict=True):
+        if now == 1:
+            _set_limits([library], [before])
 
 
 @contextmanager
@@ -60,7 +67,7 @@ def single_threaded_blas() -> Iterator[None]:
         with _lock:
             _holders.remove(me)
             if not _holders:
-                _set_limits(_shared, _users_limits)
+                _release_shared()
         _set_limits(_per_thread, own_limits)
         _allowed.reset(token)
 
@@ -72,16 +79,40 @@ def _after_fork() -> None:
     held = bool(_holders)
     _holders[:] = [holder for holder in _holders if holder == threading.get_ident()]
     if held and not _holders:
-        _set_limits(_shared, _users_limits)
+        _release_shared()
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
+def _ask_for_help(work: Callable[[], None]) -> Future[None]:
+    """Offer work to the pool. The future stays pending if no thread takes it."""
+    global _pool
+    # Not the pool's own future: a `submit` that fails to start a thread returns none, and may yet run the work.
+    future: Future[None] = Future()
+
+    def run() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                work()
+            except BaseException as error:
+                future.set_exception(error)
+            else:
+                future.set_result(None)
+
+    # Once the main thread has ended, Python refuses both the import and the work.
+    with suppress(RuntimeError):
+        from concurrent.futures import ThreadPoolExecutor
+
+        with _lock:
+            pool = _pool = _pool or ThreadPoolExecutor(_CORES, "lpmodel", _set_limits, (_per_thread, repeat(1)))
+        pool.submit(run)
+    return future
+
+
 def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """[task(item) for item in items]. The calling thread works too, so Ctrl-C is seen after at most one item."""
-    global _pool
     helpers = min(_allowed.get(), len(items)) - 1
     results: list[Any] = [None] * len(items)
     pending = list(reversed(range(len(items))))
@@ -98,9 +129,7 @@ def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
             with _lock:
                 pending.clear()
 
-    with _lock:
-        pool = _pool = _pool or ThreadPoolExecutor(_CORES, "lpmodel", _set_limits, (_per_thread, repeat(1)))
-    futures = [pool.submit(work) for _ in range(helpers)]
+    futures = [_ask_for_help(work) for _ in range(helpers)]
     try:
         work()
     finally:

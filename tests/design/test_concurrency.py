@@ -104,3 +104,29 @@ def test_an_interrupt_drops_the_blocks_that_have_not_started():
     with pytest.raises(KeyboardInterrupt), threads.single_threaded_blas():
         threads.run_all(task, range(10_000))
     assert len(started) <= os.cpu_count()
+
+
+def test_a_limit_that_ends_during_another_threads_fit_stays_ended():
+    hold = threads.single_threaded_blas()
+    with threadpool_limits(3), ThreadPoolExecutor(1) as pool:
+        before = global_state()
+        with threadpool_limits(1, "blas"):
+            pool.submit(hold.__enter__).result()
+        pool.submit(hold.__exit__, None, None, None).result()
+        assert global_state() == before
+
+
+@pytest.mark.parametrize("earlier", ["", "lpmodel.fit(A, b, 2)"], ids=["first", "second"])
+def test_a_fit_after_the_main_thread_has_ended(earlier):
+    code = f"""
+import threading, numpy as np, lpmodel
+A = np.random.default_rng(0).normal(size=(100_000, 2))
+b = A @ [1, 2]
+{earlier}
+def work():
+    threading.main_thread().join()
+    print(lpmodel.fit(A, b, 2).x.round(9))
+threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("[1. 2.]\n", "")
