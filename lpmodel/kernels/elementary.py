@@ -31,7 +31,7 @@ from_bits = _reinterpretation(types.int64, types.float64)
 
 @inline
 def log(x: float) -> float:
-    """log(max(x, TINY)), from 2·atanh((f − 1)/(f + 1)) with f in [√½, √2)."""
+    """log(max(x, TINY)), from 2·atanh((f − 1)/(f + 1)) with f in [√½, √2). NaN stays NaN, and ∞ counts as 2^1024."""
     word = bits(TINY if x < TINY else x)
     exponent = (word - _SQRT_HALF_BITS) >> 52
     f = from_bits(word - (exponent << 52))
@@ -40,7 +40,8 @@ def log(x: float) -> float:
     w2 = w * w
     odd = 1 / 3 + w2 * (1 / 7 + w2 * (1 / 11 + w2 * (1 / 15 + w2 * (1 / 19))))
     even = 1 / 5 + w2 * (1 / 9 + w2 * (1 / 13 + w2 * (1 / 17 + w2 * (1 / 21))))
-    k = float(np.int32(exponent))
+    # The bits of NaN read as a large number. Choosing here keeps the test off the long chain of latencies.
+    k = float(np.int32(exponent)) if x == x else x
     return k * _LN2_HIGH + (2.0 * s + (2.0 * s * w * (odd + w * even) + k * _LN2_LOW))
 
 
