@@ -125,9 +125,9 @@ def polyfit(
         raise InputError(
             f"degree {degree:,} is above the limit of {MOST_DEGREE:,}; use `fit` with a sparse spline basis"
         )
-    (t,) = inputs.align_rows(t)
+    t, y, keywords["weights"], keywords["sigma"] = inputs.align_rows(t, y, *map(keywords.get, ("weights", "sigma")))
     axis = Axis.of(t)
-    values, y = inputs.align_rows(axis.numbers(t), y)
+    values = axis.numbers(t)
     if values.ndim == 0 or values.size == 0:
         raise InputError(f"t must be a vector with at least one value, but has shape {values.shape}")
     values = inputs.vector(values, "t", values.shape[0], "point")

@@ -1,12 +1,14 @@
-"""Give the per-row arguments of a fit the same row chunks, when any of them is a Dask collection."""
+"""Give the per-row arguments of a fit the same rows in the same chunks, when any of them is a Dask collection."""
 
 from typing import Any
 
+import dask
+import dask.array as da
 import numpy as np
 
-from ..dependencies import require
 from ..errors import InputError
-from . import inputs
+from . import dask_frames, dask_shuffles, inputs
+from .dates import as_dates
 
 
 def align(*arguments: Any) -> tuple[Any, ...]:
@@ -14,57 +16,76 @@ def align(*arguments: Any) -> tuple[Any, ...]:
 
     What has no rows or another number of them is passed on as it is, for the usual checks to judge.
     """
-    da = require("dask.array", "A fit on Dask arrays")
-    arrays = [_with_known_sizes(argument) for argument in arguments]
-    leader = next(array for array in map(_rows_of, arrays) if inputs.is_dask(array))
-    if leader.ndim == 0 or leader.shape[0] == 0:
-        return tuple(arrays)
-    heights = tuple(height for height in leader.chunks[0] if height)
+    values = _as_arrays([argument.t if isinstance(argument, inputs.Implicit) else argument for argument in arguments])
+    if any(map(inputs.is_dask, values)):
+        places = [i for i, value in enumerate(values) if value is not None and not inputs.is_number(value)]
+        for i, array in zip(places, _paired([values[i] for i in places]), strict=True):
+            values[i] = array
+    return tuple(
+        argument.with_points(value) if isinstance(argument, inputs.Implicit) else value
+        for argument, value in zip(arguments, values, strict=True)
+    )
 
-    def chunked(array: Any) -> Any:
-        if inputs.is_sparse(array):
-            raise InputError("a SciPy sparse matrix cannot be combined with Dask arrays; compute those first")
-        if isinstance(array, inputs.Implicit):
-            return array.with_points(chunked(array.t))
-        if array is None or inputs.is_number(array):
-            return array
-        if not inputs.is_dask(array):
-            array = inputs.real_array(array, "an argument given with Dask arrays")
-        if array.ndim == 0 or array.shape[0] != leader.shape[0] or array.size == 0:
-            return array
-        chunks = (heights, *array.shape[1:])
-        if inputs.is_dask(array):
-            return _without_empty_chunks(array).rechunk(chunks)
+
+def _as_arrays(values: list[Any]) -> list[Any]:
+    """Lazy scalars are computed, and frames become arrays."""
+    values = [value.compute() if _is_lazy_scalar(value) else value for value in values]
+    places = [i for i, value in enumerate(values) if hasattr(type(value), "to_dask_array")]
+    for i, array in zip(places, dask_frames.as_arrays([values[i] for i in places]), strict=True):
+        values[i] = array
+    for value in filter(inputs.is_dask, values):
+        if not hasattr(type(value), "chunks"):
+            raise InputError(f"a Dask {type(value).__name__} is not an array; make one with dask.array.from_delayed")
+    # xarray wraps a Dask array.
+    return [da.asarray(value) if inputs.is_dask(value) else value for value in values]
+
+
+def _is_lazy_scalar(value: Any) -> bool:
+    # A Delayed has every attribute, so ask its class.
+    return inputs.is_dask(value) and hasattr(type(value), "dtype") and getattr(value, "ndim", 0) == 0
+
+
+def _paired(values: list[Any]) -> list[Any]:
+    if any(map(inputs.is_sparse, values)):
+        raise InputError("a SciPy sparse matrix cannot be combined with Dask arrays; compute those first")
+    given = [value if inputs.is_dask(value) else _in_memory(value) for value in values]
+    arrays = _with_known_sizes([dask_shuffles.in_fixed_order(array) for array in given])
+    dask_shuffles.require_same_order(given, arrays)
+    heights = tuple(height for height in next(filter(inputs.is_dask, arrays)).chunks[0] if height)
+    return [_chunked(array, heights) for array in arrays]
+
+
+def _in_memory(value: Any) -> np.ndarray:
+    """Numbers, or the dates that a polynomial may be fitted to."""
+    name = "an argument given with Dask arrays"
+    dates = as_dates(value, name)
+    return inputs.real_array(value, name) if dates is None else dates
+
+
+def _with_known_sizes(arrays: list[Any]) -> list[Any]:
+    """The sizes are found in one pass, which does the work that the arrays share once."""
+    unknown = {i: array for i, array in enumerate(arrays) if np.isnan(array.shape).any()}
+    shapes = [
+        array.map_blocks(_shape, chunks=(*[1] * array.ndim, array.ndim), new_axis=array.ndim, meta=np.zeros(0, int))
+        for array in unknown.values()
+    ]
+    arrays = list(arrays)
+    for (i, array), found in zip(unknown.items(), dask.compute(*shapes), strict=True):
+        along_axes = [np.moveaxis(found[..., axis], axis, 0) for axis in range(array.ndim)]
+        chunks = tuple(tuple(sizes.reshape(len(sizes), -1)[:, 0].tolist()) for sizes in along_axes)
+        arrays[i] = da.Array(array.dask, array.name, chunks, meta=da.utils.meta_from_array(array))
+    return arrays
+
+
+def _shape(chunk: Any) -> np.ndarray:
+    return np.array(chunk.shape, ndmin=chunk.ndim + 1)
+
+
+def _chunked(array: Any, heights: tuple[int, ...]) -> Any:
+    if array.ndim == 0 or array.shape[0] != sum(heights) or array.size == 0:
+        return array
+    chunks = (heights, *array.shape[1:])
+    if not inputs.is_dask(array):
         return da.from_array(array, chunks)
-
-    return tuple(map(chunked, arrays))
-
-
-def _rows_of(argument: Any) -> Any:
-    return argument.t if isinstance(argument, inputs.Implicit) else argument
-
-
-def _with_known_sizes(argument: Any) -> Any:
-    if not inputs.is_dask(argument):
-        return argument
-    if hasattr(type(argument), "to_dask_array"):
-        argument = _with_plain_columns(argument)
-        # Not with lengths=True, which miscounts the partitions when Dask fuses the reading of Parquet files.
-        argument = argument.to_dask_array()
-    if not hasattr(type(argument), "chunks"):
-        raise InputError(f"a Dask {type(argument).__name__} is not an array; make one with dask.array.from_delayed")
-    # compute_chunk_sizes works in place, and the argument is the user's.
-    return argument.copy().compute_chunk_sizes() if np.isnan(argument.shape).any() else argument
-
-
-def _with_plain_columns(frame: Any) -> Any:
-    """A frame of mixed numeric and boolean columns would become an array of objects, and zoned dates likewise."""
-    dtypes = list(frame.dtypes) if frame.ndim == 2 else [frame.dtype]
-    if frame.ndim == 1 and getattr(frame.dtype, "tz", None) is not None:
-        return frame.dt.tz_convert(None)
-    return frame.astype(float) if all(getattr(dtype, "kind", "O") in "fiub" for dtype in dtypes) else frame
-
-
-def _without_empty_chunks(array: Any) -> Any:
     filled = [index for index, height in enumerate(array.chunks[0]) if height]
-    return array if len(filled) == len(array.chunks[0]) else array.blocks[filled]
+    return (array if len(filled) == len(array.chunks[0]) else array.blocks[filled]).rechunk(chunks)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..dependencies import require
 from ..errors import InputError
 
 _KIND_NAMES = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
@@ -71,24 +72,26 @@ def count(value: Any, name: str) -> int:
 
 
 def align_rows(*arrays: Any) -> tuple[Any, ...]:
-    """Give per-row arguments known, equal row chunks when any of them is a Dask collection."""
+    """Give per-row arguments known, equal row chunks when any of them is a Dask collection.
+
+    Pass all of them in one call, as the user gave them: only then can the columns of a shuffled frame be paired.
+    """
     if not any(is_dask(array.t if isinstance(array, Implicit) else array) for array in arrays):
         return arrays
+    require("dask.array", "A fit on Dask arrays")
     from .dask_inputs import align
 
     return align(*arrays)
 
 
 def real_array(value: Any, name: str) -> Any:
-    """A NumPy (or Dask) array of a real dtype, with no copy where `value` already is one."""
+    """A NumPy (or Dask) array of a real dtype, with no copy where `value` already is one.
+
+    Only its chunks tell whether a Dask array is masked, so that is left to whatever first reads them.
+    """
     if isinstance(value, np.ma.MaskedArray):
-        refuse_where(np.ma.getmaskarray(value), f"{name} has a masked value")
+        refuse_masked(value, name)
         value = value.data
-    elif is_dask(value) and isinstance(getattr(value, "_meta", None), np.ma.MaskedArray):
-        refuse_where(
-            value.map_blocks(np.ma.getmaskarray, meta=np.zeros((0,) * value.ndim, bool)), f"{name} has a masked value"
-        )
-        value = value.map_blocks(np.ma.getdata, meta=np.ma.getdata(value._meta))
     if is_sparse(value):
         value = value.toarray()
     try:
@@ -147,8 +150,8 @@ def matrix(value: Any, name: str, allow_no_rows: bool = False) -> Any:
 
 
 def _one_per(array: Any, name: str, length: int, unit: str, broadcast: bool) -> Any:
-    if is_dask(array) and unit in _PER_COEFFICIENT:
-        array = array.compute()
+    if is_dask(array) and (unit in _PER_COEFFICIENT or (broadcast and array.shape in ((), (1,)))):
+        array = real_array(array.compute(), name)
     if broadcast and array.shape in ((), (1,)):
         return np.full(length, array.item(), dtype=np.float64)
     if array.ndim == 2 and array.shape[1] == 1:
@@ -162,7 +165,8 @@ def vector(value: Any, name: str, length: int, unit: str, broadcast: bool = Fals
     """A finite float64 vector with one value per `unit`."""
     array = _one_per(real_array(value, name), name, length, unit, broadcast)
     require_finite(array, name)
-    return array
+    # Arithmetic on masked arrays hides overflow, even where nothing is masked.
+    return array.map_blocks(np.ma.filled, np.nan, meta=np.zeros(0)) if is_dask(array) else array
 
 
 def limits(value: Any, name: str, length: int, unit: str, absent: float) -> np.ndarray:
@@ -182,8 +186,20 @@ def refuse_where(bad: Any, complaint: str, first_row: int = 0) -> None:
         raise InputError(f"{complaint} in row {first_row + int(rows.argmax())}")
 
 
+def refuse_masked(array: Any, name: str, first_row: int = 0) -> None:
+    """Raise, naming the first row that holds a masked value."""
+    if is_dask(array):
+        refuse_where(array.map_blocks(_mask, meta=np.zeros((0,) * array.ndim, bool)), f"{name} has a masked value")
+    elif isinstance(array, np.ma.MaskedArray):
+        refuse_where(np.ma.getmaskarray(array), f"{name} has a masked value", first_row)
+
+
+def _mask(chunk: Any) -> np.ndarray:
+    return np.broadcast_to(np.ma.getmask(chunk), chunk.shape)
+
+
 def require_finite(array: Any, name: str) -> None:
-    """Raise, naming the first row that holds NaN or an infinity."""
+    """Raise, naming the first row that holds NaN or an infinity, or in a Dask array a masked value."""
     complaint = f"{name} has NaN or infinity"
     if isinstance(array, Implicit):
         return
@@ -192,10 +208,24 @@ def require_finite(array: Any, name: str) -> None:
         if bad.any():
             raise InputError(f"{complaint} in row {int(np.searchsorted(array.indptr, bad.argmax(), 'right')) - 1}")
     elif is_dask(array):
-        refuse_where(~np.isfinite(array), complaint)
+        chunks = (array.chunks[0], *[(1,) * count for count in array.numblocks[1:]])
+        bad = array.map_blocks(_unusable_rows, chunks=chunks, meta=np.zeros((0,) * array.ndim, bool))
+        if bad.any():
+            refuse_masked(array, name)
+            refuse_where(bad, complaint)
     elif array.size:
         step = max(1, _SCAN_VALUES * len(array) // array.size)
         for start in range(0, len(array), step):
             finite = np.isfinite(array[start : start + step])
             if not finite.all():
                 refuse_where(~finite, complaint, start)
+
+
+def _unusable_rows(chunk: Any) -> np.ndarray:
+    """Which rows of a dense, masked or sparse chunk hold anything but finite numbers, in as many dimensions."""
+    if is_sparse(chunk):
+        entries, bad = chunk.tocoo(), np.zeros((chunk.shape[0], 1), bool)
+        bad[entries.row[~np.isfinite(entries.data)]] = True
+        return bad
+    bad = np.ma.getmaskarray(chunk) | ~np.isfinite(np.ma.getdata(chunk))
+    return bad.any(axis=tuple(range(1, bad.ndim)), keepdims=True)

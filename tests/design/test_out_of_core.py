@@ -9,6 +9,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from distributed import Client, LocalCluster
 from problems import INF, noisy
 from scipy.optimize import LinearConstraint
@@ -147,3 +148,63 @@ def test_frames_masks_and_small_dask_arguments():
 def test_many_ties_on_dask():
     counts = np.where(weights > 0, 0, b)
     assert lpmodel.fit(chunked(A), counts, 1).norm == pytest.approx(lpmodel.fit(A, counts, 1).norm, rel=1e-10)
+
+
+def behind_a_plain_meta(array):
+    parts = np.array_split(array, 3)
+    return da.concatenate([da.from_delayed(dask.delayed(part), part.shape, part.dtype) for part in parts])
+
+
+@pytest.mark.parametrize("name", ["A", "b", "weights", "sigma"])
+def test_masked_chunks_are_refused_only_where_something_is_masked(name):
+    arguments = {"A": A, "b": b, "weights": weights, "sigma": 1 + b**2}
+    masked = np.ma.array(arguments[name], mask=False)
+    others = arguments | {"A": chunked(A, 2000)}
+    result = lpmodel.fit(p=2, **others | {name: behind_a_plain_meta(masked)})
+    np.testing.assert_allclose(result.x, lpmodel.fit(p=2, **arguments).x)
+    masked[4321] = np.ma.masked
+    with pytest.raises(lpmodel.InputError, match=f"{name} has a masked value in row 4321"):
+        lpmodel.fit(p=2, **others | {name: behind_a_plain_meta(masked)})
+
+
+@pytest.mark.parametrize("t", [A[:, 1], np.datetime64("2001-01-01") + np.arange(9000)], ids=["numbers", "dates"])
+def test_masked_points_and_coefficients_are_refused(t):
+    with pytest.raises(lpmodel.InputError, match="t has a masked value in row 4321"):
+        lpmodel.polyfit(behind_a_plain_meta(np.ma.array(t, mask=np.arange(9000) == 4321)), b, 2, 2)
+    with pytest.raises(lpmodel.InputError, match="x0 has a masked value in row 3"):
+        lpmodel.fit(A, b, 2, x0=behind_a_plain_meta(np.ma.masked_equal(np.arange(4.0), 3)))
+
+
+@pytest.mark.parametrize("design", [A, chunked(A), sp.csr_array(A)], ids=["memory", "dask", "sparse"])
+def test_a_lazy_scalar_is_a_scalar(design):
+    series = dd.from_pandas(pd.Series(b), npartitions=3)
+    result = lpmodel.fit(design, b, 2, sigma=chunked(b).std(), weights=series.max())
+    assert result.objective == pytest.approx(b.max() / b.var() * np.linalg.lstsq(A, b)[1][0])
+
+
+def test_a_lazy_vector_of_one_value_is_repeated():
+    result = lpmodel.fit(chunked(A), b, 2, sigma=da.full(1, 2.0))
+    assert result.objective == pytest.approx(np.linalg.lstsq(A, b)[1][0] / 4)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array, sp.coo_array, sp.csr_matrix])
+def test_sparse_chunks(form):
+    counts = np.round(A).astype(int)
+    design = chunked(counts, (3000, 2)).map_blocks(form)
+    assert lpmodel.fit(design, b, 1.5).norm == pytest.approx(lpmodel.fit(counts, b, 1.5).norm, rel=1e-8)
+    with pytest.raises(lpmodel.InputError, match="A has NaN or infinity in row 4321"):
+        lpmodel.fit(chunked(np.where(np.arange(9000)[:, None] == 4321, np.nan, A)).map_blocks(form), b, 1.5)
+
+
+@pytest.mark.xfail(strict=True, reason="blocks of over 1,000 sparse columns give a sparse Gram matrix")
+def test_sparse_chunks_of_many_columns():
+    wide = sp.random_array((2000, 1001), density=0.01, rng=0).toarray()
+    result = lpmodel.fit(chunked(wide, (1000, -1)).map_blocks(sp.csr_array), b[:2000], 2)
+    np.testing.assert_allclose(result.x, np.linalg.lstsq(wide, b[:2000])[0], atol=1e-8)
+
+
+def test_a_fit_inside_a_task_of_the_only_worker_thread():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, **settings) as cluster, Client(cluster) as client:
+        task = client.submit(lambda A, b: lpmodel.fit(da.from_array(A, (100, 4)), b, 2).x, A[:200], b[:200])
+        np.testing.assert_allclose(task.result(timeout=300), np.linalg.lstsq(A[:200], b[:200])[0])

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.polynomial.chebyshev import chebvander
 
+from lpmodel.design.fingerprints import fingerprint
 from lpmodel.design.rows import ChebyshevMatrix, split_into_blocks
 from lpmodel.design.sums import Norm, norm
 from lpmodel.kernels.norms import gradient
@@ -42,3 +43,29 @@ def test_every_kind_of_block_has_the_same_products(A, scale):
     expected = [M @ x, y @ M, M.T * d @ M, M.T @ M, M[[3, 9]], abs(M) @ abs(x), y @ M, abs(y) @ abs(M)]
     for one, other in zip(found, expected, strict=True):
         np.testing.assert_allclose(one, other, atol=1e-11)
+
+
+@pytest.mark.parametrize("p", [1.0, 1.5, 3.0])
+@pytest.mark.parametrize("nan", [np.nan, -np.nan])
+def test_a_power_of_nan_is_nan_in_every_lane_of_a_loop(p, nan):
+    for values in np.where(np.eye(37), nan, 4.0):
+        np.testing.assert_allclose(gradient(values, 1.0, p), np.where(np.isnan(values), np.nan, 4 ** (p - 1)))
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.longdouble, bool])
+def test_a_fingerprint_ignores_the_order_in_memory(dtype):
+    M = (V > 0 if dtype is bool else V).astype(dtype)
+    spaced = np.repeat(M, 2, axis=1)[:, ::2]
+    assert fingerprint(M) == fingerprint(np.asfortranarray(M)) == fingerprint(spaced)
+    assert fingerprint(M[:, 1]) == fingerprint(M[:, 1].copy())
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.coo_array])
+def test_a_fingerprint_notices_the_least_change(form):
+    M, changed = np.round(8 * V[:12]) + 0.5, []
+    for i, j in np.ndindex(M.shape):
+        for value in (-M[i, j], np.nextafter(M[i, j], 99)):
+            changed.append(M.copy())
+            changed[-1][i, j] = value
+    changed += [np.roll(M, 1, axis=0), M[::-1], M[:, ::-1], -M, 2 * M]
+    assert len({fingerprint(form(matrix)) for matrix in (M, *changed)}) == len(changed) + 1
