@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .compensated import Csr
 from .compiler import exact_kernel
 
 
@@ -18,16 +19,42 @@ def dense_gram(starts: np.ndarray, columns: np.ndarray, values: np.ndarray, n: i
 
 
 @exact_kernel
-def compensated_product(
-    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, n: int, y: np.ndarray
-) -> np.ndarray:
-    """Aᵀy by Kahan's summation, so that its error does not grow with the length of a column."""
-    product, lost = np.zeros(n), np.zeros(n)
-    for i in range(len(y)):
-        for j in range(starts[i], starts[i + 1]):
-            column = columns[j]
-            term = values[j] * y[i] - lost[column]
-            total = product[column] + term
-            lost[column] = (total - product[column]) - term
-            product[column] = total
-    return product
+def fill_gram(A: Csr, transposed: Csr, d: np.ndarray, gram: Csr) -> None:
+    """Overwrite the values of `gram`, which has the pattern of the lower triangle of AᵀDA. Columns must be sorted."""
+    (starts, columns, values), (t_starts, t_rows, t_values), (out_starts, out_columns, out) = A, transposed, gram
+    row = np.zeros(len(t_starts) - 1)
+    for j in range(len(row)):
+        for place in range(t_starts[j], t_starts[j + 1]):
+            i = t_rows[place]
+            weighted = d[i] * t_values[place]
+            for other in range(starts[i], starts[i + 1]):
+                if columns[other] > j:
+                    break
+                row[columns[other]] += weighted * values[other]
+        for place in range(out_starts[j], out_starts[j + 1]):
+            out[place], row[out_columns[place]] = row[out_columns[place]], 0.0
+
+
+@exact_kernel
+def column_counts(starts: np.ndarray, columns: np.ndarray, most: float) -> np.ndarray:
+    """The entries below the diagonal in each column of the Cholesky factor of a symmetric pattern.
+
+    It walks the elimination tree, and gives up once it has counted more than `most` in all.
+    """
+    n = len(starts) - 1
+    parent, seen, counts = np.full(n, -1), np.full(n, -1), np.zeros(n)
+    total = 0.0
+    for j in range(n):
+        seen[j] = j
+        for place in range(starts[j], starts[j + 1]):
+            i = columns[place]
+            while i < j and seen[i] != j:
+                if parent[i] < 0:
+                    parent[i] = j
+                counts[i] += 1.0
+                total += 1.0
+                seen[i] = j
+                i = parent[i]
+        if total > most:
+            break
+    return counts
