@@ -1,4 +1,4 @@
-"""ℓp regression for every p from 1 to ∞, with a proof of optimality."""
+"""ℓp regression for every p from 1 to ∞, and any sum of such terms, with a proof of optimality."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -10,15 +10,18 @@ from .errors import (
     InputError,
     LpModelError,
     PrecisionWarning,
+    UnboundedError,
 )
-from .result import Certificate, Result, Status
+from .result import Certificate, Result, Solution, Status
 
 if TYPE_CHECKING:
     from .backends import available_backends
     from .comparison import cross_check
     from .estimator import LpRegressor as LpRegressor
     from .fitting import certify, fit
+    from .minimizing import minimize
     from .polynomial import polyfit
+    from .problem.terms import Objective, huber, linear, loss, norm
 
 __version__ = "0.1.0"
 
@@ -30,13 +33,21 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "LpModelError",
+    "Objective",
     "PrecisionWarning",
     "Result",
+    "Solution",
     "Status",
+    "UnboundedError",
     "available_backends",
     "certify",
     "cross_check",
     "fit",
+    "huber",
+    "linear",
+    "loss",
+    "minimize",
+    "norm",
     "polyfit",
 ]
 
@@ -47,7 +58,9 @@ _MODULE_OF = {
     "certify": "fitting",
     "cross_check": "comparison",
     "fit": "fitting",
+    "minimize": "minimizing",
     "polyfit": "polynomial",
+    **dict.fromkeys(("Objective", "huber", "linear", "loss", "norm"), "problem.terms"),
 }
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from . import fitting
 from .backends import BACKENDS
-from .certificate.judge import FEASIBILITY
+from .certificate.limits import FEASIBILITY
 from .errors import BackendUnavailableError, InfeasibleError, InputError
-from .problem.checking import Problem, check_problem
+from .problem.checking import Fit, check_fit
 from .result import Result
 from .text import aligned
 
@@ -99,7 +99,7 @@ def cross_check(
         As `fit` does, when no backend returns a result.
     """
     names = _names(backends)
-    checked = check_problem(A, b, p, **{key: problem[key] for key in _PROBLEM_KEYWORDS if key in problem})
+    checked = check_fit(A, b, p, **{key: problem[key] for key in _PROBLEM_KEYWORDS if key in problem})
     results, errors = _fit_all(names, A, b, p, problem)
     with np.errstate(all="ignore"):
         points = {name: _measure(checked, result.x) for name, result in results.items()}
@@ -142,7 +142,7 @@ def _fit_all(
     return results, errors
 
 
-def _measure(problem: Problem, x: np.ndarray) -> _Point:
+def _measure(problem: Fit, x: np.ndarray) -> _Point:
     """Deliberately shares no arithmetic with the certificate, which is part of what is being checked."""
     p, norms, sizes = problem.p, [], []
     for start in range(0, len(problem.b), _BLOCK_ROWS):

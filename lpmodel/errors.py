@@ -13,6 +13,10 @@ class InfeasibleError(LpModelError):
     """No coefficients satisfy the bounds and constraints together."""
 
 
+class UnboundedError(LpModelError):
+    """A linear term lets the objective fall without end."""
+
+
 class BackendUnavailableError(LpModelError, ImportError):
     """An optional package is missing; the message gives the install command."""
 
@@ -22,4 +26,4 @@ class ConvergenceWarning(UserWarning):
 
 
 class PrecisionWarning(UserWarning):
-    """A value cannot be held accurately in double precision in the form that was asked for."""
+    """Double precision cannot hold a value in the form asked for, or cannot tell some columns apart."""

@@ -1,35 +1,26 @@
-"""`fit` and `certify`: check the input, hand it to `solving`, and report."""
+"""`fit` and `certify`: check the input, hand it to the driver, and report."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from . import backends
-from .certificate import claim_of_dual, judge
+from . import backends, driver
+from .certificate import Verdict
 from .design.prepared import Prepared
 from .design.threads import single_threaded_blas
-from .driver import solving
-from .errors import ConvergenceWarning, InputError
+from .driver import certifying, report
+from .driver.report import no_convergence_warning
+from .errors import InputError
 from .problem import inputs
-from .problem.checking import check_problem
+from .problem.assembly import assemble
+from .problem.checking import check_fit
+from .problem.problem import exponent
+from .problem.terms import Objective
 from .result import Certificate, Record, Result, Status
-from .solvers.contract import Monitor
+from .solvers.contract import checked_monitor, checked_tolerance
 
-_warns = ContextVar("warns", default=True)
-
-
-@contextmanager
-def no_convergence_warning() -> Iterator[None]:
-    """For callers that report the status themselves. Unlike a warning filter, this leaves other threads alone."""
-    token = _warns.set(False)
-    try:
-        yield
-    finally:
-        _warns.reset(token)
+__all__ = ["certify", "fit", "no_convergence_warning"]
 
 
 def fit(
@@ -40,6 +31,7 @@ def fit(
     *,
     weights: Any = None,
     sigma: Any = None,
+    quantile: float = 0.5,
     ridge: Any = 0.0,
     bounds: Any = None,
     constraints: Any = (),
@@ -51,9 +43,10 @@ def fit(
     callback: Callable[[Record], Any] | None = None,
     **options: Any,
 ) -> Result:
-    """Minimise F(x) = Σ weights·|(b − A x)/sigma|^p + Σ ridge·x², and prove the answer.
+    """Minimise F(x) = Σ weights·c·|r|^p + Σ ridge·x² for r = (b − A x)/sigma, and prove the answer.
 
-    At p = ∞ the first term is the largest |(b − A x)/sigma| among the rows with a positive weight.
+    The tilt c is 2·quantile where r > 0, and 2·(1 − quantile) elsewhere. At p = ∞ the first term is the largest c·|r|
+    among the rows with a positive weight.
 
     Parameters
     ----------
@@ -67,6 +60,8 @@ def fit(
         One of `available_backends()`. ``"auto"`` takes the fastest of lpmodel's own routes.
     weights, sigma : array-like, shape (m,), optional
         How many times each row counts, and what its residual is divided by.
+    quantile : float
+        Strictly between 0 and 1. At p = 1 this is quantile regression, and at p = 2 an expectile.
     ridge : float or array-like, shape (n,)
         The penalty on the squared coefficients.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
@@ -94,47 +89,50 @@ def fit(
     ------
     InputError, InfeasibleError, BackendUnavailableError
     """
-    monitor = _monitor(tol, max_iter, time_limit, verbose, callback)
-    problem = check_problem(A, b, p, weights=weights, sigma=sigma, ridge=ridge, bounds=bounds, constraints=constraints)
+    monitor = checked_monitor(tol, max_iter, time_limit, verbose, callback, "objective^(1/p)")
+    limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
+    checked = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits)
+    problem = checked.problem()
     chosen = backends.choose(backend, problem, options)
-    start = None if x0 is None else inputs.vector(x0, "x0", problem.A.shape[1], "column of A").copy()
+    start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "column of A").copy()
     with single_threaded_blas(), np.errstate(all="ignore"):
         prepared = Prepared(problem)
-        outcome = solving.solve(prepared, chosen, monitor, options, start)
-    verdict = outcome.verdict
-    bound_multipliers, constraint_multipliers = prepared.unstack(verdict.multipliers)
-    result = Result(
-        x=verdict.x,
-        residuals=prepared.rows.publish(verdict.residuals),
-        norm=verdict.norm,
-        objective=verdict.objective,
-        gap=verdict.gap,
-        dual=prepared.rows.publish(verdict.dual),
-        bound_multipliers=bound_multipliers,
-        constraint_multipliers=constraint_multipliers,
-        kkt=verdict.kkt,
-        status=outcome.status,
-        message=_message(outcome, monitor),
-        p=problem.p,
-        backend=outcome.backend,
-        iterations=len(monitor.history),
-        history=tuple(monitor.history),
-        rank=prepared.factor.rank,
-        solve_time=monitor.seconds,
-    )
-    if not result.success and _warns.get():
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+        outcome = driver.solve(prepared, chosen, monitor, options, start)
+        verdict, rank = outcome.verdict, report.rank_of(outcome)
+        caveat = report.caveat(verdict, rank)
+        bound_multipliers, constraint_multipliers = prepared.unstack(report.slope(verdict) * verdict.proof.multipliers)
+        result = Result(
+            x=verdict.x,
+            residuals=prepared.terms[0].rows.publish(verdict.point.terms[0].residuals),
+            norm=verdict.point.terms[0].size,
+            objective=_objective(verdict),
+            gap=verdict.gap,
+            dual=report.published_dual(verdict, 0),
+            bound_multipliers=bound_multipliers,
+            constraint_multipliers=constraint_multipliers,
+            kkt=verdict.kkt,
+            status=outcome.status,
+            message=f"{report.message(outcome, monitor, tol)} {caveat}".rstrip(),
+            p=checked.p,
+            backend=outcome.backend,
+            iterations=len(monitor.history),
+            history=tuple(monitor.history),
+            rank=rank,
+            solve_time=monitor.seconds,
+        )
+    report.warn(result.message, result.status, caveat)
     return result
 
 
 def certify(
     A: Any,
-    b: Any,
-    p: float | str,
-    x: Any,
+    b: Any = None,
+    p: float | str | None = None,
+    x: Any = None,
     *,
     weights: Any = None,
     sigma: Any = None,
+    quantile: float = 0.5,
     ridge: Any = 0.0,
     bounds: Any = None,
     constraints: Any = (),
@@ -145,12 +143,13 @@ def certify(
 
     Parameters
     ----------
-    A, b, p, weights, sigma, ridge, bounds, constraints
-        The problem, as for `fit`.
+    A, b, p, weights, sigma, quantile, ridge, bounds, constraints
+        The problem, as for `fit`. Or a sum of terms in the place of A, with `bounds` and `constraints` as for
+        `minimize`: ``certify(objective, x=x)``.
     x : array-like, shape (n,)
         The coefficients to judge.
     dual : array-like, shape (m,), optional
-        A proof to check, such as `Result.dual`, for a problem with no ridge or limits. It is first made
+        A proof to check, such as `Result.dual`, for a fit with no ridge or limits. It is first made
         orthogonal to the columns of A, so a false one only gives a weak bound. Without it, lpmodel finds a
         sharp bound itself, which costs about as much as a fit.
     tol : float
@@ -160,60 +159,37 @@ def certify(
     -------
     Certificate
     """
-    monitor = Monitor(min(_tolerance(tol), 1e-10))
-    A, b, weights, sigma, dual = inputs.align_rows(A, b, weights, sigma, dual)
-    problem = check_problem(A, b, p, weights=weights, sigma=sigma, ridge=ridge, bounds=bounds, constraints=constraints)
-    x = inputs.vector(x, "x", problem.A.shape[1], "column of A")
+    tol, is_sum = checked_tolerance(tol), isinstance(A, Objective)
+    if x is None:
+        raise InputError("certify needs the coefficients to judge: certify(A, b, p, x), or certify(objective, x=x)")
+    if is_sum:
+        given = {"b": b, "p": p, "weights": weights, "sigma": sigma, "dual": dual}
+        extra = [name for name, value in given.items() if value is not None]
+        if extra := extra + ["quantile"] * (quantile != 0.5) + ["ridge"] * bool(np.any(ridge)):
+            raise InputError(f"with a sum of terms, certify takes no {extra[0]}: that belongs to each term")
+        problem = assemble(A, bounds, constraints, x).problem
+    else:
+        A, b, weights, sigma, dual = inputs.align_rows(A, b, weights, sigma, dual)
+        limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
+        problem = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits).problem()
+    x = inputs.vector(x, "x", problem.n, "coefficient" if is_sum else "column of A")
     if dual is not None:
-        dual = inputs.vector(dual, "dual", problem.A.shape[0], "row of A")
-        if problem.constrained or problem.ridge is not None:
+        dual = inputs.vector(dual, "dual", problem.terms[0].A.shape[0], "row of A")
+        if not problem.plain:
             raise InputError("dual alone is no proof when there is a ridge term or a limit; leave it out")
     with single_threaded_blas(), np.errstate(all="ignore"):
         prepared = Prepared(problem)
-        verdict = judge(prepared, claim_of_dual(prepared, x, dual))
-        if dual is None:
-            verdict = verdict.beside(solving.solve(prepared, backends.BACKENDS["auto"], monitor, {}).verdict)
-    return Certificate(
-        verdict.norm, verdict.objective, verdict.lower_bound, verdict.gap, verdict.feasible, verdict.proven(tol)
-    )
-
-
-def _tolerance(tol: Any) -> float:
-    if not inputs.positive(tol, "tol") < 1:
-        raise InputError(f"tol is a relative gap and must be below 1, not {tol}")
-    return float(tol)
-
-
-def _monitor(tol: Any, max_iter: Any, time_limit: Any, verbose: bool, callback: Any) -> Monitor:
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of one history entry, not {callback!r}")
-    iterations = None if max_iter is None else inputs.count(max_iter, "max_iter")
-    seconds = time_limit
-    if time_limit is not None and not (inputs.is_number(time_limit) and time_limit == 0):
-        seconds = inputs.positive(time_limit, "time_limit")
-    return Monitor(_tolerance(tol), iterations, seconds, verbose, callback)
-
-
-def _message(outcome: solving.Outcome, monitor: Monitor) -> str:
-    verdict = outcome.verdict
-    if outcome.status is Status.OPTIMAL:
-        if verdict.gap <= monitor.tol:
-            return f"Proven optimal, with a relative gap of {verdict.gap:.1e}."
-        return "Proven optimal to within the rounding error of the residuals."
-    if not verdict.feasible:
-        found = f"Not proven optimal: the best point found breaks a limit by {verdict.violation:.1e} (relative)."
-    else:
-        found = f"Not proven optimal: the proven gap is {verdict.gap:.1e}, and tol is {monitor.tol:g}."
-    if outcome.status is Status.TIME_LIMIT:
-        reason = "It ran out of time; raise time_limit."
-    elif outcome.status is Status.ITERATION_LIMIT and monitor.iterations_left == 0:
-        reason = "It ran out of iterations; raise max_iter."
-    elif outcome.backend == "specialized" and verdict.gap < 1e-3:
-        reason = "The method could get no closer in double precision; a larger tol accepts this point."
-    elif outcome.backend == "specialized":
-        reason = (
-            "The method stalled. Look for extreme rows, nearly dependent columns, or limits in very different units."
+        verdict = (
+            certifying.by_solving(prepared, x, tol) if dual is None else certifying.by_dual(prepared, x, dual, tol)
         )
-    else:
-        reason = f'Backend "{outcome.backend}" got no closer; try backend="specialized".'
-    return f"{found} {outcome.note or reason}"
+        norm, objective = (np.nan, verdict.value) if is_sum else (verdict.point.terms[0].size, _objective(verdict))
+        certificate = Certificate(norm, objective, verdict.lower_bound, verdict.gap, verdict.feasible, verdict.optimal)
+        caveat = report.caveat(verdict)
+    report.warn("", Status.OPTIMAL, caveat)
+    return certificate
+
+
+def _objective(verdict: Verdict) -> float:
+    """F, which may overflow."""
+    parts = zip(verdict.point.terms, verdict.point.measures, strict=True)
+    return float(sum(np.float64(term.size) ** exponent(measure.p) for term, measure in parts))

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, polynomial
 
+from .design.precise import Precise
 from .design.rows import ChebyshevMatrix
 from .errors import InputError, PrecisionWarning
 from .fitting import fit
 from .problem import inputs
-from .problem.checking import check_coefficient_terms, limits_anything
+from .problem.checking import check_coefficient_terms
+from .problem.problem import limits_anything
 from .result import Result
 from .time_axis import DAY, Axis
 
 MOST_DEGREE = 2000
 _COEF_ACCURACY = 1e-7
-_DISTINCT = 1e12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +98,7 @@ def polyfit(
     p: float | str,
     backend: str = "auto",
     *,
+    quantile: float = 0.5,
     ridge: Any = 0.0,
     bounds: Any = None,
     constraints: Any = (),
@@ -111,7 +113,7 @@ def polyfit(
         Numbers of any size, or dates (``datetime64``, pandas or `datetime`). It may be a Dask array.
     y : array-like, shape (m,)
     degree : int
-    p, backend, **keywords
+    p, backend, quantile, **keywords
         As for `fit`.
     ridge, bounds, constraints, x0
         As for `fit`, and referring to `Curve.coef`.
@@ -140,16 +142,26 @@ def polyfit(
     penalty, lower, upper, checked = check_coefficient_terms(n, ridge, bounds, constraints)
     if penalty is None and not checked and not limits_anything(lower, upper):
         start = None if x0 is None else _from_powers(n, *domain) @ inputs.vector(x0, "x0", n, "coefficient")
-        result = fit(ChebyshevMatrix(points, n), y, p, backend, x0=start, **keywords)
+        result = fit(ChebyshevMatrix(points, n), y, p, backend, quantile=quantile, x0=start, **keywords)
         return Curve(result, Chebyshev(result.x, domain), axis, None)
     # Only a fit in the powers themselves can prove anything about terms that refer to them.
-    P = _from_powers(n, *domain)
-    with np.errstate(all="ignore"):
-        stiffness = (float(abs(y).max()) or 1.0) / (upper - lower) + np.sqrt(0 if penalty is None else penalty / len(y))
-    _require_distinct_powers(P, stiffness, low >= 0 and (bool((lower >= 0).all() or (upper <= 0).all())))
-    terms = {"ridge": ridge, "bounds": bounds, "constraints": constraints, "x0": x0}
-    result = fit(ChebyshevMatrix(points, n, P), y, p, backend, **terms, **keywords)
-    return Curve(replace(result, x=P @ result.x), Chebyshev(P @ result.x, domain), axis, result.x)
+    _from_powers(n, *domain)  # refuses powers that are out of range
+    terms = {"quantile": quantile, "ridge": ridge, "bounds": bounds, "constraints": constraints, "x0": x0}
+    result = fit(ChebyshevMatrix(values, n, powers=True), y, p, backend, **terms, **keywords)
+    x = _as_chebyshev(result.x, *domain)
+    return Curve(replace(result, x=x), Chebyshev(x, domain), axis, result.x)
+
+
+def _as_chebyshev(coef: np.ndarray, low: float, high: float) -> np.ndarray:
+    """By Horner's rule on Chebyshev series, in double-double arithmetic since the powers may cancel."""
+    middle, half, n = low / 2 + high / 2, (high / 2 - low / 2) / 2, len(coef)
+    series, number = Precise(np.zeros(n + 1)), np.arange(n + 1)
+    for value in coef[::-1]:
+        # t·T_i = middle·T_i + half·(T_(i+1) + T_|i−1|)
+        neighbours = series[number - 1].where(number > 0) + series[(number + 1) % (n + 1)].where(number < n)
+        neighbours = neighbours + series[number * 0].where(number == 1)
+        series = series * middle + neighbours * half + value * (number == 0)
+    return series.high[:n]
 
 
 def _onto_unit_interval(values: Any, low: float, high: float) -> Any:
@@ -181,17 +193,3 @@ def _from_powers(n: int, low: float, high: float) -> np.ndarray:
     if not (np.isfinite(P).all() and np.abs(P).max(axis=0).min() > 1e-290):
         raise InputError(f"powers of t up to {n - 1} are out of range, so ridge, limits and x0 cannot refer to them")
     return P
-
-
-def _require_distinct_powers(P: np.ndarray, stiffness: np.ndarray, one_sign: bool) -> None:
-    """Refuse if the best curve may need coefficients that cancel each other beyond double precision.
-
-    A coefficient's `stiffness` is one over the size to which a ridge or two bounds keep it. Coefficients of one sign
-    cannot cancel at all.
-    """
-    stack = np.vstack([P, np.diag(np.minimum(stiffness, 1e300))])
-    if not one_sign and np.linalg.cond(stack / np.abs(stack).max(axis=0)) > _DISTINCT:
-        raise InputError(
-            f"ridge and limits refer to powers of t, and up to degree {len(P) - 1} those cannot be told apart in "
-            "double precision on this range; shift t to start near zero, or lower the degree"
-        )

@@ -85,11 +85,82 @@ class Result:
         return self.status is Status.OPTIMAL
 
     def __repr__(self) -> str:
-        x = np.array2string(self.x, precision=6, threshold=8, edgeitems=3, separator=", ", max_line_width=200)
         return (
             f"Result(status='{self.status}', p={self.p:.10g}, norm={self.norm:.10g}, gap={self.gap:.1e}, "
-            f"backend='{self.backend}', iterations={self.iterations},\n       x={x})"
+            f"backend='{self.backend}', iterations={self.iterations},\n       x={_short(self.x)})"
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TermResult:
+    """One term of an objective, at the solution.
+
+    Attributes
+    ----------
+    formula, value
+        The term as it prints, and its value with its factor.
+    residuals, dual
+        b − A x, and the derivative of the objective with respect to b. Both are None for a linear term.
+    """
+
+    formula: str
+    value: float
+    residuals: Any
+    dual: Any
+
+    def __repr__(self) -> str:
+        return f"TermResult({self.formula} = {self.value:.10g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The minimum of a sum of terms, and its proof.
+
+    Attributes
+    ----------
+    x, objective
+        The coefficients, and the sum of the terms there.
+    lower_bound, gap
+        No feasible point has an objective below `lower_bound`. The gap is their difference over the sum of the terms'
+        absolute values.
+    terms
+        A `TermResult` for each term of the objective, in order.
+    bound_multipliers, constraint_multipliers
+        The derivative of the objective with respect to the active limit: one value per coefficient, and one array per
+        constraint (of one value for ``term <= number``). Positive at a lower limit, negative at an upper one.
+    kkt, status, message, backend, iterations, history, solve_time
+        As in `Result`. The `norm` of each entry of the history is the objective.
+    """
+
+    x: np.ndarray
+    objective: float
+    lower_bound: float
+    gap: float
+    terms: tuple[TermResult, ...]
+    bound_multipliers: np.ndarray
+    constraint_multipliers: tuple[np.ndarray, ...]
+    kkt: KKT
+    status: Status
+    message: str
+    backend: str
+    iterations: int
+    history: tuple[Record, ...]
+    solve_time: float
+
+    @property
+    def success(self) -> bool:
+        """Whether the solution is proven optimal."""
+        return self.status is Status.OPTIMAL
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution(status='{self.status}', objective={self.objective:.10g}, gap={self.gap:.1e}, "
+            f"backend='{self.backend}', iterations={self.iterations},\n         x={_short(self.x)})"
+        )
+
+
+def _short(x: np.ndarray) -> str:
+    return np.array2string(x, precision=6, threshold=8, edgeitems=3, separator=", ", max_line_width=200)
 
 
 @dataclass(frozen=True)
@@ -99,7 +170,7 @@ class Certificate:
     Attributes
     ----------
     norm, objective
-        The weighted ‖r‖_p and F(x).
+        The weighted ‖r‖_p and F(x). For a sum of terms the first is NaN, and F stands for F^(1/p) below.
     lower_bound
         No feasible point has F^(1/p) below this (at p = ∞, read F).
     gap

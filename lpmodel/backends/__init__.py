@@ -12,7 +12,7 @@ import numpy as np
 from ..dependencies import installed, require
 from ..errors import InputError
 from ..problem import inputs
-from ..problem.checking import Problem
+from ..problem.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Backend:
     p_range: str = ""
     takes_limits: bool = True
     takes_ridge: bool = True
+    takes_sums: bool = True  # any objective of `minimize`
+    takes_quantile: bool = True
     takes_dask: bool = True
     # Whether an unproven answer is worth running again, with the problem normalised around it.
     restarts: bool = False
@@ -36,13 +38,17 @@ class Backend:
 
     def refusal(self, problem: Problem) -> str | None:
         """What this backend cannot take about the problem."""
-        if not self.takes_p(problem.p):
-            return f"needs {self.p_range}, not p = {problem.p:g}"
-        if problem.constrained and not self.takes_limits:
+        if not self.takes_sums and (problem.budgets or not (problem.lone or problem.ridged)):
+            return "takes one norm or loss, and no sum of terms or limit on one"
+        if problem.terms and not self.takes_p(problem.terms[0].measure.p):
+            return f"needs {self.p_range}, not p = {problem.terms[0].measure.p:g}"
+        if problem.has_limits and not self.takes_limits:
             return "takes no bounds or constraints"
-        if problem.ridge is not None and not self.takes_ridge:
+        if problem.ridged and not self.takes_ridge:
             return "takes no ridge term"
-        if inputs.is_dask(problem.b) and not self.takes_dask:
+        if not self.takes_quantile and problem.terms[0].measure.quantile != 0.5:
+            return "takes no quantile but 0.5"
+        if any(inputs.is_dask(term.b) for term in problem.terms) and not self.takes_dask:
             return "needs all rows in memory, so it takes no Dask arrays"
         return None
 
@@ -52,6 +58,7 @@ def _is_smooth(p: float) -> bool:
 
 
 _SMOOTH: dict[str, Any] = {"takes_p": _is_smooth, "p_range": "1 < p < inf"}
+_ONE_NORM: dict[str, Any] = dict.fromkeys(("takes_limits", "takes_ridge", "takes_sums", "takes_quantile"), False)
 _EXTERNAL: dict[str, Any] = {"ours": False, "takes_dask": False}
 
 BACKENDS = {
@@ -59,11 +66,13 @@ BACKENDS = {
     for backend in (
         Backend("auto", restarts=True),
         Backend("specialized", restarts=True),
-        Backend("gncs", takes_limits=False, takes_ridge=False, restarts=True, **_SMOOTH),
-        Backend("irls", takes_limits=False, takes_ridge=False, **_SMOOTH),
-        Backend("fractional", **_SMOOTH),
-        Backend("ellipsoid", takes_limits=False, takes_ridge=False, takes_dask=False),
-        Backend("srp", takes_p=lambda p: p == 2, p_range="p = 2", takes_limits=False, takes_dask=False),
+        Backend("gncs", restarts=True, **_SMOOTH, **_ONE_NORM),
+        Backend("irls", **_SMOOTH, **_ONE_NORM),
+        Backend("fractional", takes_sums=False, takes_quantile=False, **_SMOOTH),
+        Backend("ellipsoid", takes_dask=False, **_ONE_NORM),
+        Backend(
+            "srp", takes_p=lambda p: p == 2, p_range="p = 2", takes_dask=False, **_ONE_NORM | {"takes_ridge": True}
+        ),
         Backend("ipopt", ("pyomo", "cyipopt", "pounce"), **_EXTERNAL),
         Backend("clarabel", ("cvxpy", "clarabel"), **_EXTERNAL),
         Backend("cvxpy", ("cvxpy",), **_EXTERNAL),

@@ -23,8 +23,8 @@ class _Annealed(Barrier):
 
     def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
         step, direction = super().__call__(point, progress)
-        excess = _ANNEALING * (point.p - point.problem.p)
-        point.p = point.problem.p + (excess if excess > _CLOSE_TO_ONE else 0.0)
+        excess = _ANNEALING * (point.terms[0].p - point.problem.p)
+        point.terms[0].p = point.problem.p + (excess if excess > _CLOSE_TO_ONE else 0.0)
         return step, direction
 
 
@@ -36,10 +36,10 @@ def solve(problem: Normalised, monitor: Monitor, *, order: float = 0.5, anneal: 
     power = problem.p + (1 - order)
     if anneal or order == 1:
         return iterate(Point(problem, power), _Annealed(), monitor, power=problem.p)
-    if problem.has_ridge:
+    if not problem.lone:
         raise InputError('backend "fractional" takes no ridge term with anneal=False; leave anneal on')
     candidate = iterate(Point(problem, power), Barrier(), monitor, power=power)
-    candidate.split = None
+    candidate.splits = []
     candidate.note = (
         f"With order={order:g} held fixed, this method minimises the ℓ{power:.10g} norm and not the ℓ{problem.p:.10g} "
         "norm, so this point is not ℓp-optimal; anneal=True ends at the ℓp optimum."

@@ -1,16 +1,22 @@
-"""The judge of every backend: norm, gap and feasibility, from the user's data and the returned point alone.
+"""The judge of every backend: value, gap and feasibility, from the user's own float64 numbers and the returned point.
 
-With r the scaled residuals, N = F^(1/p), C the stacked limits, and any y, μ and s that satisfy
+Let each term have the value f(r) and the multipliers y, the stacked limits C have μ (positive only at lower limits and
+negative only at upper ones), each budget the price ω, and let c be the cost plus ω times each budget's cost. If the
 
-    Aᵀy + Cᵀμ = s        (μ > 0 only at lower limits and < 0 only at upper ones; s = 0 where there is no ridge)
+    defect = Σ Aᵀy + Cᵀμ − c
 
-every feasible x' has  yᵀr(x') + sᵀx' ≥ yᵀr + sᵀx − Σ|μ|·slack.  Hölder's and Fenchel's inequalities turn that into a
-lower bound on N (`bound`). The multipliers are only hints: `repair` first moves them until the equation holds to
-rounding error, and if it cannot, the bound is zero.
+is zero, then no feasible point has an objective below
+
+    Σ (yᵀr − f*(y)) + cᵀx − Σ|μ|·slack − Σ ω·limit
+
+where f* is the conjugate (`bound`). The multipliers are only hints. `repair` moves them until the defect is tiny, and
+`proof` charges the bound for what is left and for all rounding. `evaluation` measures the point itself, in
+double-double arithmetic where that matters, and `rounding` what holding it in float64 costs. `verdict` weighs the two.
 """
 
-from .judge import claim_of_dual, judge
-from .limits import violation
-from .verdict import FEASIBILITY, ROUNDED_VIOLATION, Claim, Verdict
+from .claim import Claim
+from .evaluation import Evaluation
+from .judge import judge
+from .verdict import Verdict
 
-__all__ = ["FEASIBILITY", "ROUNDED_VIOLATION", "Claim", "Verdict", "claim_of_dual", "judge", "violation"]
+__all__ = ["Claim", "Evaluation", "Verdict", "judge"]

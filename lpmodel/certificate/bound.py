@@ -1,45 +1,80 @@
-"""The scalar part of the proof. At p = ∞ the ridge term adds to the norm, exactly as at p = 1."""
+"""The scalar part of the proof: Hölder's and Fenchel's inequalities."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..design.factor import EPS
-from ..design.sums import norm
-from ..problem.checking import exponent
+from ..design.precise import EPS
+from ..problem.problem import OBJECTIVE, Budget, Measure
 
 
-def root_of_ridge(ridge: np.ndarray | None, x: np.ndarray) -> float:
-    """The square root of the ridge term, without overflow."""
-    return 0.0 if ridge is None else norm(np.sqrt(ridge) * x)
+class DualSize(NamedTuple):
+    """What the bound needs to know of one term's multipliers."""
+
+    size: float
+    curvature: float = 0.0
 
 
-def with_ridge(data_norm: float, ridge_root: float, p: float) -> np.float64:
-    """N, from the norm of the residuals and the square root of the ridge term."""
-    if ridge_root == 0:
-        return np.float64(data_norm)
-    return norm(np.array([data_norm, np.float64(ridge_root) ** (2 / exponent(p))]), exponent(p))
+class Bound(NamedTuple):
+    """The bound on the objective without its cost, and the multiple of the multipliers and the prices that give it."""
+
+    value: float
+    multiple: float
+    prices: np.ndarray
 
 
-def lower_bound(value: float, level: float, dual_norm: float, curvature: float, p: float) -> float:
-    """The best bound on the optimal N from one set of multipliers, over all their multiples θ.
+def overshoot(measure: Measure, dual: DualSize, price: float = 1.0) -> float:
+    """How many times too large the multipliers are. Those of a norm must stay within its rate; a loss takes any."""
+    if measure.degree != 1 or dual.size == 0:
+        return 0.0 if dual.size < np.inf else np.inf
+    return dual.size / np.float64(price * measure.rate)
 
-    `value` is N at the point, `level` is yᵀr + sᵀx − Σ|μ|·slack, and `curvature` is the conjugate of ridge/F at
-    p·s/N. Then  F*/F ≥ θ·p·level/N − (p − 1)·(θ‖y‖_q)^q − θ²·curvature.
-    """
-    if not (level > 0 and 0 < value < np.inf and dual_norm < np.inf and curvature < np.inf):
+
+def conjugate(measure: Measure, dual: DualSize, price: float = 1.0) -> float:
+    """The largest yᵀr − price·value(r), for multipliers that do not overshoot."""
+    if dual.size == 0:
         return 0.0
-    if curvature == 0:
-        return float(level / dual_norm) if dual_norm > 0 else 0.0
-    p = exponent(p)
-    size, slope = np.float64(dual_norm), np.float64(p * level / value)
-    theta = slope / (2 * curvature)
-    if p == 1:
-        theta = min(theta, 1 / size)
-        return float(value * theta * (slope - theta * curvature))
-    low, high = 0.0, min(theta, (slope / (p * size)) ** (p - 1) / size)
-    for _ in range(60):
-        theta = (low + high) / 2
-        rising = slope > p * size * (theta * size) ** (1 / (p - 1)) + 2 * curvature * theta
-        low, high = (theta, high) if rising else (low, theta)
-    # The first two terms nearly cancel at large p, so the rounding of that difference is given up.
-    ratio = low * slope * (1 - 8 * EPS) - (p - 1) * (low * size) ** (p / (p - 1)) - low * low * curvature
-    return float(value * ratio ** (1 / p)) if ratio > 0 else 0.0
+    degree, rate = measure.degree, np.float64(price * measure.rate)
+    if degree == 1:
+        return dual.curvature / rate
+    return price * (degree - 1) * (dual.size / (degree * rate)) ** (degree / (degree - 1))
+
+
+def lower_bound(
+    measures: Sequence[Measure],
+    duals: Sequence[DualSize],
+    level: float,
+    budgets: Sequence[Budget],
+    prices: np.ndarray,
+    lone: bool,
+    has_cost: bool,
+) -> Bound:
+    """`level` is Σ yᵀr − Σ|μ|·slack + Σ ω·cost·x.
+
+    All multipliers may be scaled together, unless they balance a cost. A price may be raised, unless it does.
+    """
+    terms, prices = list(zip(measures, duals, strict=True)), prices.copy()
+    for number, budget in enumerate(budgets):
+        spending = [(measure, dual) for measure, dual in terms if measure.budget == number]
+        least = max(overshoot(*term) for term in spending)
+        if budget.cost is not None and least > prices[number] * (1 + 16 * EPS):
+            return Bound(-np.inf, 0.0, prices)
+        if budget.cost is None:
+            curved = any(measure.degree != 1 or dual.curvature for measure, dual in spending)
+            prices[number] = max(least, prices[number] if curved else 0.0)
+        level -= prices[number] * budget.limit + sum(conjugate(*term, prices[number]) for term in spending)
+
+    aims = [(measure, dual) for measure, dual in terms if measure.budget == OBJECTIVE]
+    excess = max((overshoot(*term) for term in aims), default=0.0)
+    if has_cost and not excess <= 1 + 16 * EPS:
+        return Bound(-np.inf, 0.0, prices)
+    multiple = 1.0 if has_cost else 1 / np.float64(excess if lone else max(excess, 1.0))
+    scaled = [
+        (measure, DualSize(multiple * dual.size, multiple**2 * dual.curvature if dual.curvature else 0.0))
+        for measure, dual in aims
+    ]
+    value = multiple * level - sum(conjugate(*term) for term in scaled)
+    if not (value < np.inf and multiple < np.inf):
+        return Bound(-np.inf, 0.0, prices)
+    return Bound(float(value), float(multiple), multiple * prices)

@@ -1,72 +1,112 @@
-"""The per-row optimality conditions of the u−v problem, weighted by the variables."""
+"""The optimality conditions of the u−v problem, weighted by the variables, for a claim's own multipliers."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..design.blocks import Block
-from ..design.rows import Rows, Vector, rowless
+from ..design.precise import EPS
+from ..design.residuals import Knee, unscaled
+from ..design.rows import rowless
 from ..design.sums import Norm
 from ..kernels import norms
-from .bound import with_ridge
+from ..problem.problem import OBJECTIVE, Measure
+from ..result import KKT
+from .claim import Hint
+from .proof import defect_of
+from .repair import Multipliers
 
 
-def row_residuals(
-    rows: Rows,
-    residuals: Vector,
-    y: Vector,
-    split: Any,
-    unit: float,
-    multiple: float,
-    sizes: tuple[float, float],
-    p: float,
-) -> tuple[float, ...]:
-    """‖u − v − r‖_p, stationarity, complementarity, and (u + v)ᵀg, for multipliers times `multiple`.
-
-    `split` is the solver's (u, v, z_u, z_v) with u and v in multiples of `unit`, or None to take them from r and y.
-    `sizes` is the norm of r and the square root of the ridge term.
-    """
-    top, ridge_root = sizes
-    if split is None:
-        return 0.0, *rows.sweep(_unsplit, multiple, top, with_ridge(top, ridge_root, p), p, read=[residuals, y])
-    size, mismatch = rows.sweep(_split_sizes, unit, p, read=[residuals, *split[:2]])
-    value = with_ridge(size.value, ridge_root, p)
-    return mismatch.value, *rows.sweep(_split, unit, multiple, size.value, value, p, read=[y, *split])
+class _RowSums(NamedTuple):
+    stationarity: float
+    complementarity: float
+    mass: float  # Σ s·g
+    pressure: float  # Σ g
 
 
-@rowless
-def _unsplit(
-    block: Block, residuals: np.ndarray, y: np.ndarray, multiple: float, top: float, value: float, p: float
-) -> tuple[float, float, float]:
-    r = block.scaled(residuals)
-    g = np.abs(multiple * y) if p == np.inf else norms.gradient(r, value, p)
-    stationarity, complementarity, total = norms.unsplit_residuals(r, y, multiple, g)
-    # At p = ∞, g is the multiplier of u + v ≤ top.
-    return stationarity, complementarity + (top * g.sum() - total if p == np.inf else 0.0), total
+def kkt_residuals(multipliers: Multipliers, hints: list[Hint]) -> KKT:
+    point, prepared = multipliers.point, multipliers.prepared
+    size = float(multipliers.audits[0].dual_norm.value) if prepared.problem.lone else 0.0
+    multiple = point.measures[0].rate / size if 0 < size < np.inf else 1.0
+    prices, mu = multiple * multipliers.prices, multiple * multipliers.mu.high
+    primal, stationarity, complementarity, total = 0.0, 0.0, 0.0, np.float64(abs(point.scaled_cost))
+    for number, (measure, hint) in enumerate(zip(point.measures, hints, strict=True)):
+        price = 1.0 if measure.budget == OBJECTIVE else prices[measure.budget]
+        mismatch, *sums = _of_term(multipliers, number, hint, multiple, price)
+        primal, stationarity = primal + mismatch, stationarity + sums[0]
+        complementarity, total = complementarity + sums[1], total + sums[2]
+    if mu.any():
+        complementarity += np.abs(mu * np.where(mu > 0, point.above_lower, point.below_upper))[mu != 0].sum()
+    complementarity += np.abs(prices * (point.spent - [budget.limit for budget in prepared.problem.budgets])).sum()
+    total = total or np.float64(np.inf)
+    return KKT(
+        float(primal / total),
+        float(max(stationarity / total, _of_columns(multipliers))),
+        float(abs(complementarity) / total),
+    )
+
+
+def _of_columns(multipliers: Multipliers) -> float:
+    """The defect of each column beside its terms, or beside a thousandth of what they typically are."""
+    prepared, (defect, terms) = multipliers.prepared, defect_of(multipliers)
+    for audit, data in zip(multipliers.audits, prepared.terms, strict=True):
+        terms = terms + 1e-3 * audit.length.value * data.columns.norms / data.rows.m**0.5
+    for measure, data in zip(multipliers.point.measures, prepared.terms, strict=True):
+        if measure.budget == OBJECTIVE and measure.degree == 1 and not prepared.problem.lone:
+            terms = terms + 1e-3 * measure.rate * data.columns.norms * data.rows.m ** (1 / measure.p - 1.5)
+    shares = np.abs(defect.high) / (terms + 1e-300)
+    return float(shares[prepared.problem.lower < prepared.problem.upper].max(initial=0.0))
+
+
+def _of_term(multipliers: Multipliers, number: int, hint: Hint, multiple: float, price: float) -> tuple[float, ...]:
+    """What the mismatch of u − v and r is worth, stationarity, complementarity, and Σ s·g."""
+    point, data = multipliers.point, multipliers.prepared.terms[number]
+    measure, term, size, mismatch = point.measures[number], point.terms[number], point.terms[number].size, 0.0
+    split = () if hint.split is None or data.knee else tuple(hint.split)
+    if split:
+        own, missed = data.rows.sweep(_split_sizes, hint.unit, measure, read=[term.residuals, *split[:2]])
+        size, mismatch = float(own.value), max(float(missed.value) - 10 * term.rounding, 0.0)
+    slope = price * (measure.rate if measure.degree == 1 else measure.degree * measure.value(size) / (size or 1.0))
+    small = hint.unit, multiple, multiple * hint.multiple, size or EPS, slope, measure
+    sums = data.rows.sweep(_rows, *small, read=[term.residuals, term.dual, data.knee, split])
+    # At p = ∞, g is the multiplier of s ≤ size.
+    of_top = size * max(sums.pressure, slope) - sums.mass if measure.p == np.inf else 0.0
+    return slope * mismatch, sums.stationarity, sums.complementarity + of_top, sums.mass
 
 
 @rowless
 def _split_sizes(
-    block: Block, residuals: np.ndarray, u: np.ndarray, v: np.ndarray, unit: float, p: float
+    block: Block, residuals: np.ndarray, u: np.ndarray, v: np.ndarray, unit: float, measure: Measure
 ) -> tuple[Norm, Norm]:
-    return Norm.of(unit * (u + v), p), Norm.of(unit * (u - v) - block.scaled(residuals), p)
+    above, below = measure.tilt
+    sizes = unit * above * u + unit * below * v
+    return Norm.of(sizes, measure.p), Norm.of(unit * (u - v) - block.scaled(residuals), measure.p)
 
 
 @rowless
-def _split(
+def _rows(
     block: Block,
-    y: np.ndarray,
-    u: np.ndarray,
-    v: np.ndarray,
-    z_u: np.ndarray,
-    z_v: np.ndarray,
+    residuals: np.ndarray,
+    dual: np.ndarray,
+    knee: Knee,
+    split: tuple[np.ndarray, ...],
     unit: float,
-    multiple: float,
-    top: float,
-    value: float,
-    p: float,
-) -> tuple[float, float, float]:
-    u, v, z_u, z_v = unit * u, unit * v, multiple * z_u, multiple * z_v
-    g = (z_u + z_v) / 2 if p == np.inf else norms.gradient(u + v, value, p)
-    stationarity, complementarity, total = norms.split_residuals(u, v, z_u, z_v, multiple * y, g)
-    return stationarity, complementarity + (top * g.sum() - total if p == np.inf else 0.0), total
+    y_multiple: float,
+    z_multiple: float,
+    size: float,
+    slope: float,
+    measure: Measure,
+) -> _RowSums:
+    y, p, tilt = unscaled(block, dual), measure.p, measure.tilt
+    if split:
+        return _RowSums(*norms.split_residuals(split, y, (unit, y_multiple, z_multiple), size, slope, p, tilt))
+    r, of_curve = block.scaled(residuals), _RowSums(0.0, 0.0, 0.0, 0.0)
+    if knee:  # within the knee the gradient is that of the square
+        curved = np.clip(r, -knee[0], knee[0])
+        gradient = slope * curved / knee[0]
+        r, of_curve = (
+            r - curved,
+            _RowSums(np.abs(curved * (gradient - y_multiple * y)).sum(), 0.0, curved @ gradient, 0.0),
+        )
+    sums = norms.unsplit_residuals(r, y, y_multiple, size, slope, p, tilt)
+    return _RowSums(*(first + second for first, second in zip(sums, of_curve, strict=True)))

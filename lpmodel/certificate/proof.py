@@ -1,158 +1,211 @@
-"""The multipliers of a claim, from hints to a lower bound. The symbols are those of the package's docstring."""
+"""From a claim's multipliers to a lower bound. The symbols are those of the package's docstring."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..design.blocks import Block
-from ..design.factor import EPS
-from ..design.prepared import Prepared
-from ..design.rows import Vector
-from ..design.sums import Norm, conjugate, norm
-from ..problem.checking import exponent
-from .bound import lower_bound
-from .repair import equality_multipliers, least_change
-from .verdict import Claim
+from ..design.coordinates import Weights, find_basis
+from ..design.precise import EPS, Precise, transposed_product
+from ..design.rows import Vector, rowless
+from ..design.sums import norm
+from ..problem.problem import OBJECTIVE, times_power_of_two
+from . import weak
+from .bound import Bound, lower_bound, overshoot
+from .leftover import Leftover
+from .repair import Multipliers
 
-# Aᵀy + Cᵀμ − s counts as zero within this many roundings of its terms: the multipliers are then exact for data that
-# differ from the user's by that much.
-_ROUNDINGS = 16
-_MOST_REPAIRS, _REPAIRS_WITH_ALL_LIMITS = 12, 4
-
-
-class Audit(NamedTuple):
-    """What one pass over the rows tells about y."""
-
-    level: float  # yᵀr
-    dual_norm: Norm
-    y_size: Norm
-    product: np.ndarray  # Aᵀy
-    terms: np.ndarray  # |A|ᵀ|y|
+# The error of a sum, in roundings of its terms' total size. The sums here are taken in short runs or compensated.
+_ROUNDINGS = 2.0
+# A defect within this many roundings of its terms is as small as float64 multipliers can be expected to make it.
+_CLEAN = 16.0
+# A relative defect below this is removed from all rows alike, which needs no factorisation.
+_SLIGHT = 1e-11
+_SHARE_OF_TOL = 0.02
+_MOST_REPAIRS, _MOST_STALLS, _MOST_SHRINKS = 16, 3, 5
 
 
-class Proof:
-    """The multipliers y, μ and s of one claim."""
+class Proof(NamedTuple):
+    """No feasible point has an objective below bound·2^exponent. The multipliers belong to that unit too."""
 
-    def __init__(self, prepared: Prepared, claim: Claim, residuals: Vector, audit: Audit, value: float) -> None:
-        self.prepared, self.x, self.y, self.residuals = prepared, claim.x, claim.y, residuals
-        self.audit, self.value, self.p = audit, value, prepared.problem.p
-        (self.C, lower, upper), ridge = prepared.limits, prepared.problem.ridge
-        self.above_lower, self.below_upper = self.C @ self.x - lower, upper - self.C @ self.x
-        self.mu = self._with_valid_signs(claim.multipliers)
-        # The ridge part of N has the gradient kappa·x. Any smaller kappa belongs to a smaller ridge, and is safe.
-        self.kappa = np.zeros(len(self.x))
-        if ridge is not None and 0 < value < np.inf:
-            power = exponent(self.p)
-            self.kappa = np.exp(np.minimum(np.log(2 * ridge / power) + (1 - power) * np.log(value), 400))
-        self.s = self.kappa * self.x
-        if len(self.mu) and not prepared.sparse and (equal := lower == upper).any():
-            self.mu[equal] += equality_multipliers(prepared, equal, self._defect()[0])
+    bound: float
+    trivial: float  # the bound that needs no proof
+    exponent: float
+    charge: float  # what the bound has given up for the defect
+    duals: list[Vector]
+    multipliers: np.ndarray
+    prices: np.ndarray
+    left_out: Precise | None  # weak directions along which the bound says nothing
+    followed: bool  # whether the residuals follow those, in which case there is no bound
 
-    def _with_valid_signs(self, mu: np.ndarray) -> np.ndarray:
-        if not len(mu):
-            return mu
-        return np.where(np.isfinite(mu) & np.isfinite(np.where(mu > 0, self.above_lower, self.below_upper)), mu, 0.0)
-
-    @property
-    def multiple(self) -> float:
-        """The factor that makes these the multipliers of N. Only a ridge term fixes their scale by itself."""
-        size = self.audit.dual_norm.value
-        return float(1 / size) if self.prepared.problem.ridge is None and 0 < size < np.inf else 1.0
-
-    def _slack_terms(self) -> np.ndarray:
-        active = self.mu != 0
-        return np.abs(self.mu[active]) * np.where(self.mu > 0, self.above_lower, self.below_upper)[active]
-
-    def _defect(self) -> tuple[np.ndarray, np.ndarray]:
-        """Aᵀy + Cᵀμ − s, and the size of its terms."""
-        if self.prepared.plain:
-            return self.audit.product, self.audit.terms
-        defect = self.audit.product + self.mu @ self.C - self.s
-        return defect, self.audit.terms + np.abs(self.mu) @ abs(self.C) + np.abs(self.s)
-
-    @property
-    def _typical_y(self) -> float:
-        return self.audit.y_size.value / self.prepared.rows.m**0.5
-
-    def _noise(self, defect: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """The rounding error of the defect.
-
-        In a column whose y all happen to vanish, they are only known to within the rounding of a typical y.
-        """
-        noise = _ROUNDINGS * EPS * terms + 1e-300
-        if (np.abs(defect) <= noise).all():
-            return noise
-        return noise + _ROUNDINGS * EPS * self._typical_y * self.prepared.typical_column_norms
-
-    def kkt(self, stationarity: float, complementarity: float, total: float) -> tuple[float, float]:
-        """Stationarity and complementarity of the whole problem, given those of the rows."""
-        (defect, terms), typical = self._defect(), self._typical_y * self.prepared.factor.column_norms
-        of_columns = (np.abs(defect) / (terms + 1e-3 * typical + 1e-300)).max()
-        total = np.float64(total) + self.s @ self.x
-        complementarity += self.multiple * np.abs(self._slack_terms()).sum()
-        return float(max(stationarity / total, of_columns)), float(abs(complementarity) / total)
-
-    def repair(self) -> bool:
-        """Make the defect vanish to rounding error, and say whether that worked."""
-        first_size = self.audit.y_size.value
-        for attempt in range(_MOST_REPAIRS):
-            if attempt == _REPAIRS_WITH_ALL_LIMITS and len(self.mu):
-                self._drop_slack_limits()
-            if self.prepared.problem.ridge is not None:
-                # s can take up any defect in its own column, at a cost of defect²/kappa; do so where that is nothing.
-                defect = self._defect()[0]
-                self.s = self.s + np.where(np.abs(defect) <= EPS * np.sqrt(self.kappa) * self.value**0.5, defect, 0.0)
-            defect, terms = self._defect()
-            noise = self._noise(defect, terms)
-            if not np.isfinite(noise).all():
-                return False
-            if (np.abs(defect) <= noise).all():
-                return True
-            y_size = self.audit.y_size.value
-            if self.prepared.plain and y_size <= 1e-12 * first_size:  # y lay in the range of A, and nothing is left
-                return False
-            ridge_size = np.sqrt(self.kappa) * np.sqrt(self.value)
-            change = least_change(self.prepared, defect, noise, y_size, self.mu, ridge_size)
-            if not self.prepared.plain:
-                self._move_multipliers(change.multipliers)
-                self.s = self.s + change.ridge
-            rows, before = self.prepared.rows, self.y
-            self.y = rows.vector()
-            self.audit = rows.sweep(_move, change.along, self.p, read=[self.residuals, before], write=[self.y])
-        return False
-
-    def _move_multipliers(self, change: np.ndarray) -> None:
-        """An inequality whose multiplier is all but cancelled is not active, and drops out."""
-        _, lower, upper = self.prepared.limits
-        moved = self.mu + change
-        self.mu = np.where((lower == upper) | (moved * np.sign(self.mu) > 0.01 * np.abs(self.mu)), moved, 0.0)
-
-    def _drop_slack_limits(self) -> None:
-        """Zero the multipliers that are smaller than their slack, each in its own units.
-
-        Along a direction that only slack limits see, they must vanish exactly, which no small change achieves.
-        """
-        lengths = abs(self.C) @ (1 / self.prepared.factor.column_norms)
-        slack = np.minimum(self.above_lower, self.below_upper) / lengths / self.value
-        self.mu = np.where(np.abs(self.mu) * lengths < 1e-3 * slack * self.audit.y_size.value, 0.0, self.mu)
-
-    def bound(self, idle: np.ndarray) -> float:
-        """`idle` is the part of x that does not move the fit. It does add to the rounding error of the level."""
-        level, curvature = self.audit.level, 0.0
-        if idle.any():
-            level -= (2 * EPS * self.audit.terms + np.abs(self._defect()[0])) @ np.abs(idle)
-        if not self.prepared.plain:
-            level += self.s @ self.x - self._slack_terms().sum()
-            held = self.s != 0
-            curvature = exponent(self.p) / 2 * norm(self.s[held] / np.sqrt(self.kappa[held]) / self.value**0.5) ** 2
-        return lower_bound(self.value, level, self.audit.dual_norm.value, curvature, self.p)
+    def withdrawn(self) -> "Proof":
+        """For a bound that left out a direction which matters."""
+        return self._replace(bound=self.trivial, followed=True)
 
 
-def audit_block(block: Block, r: np.ndarray, y: np.ndarray, x_size: np.ndarray, p: float) -> tuple[np.ndarray, Audit]:
-    row_size, product, terms = block.audit(x_size, y)
-    return row_size, Audit(r @ y, Norm.of(y, conjugate(p)), Norm.of(y, 2.0), product, terms)
+class Defect(NamedTuple):
+    of_x: Precise
+    terms: np.ndarray  # the total size of what it is the sum of
 
 
-def _move(block: Block, residuals: np.ndarray, before: np.ndarray, y: np.ndarray, along: np.ndarray, p: float) -> Audit:
-    np.add(before, block.dot(along), out=y)
-    return audit_block(block, block.scaled(residuals), y, np.zeros(len(along)), p)[1]
+def defect_of(multipliers: Multipliers) -> Defect:
+    point, prepared, mu = multipliers.point, multipliers.prepared, multipliers.mu
+    parts = [audit.product for audit in multipliers.audits]
+    terms = sum((audit.terms for audit in multipliers.audits), np.zeros(prepared.n))
+    if mu.high.any():
+        parts.append(transposed_product(prepared.limits.matrix, mu))
+        terms = terms + np.abs(mu.high) @ abs(prepared.limits.matrix)
+    costs = [(budget.cost, price) for budget, price in zip(prepared.problem.budgets, multipliers.prices, strict=True)]
+    for cost, price in [(prepared.problem.cost, times_power_of_two(1.0, -point.exponent)), *costs]:
+        if cost is not None:
+            parts.append(Precise(cost) * -price)
+            terms = terms + np.abs(price * cost)
+    first = parts[0] if parts else np.zeros(prepared.n)
+    return Defect(sum(parts[1:], first if isinstance(first, Precise) else Precise(first)), terms)
+
+
+def prove(multipliers: Multipliers, tol: float) -> Proof:
+    coordinates, point = multipliers.coordinates, multipliers.point
+    leftover, left_out = Leftover(coordinates, point), coordinates.left_out
+    for attempt in range(_MOST_SHRINKS):
+        charge = _settle(multipliers, leftover, tol)
+        if not (charge < np.inf and _shrink_overshoots(multipliers, 4.0**attempt)):
+            break
+    rank = coordinates.frame.k
+    if not charge <= _affordable(multipliers, tol) and (found := _without_weak_directions(multipliers, leftover)):
+        charge, left_out, rank = min((charge, left_out, rank), found, key=lambda choice: choice[0])
+
+    reduced = left_out.shape[1] > 0 and point.value < np.inf
+    followed = reduced and weak.follows(point, multipliers.duals, coordinates.weights.terms, left_out, rank)
+    bound = (
+        _bound(multipliers, charge) if charge < np.inf and not followed else Bound(-np.inf, 0.0, 0 * multipliers.prices)
+    )
+    value = bound.value + point.scaled_cost - 8 * EPS * point.magnitude
+    trivial = 0.0 if point.prepared.problem.cost is None else -np.inf
+    if not value > trivial:
+        value, bound = trivial, Bound(0.0, 0.0, 0 * bound.prices)
+    duals = [dual[0] for dual in multipliers.duals]
+    for data, dual in zip(point.prepared.terms, duals, strict=True):
+        data.rows.sweep(_scale, bound.multiple, write=[dual])
+    mu = _with_fixed(multipliers, bound.multiple)
+    return Proof(
+        value,
+        trivial,
+        point.exponent,
+        bound.multiple * charge,
+        duals,
+        mu,
+        bound.prices,
+        left_out if reduced else None,
+        followed,
+    )
+
+
+def _worth(multipliers: Multipliers) -> float:
+    """The objective, in the scale of the multipliers."""
+    point = multipliers.point
+    if point.prepared.problem.lone:
+        return float(multipliers.audits[0].dual_norm.value) * point.terms[0].size
+    return point.magnitude
+
+
+def _affordable(multipliers: Multipliers, tol: float) -> float:
+    return max(_SHARE_OF_TOL * min(tol, 1e-8), 8 * EPS) * _worth(multipliers)
+
+
+def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
+    """Repair until the defect's charge is negligible or will not fall, and return that charge."""
+    coordinates, frame = multipliers.coordinates, multipliers.coordinates.frame
+    W_size, least, stalls, slow = abs(coordinates.W.high), np.inf, 0, False
+    if coordinates.precise and not multipliers.compensated:
+        multipliers.compensate()
+    for repairs in range(_MOST_REPAIRS + 1):
+        of_x, terms = defect_of(multipliers)
+        defect, noise = coordinates.gradient(of_x), EPS * (terms @ W_size)
+        if not (np.isfinite(defect).all() and np.isfinite(noise).all()):
+            return np.inf
+        error = _ROUNDINGS * noise * (4 * EPS if multipliers.compensated else 1.0)
+        size, charge = norm(defect), leftover.charge(np.abs(defect) + error)
+        clean, affordable = size <= _CLEAN * norm(noise), _affordable(multipliers, tol)
+        if (clean and charge <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
+            break
+        if clean and not multipliers.compensated:
+            multipliers.compensate()
+            continue
+        stalls, slow = 0 if size < least / 2 else stalls + 1, size > least / 100
+        least = min(least, size)
+        if stalls == _MOST_STALLS or (np.abs(defect) <= error).all():
+            break
+        length = frame.column_length * multipliers.audits[0].length.value if frame.orthogonal else 0.0
+        evenly = size <= _SLIGHT * length and min(multipliers.point.measures[0].tilt) > 0 if length else False
+        multipliers.correct(defect, evenly, refactor=slow)
+    return charge
+
+
+def _shrink_overshoots(multipliers: Multipliers, margin: float) -> bool:
+    """Scale back the multipliers that are too large and must balance a cost, and say whether there were any."""
+    problem, found = multipliers.prepared.problem, False
+    for number, (measure, audit) in enumerate(zip(multipliers.point.measures, multipliers.audits, strict=True)):
+        in_objective = measure.budget == OBJECTIVE
+        cost = problem.cost if in_objective else problem.budgets[measure.budget].cost
+        excess = overshoot(measure, audit.dual_size, 1.0 if in_objective else multipliers.prices[measure.budget])
+        if cost is not None and excess > 1 + 16 * EPS:
+            multipliers.shrink(number, 1 / (1 + 2 * margin * (excess - 1)))
+            found = True
+    return found
+
+
+def _without_weak_directions(multipliers: Multipliers, leftover: Leftover) -> tuple[float, Precise, int] | None:
+    """The charge if the terms' own weak directions are left out, with those and the rank; for a defect of rounding.
+
+    A limit on one side of such a direction keeps it in the frame, but may be on the wrong side to take up its defect.
+    """
+    prepared, coordinates = multipliers.prepared, multipliers.coordinates
+    if not (multipliers.compensated and coordinates.weights.limits.any() and prepared.terms and leftover.distance):
+        return None
+    of_x, terms = defect_of(multipliers)
+    typical = sum(
+        audit.length.value * data.columns.norms / data.rows.m**0.5
+        for audit, data in zip(multipliers.audits, prepared.terms, strict=True)
+    )
+    if not (np.abs(of_x.high) <= _CLEAN * EPS * (terms + typical)).all():
+        return None
+    basis = find_basis(prepared, Weights.of_terms(prepared, coordinates.weights.terms))
+    if prepared.sparse or not (basis.weak.shape[1] and basis.sound):
+        return None
+    return norm(basis.strong.transposed_times(of_x).high) * leftover.distance, basis.weak, basis.rank
+
+
+def _bound(multipliers: Multipliers, charge: float) -> Bound:
+    point, problem, mu = multipliers.point, multipliers.prepared.problem, multipliers.mu.high
+    parts = [audit.level for audit in multipliers.audits]
+    if mu.any():
+        parts += list(-np.abs(mu[mu != 0]) * np.where(mu > 0, point.above_lower, point.below_upper)[mu != 0])
+    parts += [
+        price * point.linear(budget.cost) for price, budget in zip(multipliers.prices, problem.budgets, strict=True)
+    ]
+    duals = [audit.dual_size for audit in multipliers.audits]
+    doubt = sum(dual.size * (term.doubt + 8 * EPS * term.size) for dual, term in zip(duals, point.terms, strict=True))
+    level = float(np.sum(parts)) - charge - doubt
+    return lower_bound(
+        point.measures, duals, level, problem.budgets, multipliers.prices, problem.lone, problem.cost is not None
+    )
+
+
+def _with_fixed(multipliers: Multipliers, multiple: float) -> np.ndarray:
+    """μ times `multiple`. A coefficient that its bounds fix is outside the frame, and its multiplier is its defect."""
+    prepared, mu = multipliers.prepared, multipliers.mu.high.copy()
+    if not multiple:
+        return np.zeros(len(mu))
+    fixed = np.flatnonzero((prepared.problem.lower == prepared.problem.upper)[prepared.bounded])
+    if len(fixed):
+        mu[fixed] -= defect_of(multipliers).of_x.high[prepared.bounded[fixed]]
+    return multiple * mu
+
+
+@rowless
+def _scale(block: Block, dual: np.ndarray, multiple: float) -> None:
+    if multiple:
+        dual *= multiple
+    else:
+        dual[:] = 0

@@ -1,59 +1,147 @@
-"""What is put before the judge, and what comes back."""
+"""A point and a proof, weighed against each other. They need not come from the same solve."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from ..design.rows import Vector
+from ..design.precise import EPS
+from ..problem.problem import OBJECTIVE, times_power_of_two
 from ..result import KKT
+from . import limits
+from .evaluation import Evaluation
+from .proof import Proof
+from .rounding import Rounding
 
-# The relative violation of a limit that is accepted, and that which is only rounding error.
-FEASIBILITY, ROUNDED_VIOLATION = 1e-9, 1e-13
-
-
-class Claim(NamedTuple):
-    """A point in the user's coordinates, with hints for its proof."""
-
-    x: np.ndarray
-    y: Vector | None
-    multipliers: np.ndarray
-    split: Any = None
-    unit: float = 1.0  # of the split's u and v
+# Beyond the tolerance, the rounding of x excuses at most this share of what is reported.
+MOST_EXCUSED = 1e-4
+# Where every term is zero there is nothing to be relative to but the claim's own unit.
+_OF_UNIT = 1e-12
 
 
-@dataclass(frozen=True)
 class Verdict:
-    x: np.ndarray
-    residuals: Vector
-    norm: float
-    value: float  # N
-    objective: float
-    lower_bound: float
-    allowance: float  # the rounding error of the residuals
-    violation: float
-    dual: Vector
-    multipliers: np.ndarray
-    kkt: KKT
+    """`tol` is relative to the objective F. `gap` and the `reported` figures are those of F^(1/root)."""
+
+    def __init__(self, point: Evaluation, proof: Proof, kkt: KKT, tol: float, x_size: np.ndarray | None = None) -> None:
+        self.point, self.proof, self._kkt, self.tol, self.problem = point, proof, kkt, tol, point.prepared.problem
+        self.rounding = Rounding(point, np.abs(point.x) if x_size is None else x_size)
+        self._shift = proof.exponent - point.exponent
+        self.bound = float(times_power_of_two(proof.bound, self._shift))
+        self.shortfall = point.value + point.doubt - self.bound
+
+    def at(self, point: Evaluation, x_size: np.ndarray | None = None) -> "Verdict":
+        """The same proof, for another point."""
+        return Verdict(point, self.proof, self._kkt, self.tol, x_size)
+
+    def with_proof(self, proof: Proof) -> "Verdict":
+        return Verdict(self.point, proof, self._kkt, self.tol, self.rounding.x_size)
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.point.x
+
+    @cached_property
+    def violation(self) -> float:
+        """The worst relative violation of a limit; or what the objective gains by all of them, if that is not excused."""
+        point, proof = self.point, self.proof
+        worst = limits.violation(point, self.rounding)
+        if not 0 < worst <= limits.FEASIBILITY:
+            return worst
+        worth = np.abs(proof.multipliers) @ limits.excesses(point) + proof.prices @ limits.budget_excesses(point)
+        gain = max(times_power_of_two(worth, self._shift), self.bound - point.value)
+        return worst if self._is_excused(gain) else max(gain / np.float64(point.magnitude), 2 * limits.FEASIBILITY)
 
     @property
     def feasible(self) -> bool:
-        return self.violation <= FEASIBILITY
+        return self.violation <= limits.FEASIBILITY
+
+    @cached_property
+    def optimal(self) -> bool:
+        return bool(self.feasible and self.point.magnitude < np.inf and self._is_excused(self.shortfall))
+
+    @property
+    def limited_by_rounding(self) -> bool:
+        """Whether all that stands between the point and its bound is what float64 does to x."""
+        return bool(
+            self.point.finite
+            and self.proof.bound > self.proof.trivial
+            and max(self.shortfall, -self.shortfall, self.tol * self.point.magnitude) <= 2 * self.rounding_cost
+        )
+
+    @property
+    def within_tol(self) -> bool:
+        return self.shortfall <= self.tol * self.point.magnitude
+
+    @cached_property
+    def rounding_cost(self) -> float:
+        """What rounding x can cost the objective, through its terms and through the limits that it must keep clear of."""
+        point, proof, x_size = self.point, self.proof, self.rounding.x_size
+        prices = times_power_of_two(proof.prices, self._shift)
+        total = 0.0
+        for measure, term, value, cost in zip(
+            point.measures, point.terms, point.values, self.rounding.costs, strict=True
+        ):
+            if measure.budget == OBJECTIVE:
+                total += cost
+            else:
+                total += prices[measure.budget] * (measure.value(term.size + term.rounding) - value)
+        if proof.multipliers.any():
+            worth = 2 * EPS * np.abs(proof.multipliers) @ (abs(point.prepared.limits.matrix) @ x_size)
+            total += times_power_of_two(worth, self._shift)
+        return float(total)
+
+    @cached_property
+    def exact_part(self) -> float:
+        """The value of the terms that are fitted exactly, row by row. Penalties count only if all terms are exact."""
+        point = self.point
+        aims = [number for number, measure in enumerate(point.measures) if measure.budget == OBJECTIVE]
+        exact = [number for number in aims if self.rounding.exact[number]]
+        counted = [
+            number for number in exact if len(exact) == len(aims) or point.prepared.terms[number].columns.b_norm > 0
+        ]
+        return sum(float(point.measures[i].value(point.terms[i].size + point.terms[i].doubt)) for i in counted)
+
+    def _is_excused(self, amount: float) -> bool:
+        magnitude = self.point.magnitude
+        amount -= self.tol * magnitude
+        if amount <= 0 or (magnitude == 0 and amount <= min(2 * self.proof.charge, _OF_UNIT)):
+            return True
+        most = self.problem.tolerance(MOST_EXCUSED) * magnitude
+        if amount <= most and amount <= self.rounding_cost:
+            return True
+        exact = self.exact_part * (1 + 16 * EPS)
+        return bool(exact and amount - exact <= min(most, self.rounding_cost))
+
+    def reported(self, value: float, exponent: float) -> float:
+        root = self.problem.root
+        if root == 1:
+            return float(times_power_of_two(value, exponent))
+        return float(times_power_of_two(np.float64(value) ** (1 / root), exponent / root))
+
+    @property
+    def value(self) -> float:
+        return self.reported(self.point.value, self.point.exponent)
+
+    @property
+    def lower_bound(self) -> float:
+        bound = self.reported(self.proof.bound, self.proof.exponent)
+        return min(bound, self.value) if self.feasible else bound
 
     @property
     def gap(self) -> float:
-        if not self.feasible:
+        point, root = self.point, self.problem.root
+        if not (self.feasible and point.magnitude < np.inf):
             return 1.0
-        return 0.0 if self.value == 0 else max(0.0, 1 - self.lower_bound / self.value) if self.value < np.inf else 1.0
+        if point.magnitude == 0:
+            return 0.0 if self.optimal else np.inf
+        share = max(self.shortfall, 0.0) / point.magnitude
+        if root == 1:
+            return share if self.problem.cost is not None else min(share, 1.0)
+        if share < 0.5:
+            return float(-np.expm1(np.log1p(-share) / root))
+        return float(1 - np.exp2((np.log2(self.proof.bound / (point.value + point.doubt)) + self._shift) / root))
 
-    def beside(self, other: "Verdict") -> "Verdict":
-        """The same, with the lower bound that was proven at another point."""
-        bound = min(other.lower_bound, self.value) if self.feasible else other.lower_bound
-        return replace(self, lower_bound=max(self.lower_bound, bound))
-
-    def proven(self, tol: float) -> bool:
-        return bool(
-            self.feasible
-            and self.value + self.allowance < np.inf
-            and self.value - self.lower_bound <= tol * self.value + self.allowance
-        )
+    @property
+    def kkt(self) -> KKT:
+        if self.optimal and not self.within_tol and self.exact_part >= self.point.magnitude:
+            return KKT(self.violation, 0.0, 0.0)  # the conditions of an exact fit hold with all multipliers zero
+        return self._kkt._replace(primal=max(self._kkt.primal, self.violation))

@@ -2,14 +2,52 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..kernels import chebyshev, dense, sparse
+from ..problem.kinds import Matrix, SparseMatrix
+from .matrices import scale_rows
+from .precise import Precise, product, transposed_product
 
 # Up to this width the tiled kernel beats scaling the whole block and calling BLAS once.
 _NARROW = 48
+
+
+class Map(NamedTuple):
+    """A change of basis T. Products with its columns from number `exact_from` on are taken in double-double."""
+
+    T: Precise
+    exact_from: int
+
+    @classmethod
+    def of(cls, T: np.ndarray) -> "Map":
+        return cls(Precise(T), T.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.T.shape
+
+    def apply(self, block: "Block") -> np.ndarray:
+        if self.exact_from == self.shape[1]:
+            return block.dot(self.T.high)
+        exact = block.unscaled.precise_dot(self.T[:, self.exact_from :]).high
+        exact = exact if block.scale is None else block.scale[:, None] * exact
+        return np.hstack([block.dot(self.T.high[:, : self.exact_from]), exact]) if self.exact_from else exact
+
+
+class Unformed(NamedTuple):
+    """In place of AᵀDA, from rows that enter the equations as they are: the diagonal of D."""
+
+    weights: np.ndarray
+
+
+Gram = np.ndarray | Unformed
+
+
+def weighted(gram: Gram, weight: float) -> Gram:
+    return Unformed(weight * gram.weights) if isinstance(gram, Unformed) else weight * gram
 
 
 class Block(ABC):
@@ -28,7 +66,7 @@ class Block(ABC):
         """Aᵀy."""
 
     @abstractmethod
-    def gram(self, d: np.ndarray | None = None) -> Any:
+    def gram(self, d: np.ndarray | None = None) -> Gram:
         """AᵀDA for d ≥ 0."""
 
     @abstractmethod
@@ -39,10 +77,21 @@ class Block(ABC):
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """|A|·x_size, an accurately summed Aᵀy, and |A|ᵀ|y|."""
 
-    def log_sizes(self, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """For each column of diag(scale)·A, the sum of log|entry| over its nonzero entries, and their number."""
-        sizes = np.abs(self.rows(slice(None))) * (1.0 if scale is None else scale[:, None])
-        return np.log(sizes + (sizes == 0)).sum(axis=0), np.count_nonzero(sizes, axis=0)
+    def entries(self) -> tuple[Matrix, np.ndarray | None]:
+        """All rows, and what rounding them to float64 left out if they are computed ones."""
+        return self.rows(slice(None)), None
+
+    def scaled_entries(self) -> Matrix:
+        """All rows, as sparse as they are stored."""
+        return self.entries()[0]
+
+    def precise_dot(self, x: Precise) -> Precise:
+        high, low = self.entries()
+        return product(high, x) if low is None else product(high, x) + low @ x.high
+
+    def precise_tdot(self, y: Precise) -> Precise:
+        high, low = self.entries()
+        return transposed_product(high, y) if low is None else transposed_product(high, y) + y.high @ low
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """The user's per-row values, in the scale of these rows."""
@@ -69,7 +118,7 @@ class Dense(Block):
     def tdot(self, y: np.ndarray) -> np.ndarray:
         return y @ self.array
 
-    def gram(self, d: np.ndarray | None = None) -> np.ndarray:
+    def gram(self, d: np.ndarray | None = None) -> Gram:
         A = self.array
         if A.shape[1] <= _NARROW and A.flags.c_contiguous:
             return dense.gram(A) if d is None else dense.weighted_gram(A, d)
@@ -101,13 +150,13 @@ class Converted(Dense):
 class Transformed(Dense):
     """The rows of source·T, computed for one visit at a time."""
 
-    def __init__(self, source: Block, T: np.ndarray) -> None:
+    def __init__(self, source: Block, T: Map) -> None:
         self.source, self.T, self.start, self.size = source, T, source.start, source.size
         self.scale = source.scale
 
     @cached_property
     def array(self) -> np.ndarray:  # type: ignore[override]
-        return self.source.open().dot(self.T)
+        return self.T.apply(self.source.open())
 
     def open(self) -> Block:
         return Transformed(self.source, self.T)
@@ -127,7 +176,7 @@ class Scaled(Block):
     def tdot(self, y: np.ndarray) -> np.ndarray:
         return self.inner.tdot(self.scale * y)
 
-    def gram(self, d: np.ndarray | None = None) -> Any:
+    def gram(self, d: np.ndarray | None = None) -> Gram:
         return self.inner.gram(self.scale**2 if d is None else d * self.scale**2)
 
     def rows(self, index: Any) -> np.ndarray:
@@ -137,8 +186,8 @@ class Scaled(Block):
         row_size, product, column_size = self.inner.audit(x_size, self.scale * y)
         return self.scale * row_size, product, column_size
 
-    def log_sizes(self, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        return self.inner.log_sizes(self.scale)
+    def scaled_entries(self) -> Matrix:
+        return scale_rows(self.inner.entries()[0], self.scale)
 
     def open(self) -> Block:
         return Scaled(self.inner.open(), self.scale)
@@ -149,11 +198,11 @@ class Scaled(Block):
 
 
 class Sparse(Block):
-    """CSR rows. Their Gram matrix is dense, or sparse when there are too many columns for that."""
+    """CSR rows, with a dense Gram matrix."""
 
-    def __init__(self, matrix: Any, start: int, sparse_gram: bool) -> None:
-        self.matrix, self.start, self.size, self.sparse_gram = matrix, start, matrix.shape[0], sparse_gram
-        self._transpose = matrix.T.tocsr() if sparse_gram else matrix.T
+    def __init__(self, matrix: SparseMatrix, start: int) -> None:
+        self.matrix, self.start, self.size = matrix, start, matrix.shape[0]
+        self._transpose = matrix.T
         self._parts = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
 
     def dot(self, x: np.ndarray) -> np.ndarray:
@@ -162,24 +211,42 @@ class Sparse(Block):
     def tdot(self, y: np.ndarray) -> np.ndarray:
         return self._transpose @ y
 
-    def gram(self, d: np.ndarray | None = None) -> Any:
-        d = np.ones(self.size) if d is None else d
-        if self.sparse_gram:
-            return self._transpose @ self.matrix.multiply(d[:, None]).tocsr()
-        lower = sparse.dense_gram(*self._parts, d)
+    def gram(self, d: np.ndarray | None = None) -> Gram:
+        lower = sparse.dense_gram(*self._parts, np.ones(self.size) if d is None else d)
         return lower + np.tril(lower, -1).T
 
     def rows(self, index: Any) -> np.ndarray:
         return self.matrix[index].toarray()
 
+    def entries(self) -> tuple[Matrix, None]:
+        return self.matrix, None
+
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         size = abs(self.matrix)
-        return size @ x_size, sparse.compensated_product(*self._parts, y), np.abs(y) @ size
+        return size @ x_size, self.precise_tdot(Precise(y)).high, np.abs(y) @ size
 
-    def log_sizes(self, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        starts, columns, values, n = self._parts
-        sizes = np.abs(values) * (1.0 if scale is None else np.repeat(scale, np.diff(starts)))
-        return np.bincount(columns, np.log(sizes + (sizes == 0)), n), np.bincount(columns, sizes > 0, n)
+
+class Kept(Block):
+    """A whole term in one block, whose rows are kept in the equations rather than summed into a Gram matrix."""
+
+    def __init__(self, matrix: Matrix, scale: np.ndarray | None = None) -> None:
+        self._inner = Dense(matrix, 0) if isinstance(matrix, np.ndarray) else Sparse(matrix, 0)
+        self.start, self.size, self.scale = 0, matrix.shape[0], scale
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        return self._inner.dot(x)
+
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        return self._inner.tdot(y)
+
+    def gram(self, d: np.ndarray | None = None) -> Gram:
+        return Unformed(np.ones(self.size) if d is None else d)
+
+    def rows(self, index: Any) -> np.ndarray:
+        return self._inner.rows(index)
+
+    def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._inner.audit(x_size, y)
 
 
 class Chebyshev(Block):
@@ -203,5 +270,36 @@ class Chebyshev(Block):
     def rows(self, index: Any) -> np.ndarray:
         return np.polynomial.chebyshev.chebvander(self.t[index], self.n - 1)
 
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        columns = [Precise(np.ones(self.size)), Precise(self.t)]
+        while len(columns) < self.n:
+            columns.append(columns[-1] * (2 * self.t) - columns[-2])
+        matrix = Precise.side_by_side(*(column[:, None] for column in columns[: self.n]))
+        return matrix.high, matrix.low
+
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return chebyshev.evaluate(self.t, x_size, True), self.tdot(y), chebyshev.moments(self.t, y, self.n, True)
+
+
+class Powers(Dense):
+    """The rows (1, t, …, t^(n − 1)), computed for one visit at a time. The powers are those of t, and not rounded."""
+
+    def __init__(self, t: np.ndarray, n: int, start: int) -> None:
+        self.t, self.n, self.start, self.size = t, n, start, len(t)
+
+    @cached_property
+    def _matrix(self) -> Precise:
+        columns = [Precise(np.ones(self.size))]
+        while len(columns) < self.n:
+            columns.append(columns[-1] * self.t)
+        return Precise.side_by_side(*(column[:, None] for column in columns))
+
+    @property
+    def array(self) -> np.ndarray:  # type: ignore[override]
+        return self._matrix.high
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._matrix.high, self._matrix.low
+
+    def open(self) -> Block:
+        return Powers(self.t, self.n, self.start)

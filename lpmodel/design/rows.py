@@ -16,13 +16,11 @@ import numpy as np
 
 from ..problem import inputs
 from . import threads
-from .blocks import Block, Chebyshev, Converted, Dense, Scaled, Sparse, Transformed
+from .blocks import Block, Chebyshev, Converted, Dense, Map, Powers, Scaled, Sparse, Transformed
 from .sums import join
 
 Vector = Any  # an executor's handle on one value per row
 
-# Beyond this many columns, the Gram matrix of a sparse design is kept sparse.
-DENSE_GRAM_COLUMNS = 1000
 # A block is large enough to hide the cost of calling into it, and small enough to stay in cache during a visit.
 _BLOCK_VALUES, _MOST_BLOCK_ROWS = 1 << 19, 1 << 15
 # Sums are joined in an order that depends on the shape alone, so results do not depend on the number of threads.
@@ -36,10 +34,10 @@ def rowless(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class ChebyshevMatrix(inputs.Implicit):
-    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1]; or that matrix times `basis`."""
+    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1]; or with `powers`, t_i^j for any t."""
 
-    def __init__(self, t: Any, n: int, basis: np.ndarray | None = None) -> None:
-        self.t, self.basis, self.shape = t, basis, (t.shape[0], n)
+    def __init__(self, t: Any, n: int, powers: bool = False) -> None:
+        self.t, self.powers, self.shape = t, powers, (t.shape[0], n)
 
 
 class Rows(ABC):
@@ -61,7 +59,7 @@ class Rows(ABC):
         """A new per-row vector, with no values yet."""
 
     @abstractmethod
-    def transformed(self, T: np.ndarray, keep: bool = False) -> "Rows":
+    def transformed(self, T: Map, keep: bool = False) -> "Rows":
         """The rows of A·T, with the same vectors. With `keep` they are computed once, if a copy is acceptable."""
 
     def adopt(self, array: Any) -> Vector:
@@ -105,7 +103,7 @@ class LocalRows(Rows):
     def vector(self) -> np.ndarray:
         return np.empty(self.m)
 
-    def transformed(self, T: np.ndarray, keep: bool = False) -> "LocalRows":
+    def transformed(self, T: Map, keep: bool = False) -> "LocalRows":
         if keep and self.may_copy:
             return LocalRows(self.sweep(_multiply, T), T.shape[1], True)
         return LocalRows([Transformed(block, T) for block in self.blocks], T.shape[1], self.may_copy)
@@ -115,20 +113,14 @@ def _parts(vectors: tuple, part: slice) -> tuple:
     return tuple(_parts(vector, part) if isinstance(vector, tuple) else vector[part] for vector in vectors)
 
 
-def _multiply(block: Block, T: np.ndarray) -> list[Block]:
-    return [Dense(block.dot(T), block.start, block.scale)]
-
-
-def has_sparse_gram(A: Any) -> bool:
-    return inputs.is_sparse(A) and A.shape[1] > DENSE_GRAM_COLUMNS
+def _multiply(block: Block, T: Map) -> list[Block]:
+    return [Dense(T.apply(block), block.start, block.scale)]
 
 
 def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0, tallest: float = np.inf) -> list[Block]:
     """The blocks of diag(scale)·A, numbering its rows from `start`."""
     m, n = A.shape
-    if has_sparse_gram(A):
-        height = m
-    elif isinstance(A, ChebyshevMatrix):
+    if isinstance(A, ChebyshevMatrix) and not A.powers:
         height = min(2 * _MOST_BLOCK_ROWS, max(4 * _BLOCK_VALUES // n, n))
     elif inputs.is_sparse(A):
         height = max(_MOST_BLOCK_ROWS // 2, 16 * n)
@@ -144,10 +136,9 @@ def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0, t
 
 def _block(A: Any, part: slice, start: int) -> Block:
     if isinstance(A, ChebyshevMatrix):
-        block = Chebyshev(A.t[part], A.shape[1], start)
-        return block if A.basis is None else Transformed(block, A.basis)
+        return (Powers if A.powers else Chebyshev)(A.t[part], A.shape[1], start)
     if inputs.is_sparse(A):
-        return Sparse(A[part], start, has_sparse_gram(A))
+        return Sparse(A if part.start == 0 and part.stop >= A.shape[0] else A[part], start)
     array = np.asarray(A[part])
     suits_blas = array.dtype == np.float64 and array.flags.aligned and 8 in array.strides and min(array.strides) > 0
     return Dense(array, start) if suits_blas else Converted(array, start)
@@ -159,10 +150,10 @@ def rows_of(A: Any, scale: Any = None) -> Rows:
         from .distributed import DaskRows
 
         return DaskRows.of(A, scale)
-    return LocalRows(split_into_blocks(A, scale), A.shape[1], may_copy=_is_in_memory(A))
+    return LocalRows(split_into_blocks(A, scale), A.shape[1], may_copy=is_in_memory(A))
 
 
-def _is_in_memory(A: Any) -> bool:
+def is_in_memory(A: Any) -> bool:
     """Whether A is a dense array that is not a view of a mapped file."""
     owner = A
     while isinstance(owner, np.ndarray) and owner.base is not None:

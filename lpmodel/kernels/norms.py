@@ -45,25 +45,64 @@ def gradient(r: np.ndarray, unit: float, p: float) -> np.ndarray:
 
 
 @kernel
-def split_residuals(
-    u: np.ndarray, v: np.ndarray, z_u: np.ndarray, z_v: np.ndarray, y: np.ndarray, g: np.ndarray
-) -> tuple[float, float, float]:
-    """Stationarity and complementarity, weighted by the variables, and their common denominator (u + v)ᵀg."""
-    stationarity = complementarity = total = 0.0
-    for i in range(len(u)):
-        stationarity += abs(u[i] * (g[i] - y[i] - z_u[i])) + abs(v[i] * (g[i] + y[i] - z_v[i]))
-        complementarity += abs(u[i] * z_u[i]) + abs(v[i] * z_v[i])
-        total += (u[i] + v[i]) * g[i]
-    return stationarity, complementarity, total
+def _slopes(s: np.ndarray, size: float, slope: float, p: float) -> np.ndarray:
+    """g = slope·(s/size)^(p − 1), for finite p."""
+    if p == 1.0:
+        return np.full(len(s), slope)
+    g = gradient(s, size, p)
+    for i in range(len(s)):
+        g[i] *= slope
+    return g
 
 
 @kernel
-def unsplit_residuals(r: np.ndarray, y: np.ndarray, multiple: float, g: np.ndarray) -> tuple[float, float, float]:
-    """`split_residuals` for multiple·y, at u = max(r, 0), v = max(−r, 0), z_u = max(g − y, 0), z_v = max(g + y, 0)."""
-    stationarity = complementarity = total = 0.0
+def split_residuals(
+    split: tuple[np.ndarray, ...],
+    y: np.ndarray,
+    multiples: tuple[float, float, float],
+    size: float,
+    slope: float,
+    p: float,
+    tilt: tuple[float, float],
+) -> tuple[float, float, float, float]:
+    """Stationarity and complementarity, weighted by the variables; their denominator Σ s·g; and Σ g.
+
+    `split` is (u, v, z_u, z_v), and `multiples` are those of u and v, of y, and of z_u and z_v.
+    """
+    (u, v, z_u, z_v), (unit, of_y, of_z), (above, below) = split, multiples, tilt
+    s = np.empty(len(u))
+    for i in range(len(u)):
+        s[i] = unit * (above * u[i] + below * v[i])
+    g = _slopes(s, size, slope, 1.0 if p == np.inf else p)
+    stationarity = complementarity = mass = pressure = 0.0
+    for i in range(len(u)):
+        lower, upper, multiplier = of_z * z_u[i], of_z * z_v[i], of_y * y[i]
+        own = (lower + upper) / (above + below) if p == np.inf else g[i]
+        stationarity += abs(u[i] * (above * own - multiplier - lower)) + abs(v[i] * (below * own + multiplier - upper))
+        complementarity += abs(u[i] * lower) + abs(v[i] * upper)
+        mass += s[i] * own
+        pressure += own
+    return unit * stationarity, unit * complementarity, mass, pressure
+
+
+@kernel
+def unsplit_residuals(
+    r: np.ndarray, y: np.ndarray, multiple: float, size: float, slope: float, p: float, tilt: tuple[float, float]
+) -> tuple[float, float, float, float]:
+    """`split_residuals` for multiple·y, with u and v the parts of r, and z_u and z_v as stationary as they can be."""
+    above, below = tilt
+    s = np.empty(len(r))
     for i in range(len(r)):
-        excess = abs(r[i]) * g[i] - r[i] * multiple * y[i]
+        s[i] = above * r[i] if r[i] > 0 else -below * r[i]
+    g = _slopes(s, size, slope, 1.0 if p == np.inf else p)
+    over_above, over_below = 1.0 / max(above, TINY), 1.0 / max(below, TINY)
+    stationarity = complementarity = mass = pressure = 0.0
+    for i in range(len(r)):
+        multiplier = multiple * y[i]
+        own = abs(multiplier) * (over_above if multiplier > 0 else over_below) if p == np.inf else g[i]
+        excess = s[i] * own - r[i] * multiplier
         stationarity += -excess if excess < 0.0 else 0.0
         complementarity += 0.0 if excess < 0.0 else excess
-        total += abs(r[i]) * g[i]
-    return stationarity, complementarity, total
+        mass += s[i] * own
+        pressure += own
+    return stationarity, complementarity, mass, pressure

@@ -2,5 +2,6 @@
 
 from .build import normalise
 from .normalised import Normalised
+from .start import Attempt
 
-__all__ = ["Normalised", "normalise"]
+__all__ = ["Attempt", "Normalised", "normalise"]

@@ -1,60 +1,74 @@
 """The plain forms in which a normalised problem goes to a solver, and its answer comes back."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..certificate import Verdict
+from ..certificate.claim import Split
+from ..design.rows import Vector
+from ..problem.kinds import Matrix
+from ..problem.problem import Budget, Measure
 from ..result import Status
 
 
-class Explicit(NamedTuple):
-    """The normalised problem as plain matrices (dense, or all CSR), for a general-purpose solver.
+class ExplicitTerm(NamedTuple):
+    """The value (rate·size)^degree of r = b − A z; `problem.problem` defines the size, with or without a `knee`.
 
-        minimise  Σ|b − A z|^p + ‖ridge_matrix z + ridge_offset‖²     (at p = ∞ the first term is max|b − A z|)
-        subject to  G z ≤ h,  E z = f
-
-    Absent parts have no rows. At z = 0 the residuals have a p-mean of at most about 1.
+    `width` is how large the residuals can be expected to get. Rows of zero weight are rows of zeros.
     """
 
-    A: Any
+    A: Matrix
     b: np.ndarray
-    p: float
-    ridge_matrix: Any
-    ridge_offset: np.ndarray
-    G: Any
+    measure: Measure
+    knee: np.ndarray | None
+    width: float
+
+
+class Explicit(NamedTuple):
+    """The normalised problem as plain matrices (dense or CSR), for a general-purpose solver.
+
+        minimise    the terms whose `measure.budget` is OBJECTIVE  +  cost·z
+        subject to  the terms of budget j  +  budgets[j].cost·z  ≤  budgets[j].limit,     G z ≤ h,     E z = f
+
+    An absent cost is None, and absent limits have no rows. At z = 0 each row has a share of at most about 1 in the
+    objective, or in its budget. If the objective is one norm (`lone`), its rate is 1 and its residuals' p-mean about 1.
+    """
+
+    terms: list[ExplicitTerm]
+    cost: np.ndarray | None
+    budgets: tuple[Budget, ...]
+    G: Matrix
     h: np.ndarray
-    E: Any
+    E: Matrix
     f: np.ndarray
+    lone: bool
 
 
-class Split(NamedTuple):
-    """The solver's own u, v ≥ 0, with u − v = b − A z, and the multipliers of those two bounds."""
-
-    u: Any
-    v: Any
-    z_u: Any
-    z_v: Any
+def _nothing() -> np.ndarray:
+    return np.zeros(0)
 
 
 @dataclass
 class Candidate:
     """A point and its multipliers, in normalised coordinates.
 
-    All multipliers belong to N = F^(1/p) (N = F at p = ∞), so with g = ∂N/∂(u + v):
+    Each term has its y, which is the derivative of its value (times its budget's price) with respect to r:
 
-        z_u = g − y,   z_v = g + y,   Aᵀy = ∇(ridge part of N) + Gᵀ·inequality + Eᵀ·equality,   inequality ≥ 0
+        Σ Aᵀy = cost + Σ prices·budget.cost + Gᵀ·inequality + Eᵀ·equality,      inequality, prices ≥ 0
 
-    and y has the sign of b − A z. Without a ridge term, any common positive factor is harmless.
-    Per-row values are NumPy vectors, or the handles of the problem's rows.
+    In a term's split, z_u = above·g − y and z_v = below·g + y, where g is the derivative with respect to
+    above·u + below·v. If the objective is one norm, any common positive factor is harmless. What is missing counts as
+    zero. Per-row values are NumPy vectors, or the handles of the term's rows.
     """
 
     z: np.ndarray
-    y: Any = None
-    inequality: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    equality: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    split: Split | None = None
+    y: list[Vector] = field(default_factory=list)
+    inequality: np.ndarray = field(default_factory=_nothing)
+    equality: np.ndarray = field(default_factory=_nothing)
+    prices: np.ndarray = field(default_factory=_nothing)
+    splits: list[Split] = field(default_factory=list)
     # The status to report if the certificate finds the point unproven, and a sentence that says why.
     stopped: Status = Status.INACCURATE
     note: str = ""
@@ -62,5 +76,5 @@ class Candidate:
     x: np.ndarray | None = None
     # What ran, where that is not the backend that was asked for.
     route: str = ""
-    # Set by `Normalised.proves`, so that an accepted candidate is not judged twice.
+    # Set by `Normalised.verdict`, so that no candidate is judged twice.
     verdict: Verdict | None = field(default=None, init=False)

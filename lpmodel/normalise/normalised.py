@@ -1,178 +1,167 @@
 """The normalised problem, and the way back from it."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..certificate import Claim, judge, violation
+from ..certificate import Claim, Verdict, judge
+from ..certificate.claim import Hint
 from ..design.blocks import Block
-from ..design.prepared import Prepared
+from ..design.frame import Design, Frame, LimitRows
 from ..design.rows import Rows, Vector, rows_of
-from ..design.systems import DenseSystem, SparseSystem
 from ..errors import InputError
 from ..memory import require_memory
-from .forms import Candidate, Explicit
+from ..problem.problem import OBJECTIVE, Budget, Measure, times_power_of_two
+from .forms import Candidate, Explicit, ExplicitTerm
+from .placement import Placement
+from .scales import clearance
 
 
-@dataclass(frozen=True)
-class Linear:
-    """The rows of `matrix` z ≤ `limit` (or =), each a `multiple` of the user's limit number `source`."""
+class Term(NamedTuple):
+    """The residuals are b − Q z. At the size `width`, a row has the mass 1."""
 
-    matrix: Any
-    limit: np.ndarray
-    source: np.ndarray
-    multiple: np.ndarray
-
-    @classmethod
-    def none(cls, like: Any) -> "Linear":
-        return cls(like[:0], np.zeros(0), np.zeros(0, dtype=int), np.zeros(0))
-
-    def __len__(self) -> int:
-        return len(self.limit)
-
-
-@dataclass(frozen=True)
-class Embedding:
-    """x = origin + scale·W z."""
-
-    prepared: Prepared
-    frame: Any
-    origin: np.ndarray
-    scale: float
-    start: np.ndarray | None  # the point that was asked for as the origin
+    design: Design
+    b: Vector
+    measure: Measure
+    knee: tuple[Vector, ...]
+    width: float
 
 
 @dataclass(frozen=True)
 class Normalised:
-    """Minimise Σ|b − Q z|^p + ‖ridge_matrix z + ridge_offset‖² under `inequalities` and `equalities`.
+    """Minimise the terms plus cost·z, under the budgets, `frame.inequalities` ≤ h and `frame.equalities` = f.
 
-    Q is the matrix of `rows` times `data_map`, if there is one: a well-conditioned design is swept as the user gave
-    it, and only the small inputs and sums change basis (`lift`, `lower`, `lower_gram`). A norm below `floor` is
-    rounding error, and `origin_noise` is the error that centring left in a typical entry of b.
+    An objective below `floor` is rounding error, and `origin_noise` is the error that centring left in a typical entry
+    of b. The solution is to be looked for about `reach` from z = 0. Methods for a single term find it under `rows`,
+    `b`, `p` and `m`.
     """
 
-    p: float
-    rows: Rows
-    b: Vector
-    data_map: np.ndarray | None
-    ridge_matrix: Any
-    ridge_offset: np.ndarray
-    inequalities: Linear
-    equalities: Linear
-    floor: float
-    origin_noise: float
-    embedding: Embedding | None = None
-    reach: float = 1.0  # how far from z = 0 the solution is to be looked for
+    frame: Frame
+    terms: tuple[Term, ...]
+    h: np.ndarray
+    f: np.ndarray
+    cost: np.ndarray | None = None
+    cost_offset: float = 0.0  # the cost of the origin
+    budgets: tuple[Budget, ...] = ()
+    floor: float = 0.0
+    origin_noise: float = 0.0
+    reach: float = 1.0
+    placement: Placement | None = None
 
     @classmethod
     def of_arrays(cls, Q: np.ndarray, b: np.ndarray, p: float) -> "Normalised":
         """A subproblem with nothing but rows."""
-        nothing = Linear.none(Q)
-        return cls(p, rows_of(Q), b, None, Q[:0], np.zeros(0), nothing, nothing, 0.0, 0.0)
+        design, nothing = Design(rows_of(Q)), LimitRows.none(Q.shape[1])
+        frame = Frame(Q.shape[1], (design,), nothing, nothing, False, len(b) ** 0.5)
+        return cls(frame, (Term(design, b, Measure(p), (), clearance(p)),), np.zeros(0), np.zeros(0))
+
+    @property
+    def k(self) -> int:
+        return self.frame.k
+
+    @property
+    def place(self) -> Placement:
+        assert self.placement is not None, "a subproblem has no place among the user's coefficients"
+        return self.placement
+
+    @property
+    def lone(self) -> bool:
+        """Whether the objective is one norm, the first term."""
+        return self.placement is None or self.placement.coordinates.prepared.problem.lone
+
+    @property
+    def sparse(self) -> bool:
+        return self.placement is not None and self.placement.coordinates.prepared.sparse
+
+    @property
+    def has_limits(self) -> bool:
+        return len(self.h) + len(self.f) > 0
+
+    @property
+    def rows(self) -> Rows:
+        return self.terms[0].design.rows
+
+    @property
+    def b(self) -> Vector:
+        return self.terms[0].b
+
+    @property
+    def p(self) -> float:
+        return self.terms[0].measure.p
 
     @property
     def m(self) -> int:
         return self.rows.m
 
-    @property
-    def k(self) -> int:
-        return self.ridge_matrix.shape[1]
-
-    @property
-    def sparse(self) -> bool:
-        return not isinstance(self.ridge_matrix, np.ndarray)
-
-    @property
-    def has_ridge(self) -> bool:
-        return len(self.ridge_offset) > 0
-
-    @property
-    def has_limits(self) -> bool:
-        return len(self.inequalities) + len(self.equalities) > 0
-
-    @property
-    def place(self) -> Embedding:
-        assert self.embedding is not None, "a subproblem has no place among the user's coefficients"
-        return self.embedding
-
     def lift(self, z: np.ndarray) -> np.ndarray:
-        """What to multiply the rows by to get Q z."""
-        return z if self.data_map is None else self.data_map @ z
+        return self.terms[0].design.lift(z)
 
     def lower(self, product: np.ndarray) -> np.ndarray:
-        """Qᵀy from the rows' transposed product; or rows of Q from the rows themselves."""
-        return product if self.data_map is None else product @ self.data_map
-
-    def lower_gram(self, gram: Any) -> Any:
-        """QᵀDQ from the rows' weighted Gram matrix."""
-        return gram if self.data_map is None else self.data_map.T @ gram @ self.data_map
-
-    @cached_property
-    def gram(self) -> Any:
-        """QᵀQ, which the basis makes m times the identity when the problem is dense and has no ridge or limits."""
-        if self.sparse:
-            return (self.place.frame.matrix.T @ self.place.frame.matrix).tocsr()
-        return self.m * np.eye(self.k)
-
-    @property
-    def column_length(self) -> float:
-        """The typical length of a column of Q."""
-        return float(self.place.frame.lengths.mean()) if self.sparse else self.m**0.5
-
-    def system(self) -> DenseSystem | SparseSystem:
-        return SparseSystem() if self.sparse else DenseSystem()
-
-    def ridge_terms(self, z: np.ndarray) -> np.ndarray:
-        return self.ridge_matrix @ z + self.ridge_offset
+        return self.terms[0].design.lower(product)
 
     def explicit(self) -> Explicit:
         """The problem as plain matrices."""
-        if not self.rows.local:
+        if not all(term.design.rows.local for term in self.terms):
             raise InputError('this backend needs all rows in memory; for Dask arrays use backend="auto"')
-        if self.sparse:
-            Q = self.place.frame.matrix
-        else:
-            require_memory(2 * self.m * self.k, "A dense copy of the design", 'Use backend="auto", which makes none.')
-            Q = self.lower(np.vstack(self.rows.sweep(_dense_rows)))
-        G, E = self.inequalities, self.equalities
-        return Explicit(Q, self.b, self.p, self.ridge_matrix, self.ridge_offset, G.matrix, G.limit, E.matrix, E.limit)
+        swept = sum(term.design.rows.m for term in self.terms if term.design.kept is None)
+        require_memory(2 * swept * self.k, "A dense copy of the design", 'Use backend="auto", which makes none.')
+        terms = [
+            ExplicitTerm(_matrix(t.design), t.b, t.measure, t.knee[0] if t.knee else None, t.width) for t in self.terms
+        ]
+        G, E = self.frame.inequalities.matrix, self.frame.equalities.matrix
+        return Explicit(terms, self.cost, self.budgets, G, self.h, E, self.f, self.lone)
 
-    def coefficients(self, z: np.ndarray) -> np.ndarray:
-        """x in the user's coordinates."""
-        place = self.place
-        problem = place.prepared.problem
-        x = place.frame.settle(place.origin + place.scale * (place.frame.W @ z))
-        return np.clip(x, problem.lower, problem.upper) if problem.constrained else x
+    def reported(self, value: float) -> float:
+        """An objective here, as the user sees it. It does not include `cost_offset`."""
+        scales, prepared = self.place.scales, self.place.coordinates.prepared
+        root = prepared.problem.root
+        if self.lone:
+            return float((prepared.measures[0].rate * scales.scale * np.float64(value)) ** (1 / root))
+        value = np.float64(value + self.cost_offset)
+        return float(times_power_of_two(value if root == 1 else value ** (1 / root), scales.exponent / root))
 
-    def violation(self, z: np.ndarray, norm: float) -> float:
-        """The worst relative violation of a limit, as the certificate will measure it."""
-        place = self.place
-        return violation(place.prepared, self.coefficients(z), place.scale * norm)
-
-    def restore(self, candidate: Candidate) -> Claim:
+    def claim(self, candidate: Candidate) -> Claim:
         """The candidate in the user's coordinates. What is not finite in z is replaced by the origin."""
-        z = candidate.z if np.isfinite(candidate.z).all() else np.zeros(self.k)
-        multipliers = np.zeros(len(self.place.prepared.limits.lower))
-        for rows, values in ((self.inequalities, candidate.inequality), (self.equalities, candidate.equality)):
-            if len(rows) and len(values):
-                np.subtract.at(multipliers, rows.source, rows.multiple * values)
-        y = np.ascontiguousarray(candidate.y, float) if isinstance(candidate.y, np.ndarray) else candidate.y
-        return Claim(
-            self.coefficients(z) if candidate.x is None else candidate.x,
-            y,
-            multipliers,
-            candidate.split,
-            self.place.scale,
-        )
+        place, frame = self.place, self.frame
+        scales, prepared, weights = place.scales, place.coordinates.prepared, place.coordinates.weights.terms
+        multiple = 1.0 if self.lone else 1 / scales.scale
+        hints = [Hint() for _ in self.terms]
+        for number, y in enumerate(candidate.y):
+            y = np.ascontiguousarray(y, float) if isinstance(y, np.ndarray) else y
+            split = candidate.splits[number] if candidate.splits else None
+            hints[number] = Hint(y, multiple * weights[number], split, scales.scale / weights[number])
+        mu = np.zeros(len(prepared.limits.lower))
+        for rows, values in ((frame.inequalities, candidate.inequality), (frame.equalities, candidate.equality)):
+            if rows.size and len(values):
+                np.subtract.at(mu, rows.source, multiple * rows.multiple * values)
+        prices = np.zeros(len(self.budgets))
+        for number, price in enumerate(candidate.prices):
+            prices[number] = times_power_of_two(price * multiple * scales.scale, -scales.budget_exponents[number])
+        x = place.coefficients(finite_or_zero(candidate.z)) if candidate.x is None else candidate.x
+        return Claim(x, hints, mu, prices, 0.0 if self.lone else scales.exponent)
 
-    def proves(self, candidate: Candidate, tol: float) -> bool:
+    def verdict(self, candidate: Candidate) -> Verdict:
+        if candidate.verdict is None:
+            with np.errstate(all="ignore"):
+                candidate.verdict = judge(self.place.coordinates, self.claim(candidate), self.place.tol)
+        return candidate.verdict
+
+    def proves(self, candidate: Candidate) -> bool:
         """Whether the certificate accepts the candidate."""
-        with np.errstate(all="ignore"):
-            verdict = candidate.verdict or judge(self.place.prepared, self.restore(candidate))
-        candidate.verdict = verdict if verdict.proven(tol) else None
-        return candidate.verdict is not None
+        return self.verdict(candidate).optimal
+
+    def aims(self) -> list[Term]:
+        """The terms of the objective."""
+        return [term for term in self.terms if term.measure.budget == OBJECTIVE]
+
+
+def finite_or_zero(z: np.ndarray) -> np.ndarray:
+    return z if np.isfinite(z).all() else np.zeros(len(z))
+
+
+def _matrix(design: Design) -> np.ndarray:
+    return design.lower(np.vstack(design.rows.sweep(_dense_rows))) if design.kept is None else design.kept
 
 
 def _dense_rows(block: Block) -> list[np.ndarray]:

@@ -1,57 +1,55 @@
-"""The user's problem, checked: minimise Σ weights·|(b − A x)/sigma|^p + Σ ridge·x² under linear limits."""
+"""Check the arguments of a fit: Σ weights·c·|(b − A x)/sigma|^p + Σ ridge·x² under linear limits."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InfeasibleError, InputError
 from . import inputs
+from .kinds import Matrix, PerRow
+from .problem import RIDGE, Constraint, Measure, Problem, Term, exponent
 
 
-class Constraint(NamedTuple):
-    """lower ≤ matrix @ x ≤ upper, with a dense or CSR matrix."""
-
-    matrix: Any
-    lower: np.ndarray
-    upper: np.ndarray
-
-
-@dataclass(frozen=True)
-class Problem:
+class Fit(NamedTuple):
     """Checked arguments. `A` keeps its dtype and storage; every other array is float64.
 
-    `row_scale` is weights^(1/p) / sigma, so the data term is ‖row_scale·(b − A x)‖_p^p. It and `ridge` (one value
-    per coefficient) are None when they change nothing. `lower` and `upper` hold ∓inf where there is no bound.
+    `row_scale` is weights^(1/p) / sigma. It and `ridge` (one value per coefficient) are None when they change nothing.
     """
 
-    A: Any
-    b: Any
+    A: Matrix
+    b: PerRow
     p: float
-    row_scale: Any
+    quantile: float
+    row_scale: PerRow | None
     ridge: np.ndarray | None
     lower: np.ndarray
     upper: np.ndarray
     constraints: tuple[Constraint, ...]
-    constrained: bool
+
+    def problem(self) -> Problem:
+        """One norm; or with a ridge two losses, whose sum is reported to the power 1/p."""
+        n, degree = self.A.shape[1], 1.0 if self.ridge is None else exponent(self.p)
+        terms = [Term(self.A, self.b, self.row_scale, Measure(self.p, degree, 1.0, self.quantile))]
+        if self.ridge is not None:
+            held = np.flatnonzero(self.ridge)
+            terms.append(
+                Term(identity(n)[held], np.zeros(len(held)), np.sqrt(self.ridge[held]), Measure(2.0, 2.0), name=RIDGE)
+            )
+        return Problem(n, tuple(terms), self.lower, self.upper, self.constraints, root=degree)
 
 
-def exponent(p: float) -> float:
-    """The degree of F in the residuals, so that N = F^(1/exponent) is a norm: p, but 1 at p = ∞."""
-    return 1.0 if p == np.inf else p
-
-
-def check_problem(
+def check_fit(
     A: Any,
     b: Any,
     p: Any,
     *,
     weights: Any = None,
     sigma: Any = None,
+    quantile: Any = 0.5,
     ridge: Any = 0.0,
     bounds: Any = None,
     constraints: Any = (),
-) -> Problem:
+) -> Fit:
     """Check everything but the finiteness of A, which a fit learns from its first pass (`inputs.require_finite`)."""
     p = inputs.power(p)
     A, b, weights, sigma = inputs.align_rows(A, b, weights, sigma)
@@ -59,17 +57,36 @@ def check_problem(
     m, n = A.shape
     b = inputs.vector(b, "b", m, "row of A")
     ridge, lower, upper, checked = check_coefficient_terms(n, ridge, bounds, constraints)
-    constrained = (bounds is not None and limits_anything(lower, upper)) or any(
-        limits_anything(c.lower, c.upper) for c in checked
-    )
-    return Problem(A, b, p, row_scale(weights, sigma, m, p), ridge, lower, upper, checked, constrained)
+    quantile = check_quantile(quantile, ends=ridge is not None)
+    return Fit(A, b, p, quantile, row_scale(weights, sigma, m, p), ridge, lower, upper, checked)
+
+
+def check_quantile(quantile: Any, ends: bool) -> float:
+    """With `ends`, 0 and 1 are allowed."""
+    if isinstance(quantile, np.ndarray) and quantile.ndim == 0:
+        quantile = quantile.item()
+    if not (inputs.is_number(quantile) and 0 <= quantile <= 1):
+        raise InputError(f"quantile must be a number between 0 and 1, not {quantile!r}")
+    if quantile in (0, 1) and not ends:
+        raise InputError(
+            f"quantile must be strictly between 0 and 1: at {quantile} every curve on one side of the data is a "
+            "perfect fit. For an envelope, use constraints=; for a hinge beside other terms, lpmodel.loss"
+        )
+    return float(quantile)
+
+
+def identity(n: int) -> Matrix:
+    import scipy.sparse as sp
+
+    return sp.eye_array(n, format="csr")
 
 
 def check_coefficient_terms(
     n: int, ridge: Any, bounds: Any, constraints: Any
 ) -> tuple[np.ndarray | None, np.ndarray, np.ndarray, tuple[Constraint, ...]]:
     """The ridge, the lower and upper bounds, and the constraints, for n coefficients."""
-    return _ridge(ridge, n), *_bounds(bounds, n), _constraints(constraints, n)
+    checked = tuple(check_constraint(given, f"constraints[{i}]", n) for i, given in enumerate(listed(constraints)))
+    return _ridge(ridge, n), *check_bounds(bounds, n), checked
 
 
 def row_scale(weights: Any, sigma: Any, m: int, p: float) -> Any:
@@ -88,10 +105,6 @@ def row_scale(weights: Any, sigma: Any, m: int, p: float) -> Any:
             scale = (1.0 if scale is None else scale) / sigma
         inputs.refuse_where(np.isinf(scale), "sigma is so small that dividing by it overflows")
     return scale
-
-
-def limits_anything(lower: np.ndarray, upper: np.ndarray) -> bool:
-    return bool(np.isfinite(lower).any() or np.isfinite(upper).any())
 
 
 def _ridge(ridge: Any, n: int) -> np.ndarray | None:
@@ -113,7 +126,7 @@ def _interval(lower: Any, upper: Any, name: str, count: int, unit: str) -> tuple
     return lower, upper
 
 
-def _bounds(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
+def check_bounds(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
     if bounds is None:
         return np.full(n, -np.inf), np.full(n, np.inf)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
@@ -129,17 +142,17 @@ def _bounds(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
     return _interval(lower, upper, "bounds", n, "coefficient")
 
 
-def _constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
-    if constraints is None:
-        return ()
-    checked = []
-    for index, given in enumerate(constraints if isinstance(constraints, list | tuple) else [constraints]):
-        name = f"constraints[{index}]"
-        if not all(hasattr(given, field) for field in ("A", "lb", "ub")):
-            raise InputError(f"{name} must be a scipy.optimize.LinearConstraint, not {type(given).__name__}")
-        matrix = inputs.matrix(given.A, name, allow_no_rows=True).astype(np.float64, copy=False)
-        if matrix.shape[1] != n:
-            raise InputError(f"{name} has {matrix.shape[1]} columns, but A has {n}")
-        inputs.require_finite(matrix, name)
-        checked.append(Constraint(matrix, *_interval(given.lb, given.ub, name, matrix.shape[0], "row")))
-    return tuple(checked)
+def listed(constraints: Any) -> list[Any]:
+    return [] if constraints is None else list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+
+
+def check_constraint(given: Any, name: str, n: int) -> Constraint:
+    if not all(hasattr(given, field) for field in ("A", "lb", "ub")):
+        kind = type(given).__name__
+        hint = "; lpmodel.minimize takes limits on terms" if kind == "Limit" else ""
+        raise InputError(f"{name} must be a scipy.optimize.LinearConstraint, not {kind}{hint}")
+    matrix = inputs.matrix(given.A, name, allow_no_rows=True).astype(np.float64, copy=False)
+    if matrix.shape[1] != n:
+        raise InputError(f"{name} has {matrix.shape[1]} columns, but A has {n}")
+    inputs.require_finite(matrix, name)
+    return Constraint(matrix, *_interval(given.lb, given.ub, name, matrix.shape[0], "row"))

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..normalise.forms import Candidate, Explicit, Split
+from ..certificate.claim import Split
+from ..errors import InputError
+from ..normalise.forms import Candidate, Explicit
+from ..problem import inputs
 from ..result import Record, Status
 
-__all__ = ["Candidate", "Explicit", "Monitor", "Split"]
+__all__ = ["Candidate", "Explicit", "Monitor", "Split", "checked_monitor", "checked_tolerance"]
 
 
 class Monitor:
@@ -26,11 +29,12 @@ class Monitor:
         time_limit: float | None = None,
         verbose: bool = False,
         callback: Callable[[Record], Any] | None = None,
+        heading: str = "objective",
     ) -> None:
         self.tol, self.max_iter, self.time_limit = tol, max_iter, time_limit
-        self.verbose, self.callback = verbose, callback
+        self.verbose, self.callback, self._heading = verbose, callback, heading
         self.history: list[Record] = []
-        self.unit = 1.0  # of the normalised norm, in the user's units
+        self.report: Callable[[float], float] = float  # from the normalised objective to what the user sees
         self._started = time.perf_counter()
         self._users_error_state: dict[str, Any] = dict(np.geterr()) if callback else {}
 
@@ -53,12 +57,12 @@ class Monitor:
         return Status.TIME_LIMIT if self.seconds_left == 0 else None
 
     def record(self, norm: float, gap: float, step: float) -> None:
-        """Note one finished iteration. `norm` is in normalised units; pass NaN for what a solver does not tell."""
-        entry = Record(len(self.history) + 1, float(norm * self.unit), float(gap), float(step), self.seconds)
+        """Note one finished iteration. `norm` is the normalised objective; pass NaN for what a solver does not tell."""
+        entry = Record(len(self.history) + 1, self.report(norm), float(gap), float(step), self.seconds)
         self.history.append(entry)
         if self.verbose:
             if entry.iteration == 1:
-                print(f"{'iter':>5} {'objective^(1/p)':>18} {'gap':>9} {'step':>8} {'seconds':>8}")
+                print(f"{'iter':>5} {self._heading:>18} {'gap':>9} {'step':>8} {'seconds':>8}")
             print("{:5d} {:18.11e} {:9.2e} {:8.4f} {:8.3f}".format(*entry), flush=True)
         if self.callback is not None:
             with np.errstate(**self._users_error_state):
@@ -67,3 +71,19 @@ class Monitor:
     def inner(self) -> "Monitor":
         """A silent monitor for a subproblem, under the same deadline."""
         return Monitor(self.tol, time_limit=self.seconds_left)
+
+
+def checked_tolerance(tol: Any) -> float:
+    if not inputs.positive(tol, "tol") < 1:
+        raise InputError(f"tol is a relative gap and must be below 1, not {tol}")
+    return float(tol)
+
+
+def checked_monitor(tol: Any, max_iter: Any, time_limit: Any, verbose: bool, callback: Any, heading: str) -> Monitor:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one history entry, not {callback!r}")
+    iterations = None if max_iter is None else inputs.count(max_iter, "max_iter")
+    seconds = time_limit
+    if time_limit is not None and not (inputs.is_number(time_limit) and time_limit == 0):
+        seconds = inputs.positive(time_limit, "time_limit")
+    return Monitor(checked_tolerance(tol), iterations, seconds, verbose, callback, heading)

@@ -49,7 +49,7 @@ def solve(problem: Normalised, monitor: Monitor, *, center: Any = None, radius: 
         monitor.record(best, max(0.0, 1 - lower / best), 1 / (k + 1))
     note = "The optimum may lie outside the given ball; raise radius, or leave it out." if radius is not None else ""
     multipliers = _multipliers(problem, cuts, B, r, y)
-    return Candidate(best_z, multipliers, stopped=stopped, note=note if stopped is Status.INACCURATE else "")
+    return Candidate(best_z, [multipliers], stopped=stopped, note=note if stopped is Status.INACCURATE else "")
 
 
 def _cut(z: np.ndarray, B: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,10 +63,10 @@ def _cut(z: np.ndarray, B: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.n
 def _first_ellipsoid(problem: Normalised, center: Any, radius: float | None) -> tuple[np.ndarray, np.ndarray]:
     """The user's ball in our coordinates, or one that is sure to hold the optimum."""
     place, k = problem.place, problem.k
-    to_z = place.prepared.factor.R / (problem.m**0.5 * place.scale)
+    to_z = np.linalg.pinv(place.coordinates.W.high, rcond=0) / place.scales.scale
     z = np.zeros(k)
     if center is not None:
-        z = to_z @ (inputs.vector(center, "center", len(place.origin), "coefficient") - place.origin)
+        z = to_z @ (inputs.vector(center, "center", to_z.shape[1], "coefficient") - place.origin.high)
     if radius is not None:
         if inputs.positive(radius, "radius") == np.inf:
             raise InputError("radius must be finite; leave it out to have a safe one found")

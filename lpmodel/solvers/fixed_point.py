@@ -23,44 +23,51 @@ _MOST_ITERATIONS = 100_000
 
 
 def solve(problem: Normalised, monitor: Monitor, *, theta: float | None = None) -> Candidate:
-    prepared, scale = problem.place.prepared, problem.place.scale
-    ridge, rows = _scalar_ridge(prepared), prepared.rows
+    prepared, scale = problem.place.coordinates.prepared, problem.place.scales.scale
+    ridge, rows = _scalar_ridge(prepared), prepared.terms[0].rows
     theta = _step(theta, _largest_singular_value(prepared) ** 2 / ridge)
-    x = np.zeros(rows.n) if problem.place.start is None else problem.place.start
+    x = np.zeros(rows.n) if problem.place.x0 is None else problem.place.x0
     a, dual_x, stopped = np.zeros(rows.m), np.zeros(rows.n), Status.ITERATION_LIMIT
-    value = np.float64(1.0)
+    rate = problem.terms[0].measure.rate
     for _ in range(_MOST_ITERATIONS):
         if limit := monitor.limit_reached():
             stopped = limit
             break
         # Everything is in units of the residuals' scale; a is the paper's times √ridge, and dual_x is Aᵀa/ridge.
-        pull, dual_pull, square, dual_value = rows.sweep(_update, x, dual_x, theta, scale, read=[prepared.b], write=[a])
+        pull, dual_pull, square, dual_value = rows.sweep(
+            _update, x, dual_x, theta, scale, read=[prepared.terms[0].b], write=[a]
+        )
         value = np.sqrt(square + ridge * np.square(x / scale).sum())
         x, dual_x = x + theta * (scale * pull / ridge - x), dual_pull / ridge
         gap = 1 - np.sqrt(max(dual_value - ridge * dual_x @ dual_x, 0.0)) / value if value else 0.0
-        monitor.record(value, max(gap, 0.0), theta)
+        monitor.record((rate * value) ** 2, max(gap, 0.0), theta)
         if not gap > monitor.tol / 10:
             stopped = Status.INACCURATE
             break
-    return Candidate(np.zeros(problem.k), a / value if value else a, stopped=stopped, x=x)
+    of_ridge = -(ridge**0.5) * dual_x / problem.place.coordinates.weights.terms[1]
+    return Candidate(np.zeros(problem.k), [2 * rate**2 * a, 2 * rate**2 * of_ridge], stopped=stopped, x=x)
 
 
 def _scalar_ridge(prepared: Prepared) -> float:
-    ridge = prepared.problem.ridge
-    if ridge is None or ridge.min() != ridge.max():
+    roots = prepared.terms[1].term.scale if prepared.terms[1:] else ()
+    if len(roots) < prepared.n or roots.min() != roots.max():
         raise InputError('backend "srp" needs one ridge > 0 for all coefficients; backend="specialized" takes any')
-    return float(ridge[0])
+    return float(roots[0]) ** 2
 
 
 def _largest_singular_value(prepared: Prepared) -> float:
-    factor = prepared.factor
-    if not factor.rank or not prepared.sparse:
-        return float(np.linalg.norm(factor.R, 2)) if factor.rank else 0.0
-    from scipy.sparse.linalg import eigsh
+    data = prepared.terms[0]
+    if not prepared.sparse or not data.columns.norms.any():
+        return float(np.linalg.eigvalsh(data.columns.gram_at(np.ones(prepared.n)))[-1]) ** 0.5
+    from scipy.sparse.linalg import LinearOperator, eigsh
 
-    gram = factor.gram.multiply(factor.column_norms).multiply(factor.column_norms[:, None]).tocsr()
-    start = np.sin(np.arange(1.0, gram.shape[0] + 1))
+    gram = LinearOperator((prepared.n,) * 2, lambda x: data.rows.sweep(_normal_product, x), dtype=float)
+    start = np.sin(np.arange(1.0, prepared.n + 1))
     return float(eigsh(gram, k=1, v0=start, tol=1e-6, return_eigenvectors=False)[0] * (1 + 1e-5)) ** 0.5
+
+
+def _normal_product(block: Block, x: np.ndarray) -> np.ndarray:
+    return block.tdot(block.dot(x))
 
 
 def _step(theta: float | None, square: float) -> float:

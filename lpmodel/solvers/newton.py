@@ -4,11 +4,11 @@ With the gradient g = sign(r)·|r|^(p − 1) and any weights W, the direction so
 has Qᵀy = 0, so every iteration yields a proof. GNCS and IRLS differ only in their weights.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..design.blocks import Block
+from ..design.blocks import Block, Gram, Unformed
 from ..design.rows import rowless
 from ..design.sums import Largest, Norm, conjugate
 from ..kernels import descent
@@ -39,7 +39,7 @@ class Descent:
     def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray) -> None:
         self.problem, self.complementary, rows = problem, complementary, problem.rows
         self.r, self.g, self.d, self.y = (rows.vector() for _ in range(4))
-        self.z, self._system = z, problem.system()
+        self.z = z
         self.top = rows.sweep(_start, problem.lift(z), read=[problem.b], write=[self.r, self.d, self.y]).value
         self.gap = 1.0
 
@@ -61,8 +61,11 @@ class Descent:
         eta = self._eta if self.complementary and p < 2 else 0.0
         rule = eta, p if self.complementary else 2.0, 1e-2 * damping, 1e-15 * self.top
         gram, product = problem.rows.sweep(_normal_equations, rule, read=[self.r, self.g, self.y])
-        H = problem.lower_gram(gram)
-        dz = self._system.update(H + damping * problem.gram if damping else H)(problem.lower(product))
+        if isinstance(gram, Unformed):
+            problem.frame.update([Unformed(gram.weights + damping)])
+        else:  # QᵀQ is m times the identity
+            problem.frame.update([gram], diagonal=damping * problem.m)
+        dz = problem.frame.solve(problem.lower(product)).z
         sums = problem.rows.sweep(
             _direction, problem.lift(dz), rule, damping, p, read=[self.r, self.g], write=[self.d, self.y]
         )
@@ -145,7 +148,7 @@ def descend(
         length = point.iterate()
         best_gap, since_best = (point.gap, 0) if point.gap < best_gap else (best_gap, since_best + 1)
         monitor.record(point.norm, point.gap if not stages else np.nan, length)
-    return Candidate(point.z, point.y, stopped=stopped)
+    return Candidate(point.z, [point.y], stopped=stopped)
 
 
 def _start(block: Block, b: np.ndarray, r: np.ndarray, d: np.ndarray, y: np.ndarray, x: np.ndarray) -> Norm:
@@ -176,7 +179,9 @@ def _settle(
     return Largest(np.array(sizes))
 
 
-def _normal_equations(block: Block, r: np.ndarray, g: np.ndarray, y: np.ndarray, rule: tuple) -> tuple[Any, np.ndarray]:
+def _normal_equations(
+    block: Block, r: np.ndarray, g: np.ndarray, y: np.ndarray, rule: tuple
+) -> tuple[Gram, np.ndarray]:
     return block.gram(descent.weights(r, g, y, *rule)), block.tdot(g)
 
 

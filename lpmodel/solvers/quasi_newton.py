@@ -22,7 +22,7 @@ _MOST_ITERATIONS = 25
 
 def may_pay(problem: Normalised) -> bool:
     tall = problem.m >= max(_LEAST_ROWS, _LEAST_ROWS_PER_COLUMN * problem.k)
-    return tall and not problem.sparse and problem.p <= _LARGEST_POWER
+    return tall and problem.frame.orthogonal and problem.p <= _LARGEST_POWER
 
 
 def approach(problem: Normalised, monitor: Monitor) -> Candidate:
@@ -40,7 +40,7 @@ def approach(problem: Normalised, monitor: Monitor) -> Candidate:
             monitor.record(objective ** (1 / p), gap, 1.0)
         if closed:
             rows.sweep(_project, problem.lift(pull / m), write=[y])
-            return Candidate(z + step, y)
+            return Candidate(z + step, [y])
         if not gap <= allowed or monitor.limit_reached():
             break
         allowed = min(allowed / least_gain, gap * least_gain if iteration else gap)

@@ -1,7 +1,6 @@
 """Tall problems at p = 1 and ∞ are decided by few rows: find those, solve on them exactly, and check all the rest."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from .interior.point import Point
 from .simplex import record_vertex
 from .simplex.absolute import fit_absolute, quantile, sample_stride, sampled
 from .simplex.minimax import exchange, fit_minimax, worst_rows
-from .simplex.pieces import rounding
+from .simplex.pieces import lean_of, rounding
 from .simplex.working_set import WorkingSet, scatter
 
 # Up to this many rows, pivoting on all of them is quicker than choosing among them.
@@ -36,7 +35,7 @@ def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
             return near
         vertex = fit_absolute(problem, near, problem.m if few else wanted, monitor)
         if vertex is not None:
-            if problem.proves(vertex, monitor.tol):
+            if problem.proves(vertex):
                 record_vertex(problem, monitor, vertex)
             return vertex
     return None
@@ -46,17 +45,21 @@ def _approach(problem: Normalised, monitor: Monitor, last_share: float) -> Itera
     """Minimise Σ√(r² + h²) while h falls, until only `last_share` of the residuals are as small as h, ties apart.
 
     Yields the last point. Whenever many rows look tied, it yields the point with multipliers, and goes on if asked.
+    Those are the multipliers of Σ|r| alone: a quantile adds the linear term lean·Σr.
     """
     rows, z, stride = problem.rows, np.zeros(problem.k), sample_stride(problem.m)
-    r, y, system = rows.vector(), rows.vector(), problem.system()
+    r, y, lean = rows.vector(), rows.vector(), lean_of(problem)
     sample, squares = rows.sweep(_start, stride, read=[problem.b], write=[r, y])
     # h is in the units of the unweighted residuals; times `size` it is in those of z.
     size, dz = squares.value / problem.m**0.5, z
     old_h = h = max(quantile(sample, 0.25), 1e3 * rounding(problem, z) / size)
     for _ in range(_MOST_SMOOTHINGS):
-        gram, product, total, level, sample = rows.sweep(_smooth, problem.lift(dz), old_h, h, stride, write=[r, y])
+        gram, product, total, level, sample = rows.sweep(
+            _smooth, problem.lift(dz), old_h, h, lean, stride, write=[r, y]
+        )
         product = problem.lower(product)
-        dz = system.update(problem.lower_gram(gram))(product)
+        problem.frame.update([gram])
+        dz = problem.frame.solve(product).z
         if not np.isfinite(dz).all():
             break
         z, moved = z + dz, norm(dz) / size  # the root mean square change of the fitted values
@@ -69,7 +72,7 @@ def _approach(problem: Normalised, monitor: Monitor, last_share: float) -> Itera
         within, beyond = np.mean(sizes <= 4 * old_h), np.mean(sizes <= 16 * old_h)
         if within > 16 * last_share and (beyond - within <= 4 * last_share or h <= noise) and moved <= old_h:
             rows.sweep(_last_multipliers, problem.lift(dz), h, write=[r, y])
-            yield Candidate(z, y)
+            yield Candidate(z, [y])
             dz = 0 * dz
         if (h <= 2 * wanted_h and moved <= h) or monitor.limit_reached():
             break
@@ -90,8 +93,8 @@ def screen_minimax(problem: Normalised, monitor: Monitor) -> Candidate | None:
             return None
         # A working set may miss a rare direction altogether. These rows then keep the fit within bounds in it.
         Q, b = np.vstack([rows.Q, reins]), np.r_[rows.b, np.zeros(problem.k)]
-        found = iterate(Point(Normalised.of_arrays(Q, b, np.inf), np.inf), PredictorCorrector(), monitor.inner())
-        found.y = found.y[: len(rows.b)]
+        found = iterate(Point(Normalised.of_arrays(Q, b, np.inf)), PredictorCorrector(), monitor.inner())
+        found.y = [found.y[0][: len(rows.b)]]
         return found
 
     reins = 1e-3 * np.eye(problem.k)
@@ -102,9 +105,9 @@ def screen_minimax(problem: Normalised, monitor: Monitor) -> Candidate | None:
     if outcome is None:
         return None
     near, working = outcome
-    weightiest = np.sort(np.argsort(-np.abs(near.y))[: 4 * problem.k + 200])
+    weightiest = np.sort(np.argsort(-np.abs(near.y[0]))[: 4 * problem.k + 200])
     vertex = fit_minimax(problem, near, monitor, WorkingSet(*(part[weightiest] for part in working)))
-    return vertex or Candidate(near.z, scatter(problem, working.numbers, near.y))
+    return vertex or Candidate(near.z, [scatter(problem, working.numbers, near.y[0])])
 
 
 def _sizes(block: Block) -> np.ndarray:
@@ -117,8 +120,12 @@ def _start(block: Block, b: np.ndarray, r: np.ndarray, y: np.ndarray, stride: in
     return sampled(block, r, stride), Norm.of(_sizes(block), 2.0)
 
 
-def _smooth(block: Block, r: np.ndarray, y: np.ndarray, dx: np.ndarray, old_h: float, h: float, stride: int) -> Any:
+def _smooth(
+    block: Block, r: np.ndarray, y: np.ndarray, dx: np.ndarray, old_h: float, h: float, lean: float, stride: int
+) -> tuple:
     gradient, weights, total = smoothing.update(r, y, block.dot(dx), _sizes(block), old_h, h)
+    if lean:
+        gradient, total = gradient + lean, total + lean * r.sum()
     return block.gram(weights), block.tdot(gradient), total, r @ gradient, sampled(block, r, stride)
 
 

@@ -12,7 +12,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 
-from ...problem.checking import exponent
+from ...problem.problem import exponent
 from .affine import Node, NotRecognisedError, constant, read
 from .terms import LpTerm
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ...design import sums
 from ...errors import InputError
 from ...problem import inputs
-from ...problem.checking import check_problem, row_scale
+from ...problem.checking import check_fit, row_scale
 
 
 class LpTerm:
@@ -192,7 +192,7 @@ def build_problem(
     """
     if any(map(inputs.is_dask, (A, b, weights, sigma))):
         raise InputError("CVXPY needs its data in memory: compute the Dask arrays first, or use lpmodel.fit")
-    checked = check_problem(
+    checked = check_fit(
         _stand_in(A), _stand_in(b), p, weights=weights, sigma=sigma, ridge=ridge, bounds=bounds, constraints=constraints
     )
     inputs.require_finite(checked.A, "A")

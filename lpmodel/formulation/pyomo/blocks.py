@@ -9,7 +9,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ...errors import InputError
 from ...problem import inputs
-from ...problem.checking import Problem, check_problem
+from ...problem.checking import Fit, check_fit
 from . import arguments
 from .arguments import Data
 from .term import Term, value_or_zero
@@ -101,7 +101,7 @@ def lp_block(
     per_row = {"b": b, "weights": weights, "sigma": sigma}
     b, weights, sigma = (_data(value, name, rows, row_keys is not None) for name, value in per_row.items())
     ridge = _data(ridge, "ridge", columns, column_keys is not None)
-    problem = check_problem(matrix, b.current(), p, ridge=ridge.current(), bounds=bounds, constraints=constraints)
+    problem = check_fit(matrix, b.current(), p, ridge=ridge.current(), bounds=bounds, constraints=constraints)
 
     block = pyo.Block(concrete=True)
     coefficients = _add_coefficients(block, given, columns, problem)
@@ -163,7 +163,7 @@ def _checked_matrix(A: Any) -> Any:
     return matrix
 
 
-def _add_coefficients(block: Any, given: dict[Any, Any] | None, columns: list[Any], problem: Problem) -> list[Any]:
+def _add_coefficients(block: Any, given: dict[Any, Any] | None, columns: list[Any], problem: Fit) -> list[Any]:
     """The block's own x within the bounds, or else the user's x, with the bounds as constraints."""
     limits = dict(zip(columns, zip(problem.lower.tolist(), problem.upper.tolist(), strict=True), strict=True))
     if given is None:
@@ -175,7 +175,7 @@ def _add_coefficients(block: Any, given: dict[Any, Any] | None, columns: list[An
     return list(given.values())
 
 
-def _add_constraints(block: Any, x: list[Any], problem: Problem) -> None:
+def _add_constraints(block: Any, x: list[Any], problem: Fit) -> None:
     rows = {}
     for which, (matrix, lower, upper) in enumerate(problem.constraints):
         arguments.require_room(len(lower), arguments.count_entries(matrix))

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
-from ...problem.checking import exponent
+from ...problem.problem import exponent
 from .nlp import Nlp
 from .term import p_mean, power
 

@@ -1,4 +1,4 @@
-"""The interior-point method on min Σ(u + v)^p, A x + u − v = b, u, v ≥ 0, with one n×n factorisation an iteration.
+"""The interior-point method on sums of terms, each posed as A x + u − v = b, u, v ≥ 0. It factors once an iteration.
 
 After Oliveira and Cantane, "Regressão pela norma Lp via métodos de pontos interiores primais duais".
 """
@@ -18,4 +18,4 @@ def solve(problem: Normalised, monitor: Monitor, *, method: str = "predictor-cor
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(map(repr, METHODS))}")
     finish = partial(finish_on_vertex, problem, monitor) if has_vertices(problem) else None
-    return iterate(Point(problem, problem.p), METHODS[method](), monitor, finish)
+    return iterate(Point(problem), METHODS[method](), monitor, finish)

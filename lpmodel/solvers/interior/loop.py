@@ -1,12 +1,12 @@
-"""The interior-point iteration: step, measure, and stop on the gap."""
+"""The interior-point iteration: step, measure, and stop when the certificate is satisfied."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ...result import Status
 from ..contract import Candidate, Monitor
+from .methods import Method
 from .point import Point, Progress, Step
 
 Finish = Callable[[Candidate], Candidate | None]
@@ -15,7 +15,7 @@ Finish = Callable[[Candidate], Candidate | None]
 _CROSSOVER_GAP = 1e-5
 # Limits are to be met this much more closely than the gap, since the certificate does not trade one for the other.
 _VIOLATION_WEIGHT = 1e3
-# An infeasibility below this that outlasts the gap is rounding error.
+# An infeasibility below this that outlasts the gap is rounding error, which the certificate can repair.
 _ROUNDED = 1e-6
 # Iterations without improvement before giving up, and the same once the error is down to rounding.
 _PATIENCE, _FINAL_PATIENCE = 25, 3
@@ -23,6 +23,9 @@ _PATIENCE, _FINAL_PATIENCE = 25, 3
 _MOST_POLISHING = 2
 # A point with a larger μ is deep inside, and its u, v and z say nothing about the optimum.
 _DEEP_INSIDE = 1e-3
+# Each time the certificate is not satisfied, the target is cut by this factor; but only so many times.
+_TIGHTENING, _MOST_REJECTIONS = 30.0, 3
+_LEAST_TARGET = 2e-15
 
 
 class _Best:
@@ -30,20 +33,16 @@ class _Best:
 
     def __init__(self, point: Point, target: float) -> None:
         self.point, self.target = point, target
-        self.error, self.age = np.inf, 0
+        self.error, self.age, self.exact = np.inf, 0, False
         self.candidate = Candidate(point.z)
-        self._least_violation, self._idle = np.inf, 0
+        self._least_violation, self._idle, self._polishing, self._rejections = np.inf, 0, 0, 0
 
     def consider(self, progress: Progress, final_power: bool) -> float:
         """Keep the current point if it is better, and return its error."""
-        primal = _VIOLATION_WEIGHT * progress.violation
-        if progress.value <= self.point.problem.floor:
-            error = primal
-        else:
-            error = primal + progress.gap + progress.infeasibility + (0.0 if final_power else 1.0)
-            if self.target < error < _ROUNDED and primal + progress.gap <= min(self.target, error / 100):
-                self.point.project_multipliers()
-                error = self.target
+        primal, self.exact = _VIOLATION_WEIGHT * progress.violation, progress.magnitude <= self.point.problem.floor
+        error = primal if self.exact else primal + progress.gap + progress.infeasibility + (0.0 if final_power else 1.0)
+        if self.target < error < _ROUNDED and primal + progress.gap <= min(self.target, error / 100):
+            error = self.target
         self.age += 1
         # While nothing is proven the gap reads 1, and the latest point is the best guess.
         if error < self.error or (self.error > 0.1 and error < np.inf):
@@ -54,9 +53,34 @@ class _Best:
         self._idle = 0 if mending or self.age == 0 else self._idle + 1
         return error
 
+    def is_final(self, certify: bool) -> bool:
+        """Whether the gap is closed, the KKT residuals have followed, and the certificate agrees or never will."""
+        if not self.error <= self.target:
+            return False
+        self._polishing += 1
+        if (
+            self._polishing <= _MOST_POLISHING
+            and not self.exact
+            and self.is_current
+            and self.point.kkt_residual() > 100 * self.target
+        ):
+            return False
+        if self.exact or not certify or self._rejections == _MOST_REJECTIONS or self.target == _LEAST_TARGET:
+            return True
+        verdict = self.point.problem.verdict(self.release())
+        if verdict.optimal or verdict.limited_by_rounding:
+            return True
+        self.target, self._rejections = max(self.target / _TIGHTENING, _LEAST_TARGET), self._rejections + 1
+        return False
+
+    def release(self) -> Candidate:
+        """The candidate, with the split if the point has not moved on."""
+        self.candidate.splits = [term.split for term in self.point.terms] if self.is_current else []
+        return self.candidate
+
     @property
     def stale(self) -> bool:
-        return self._idle > (_FINAL_PATIENCE if self.error < 1e-11 else _PATIENCE)
+        return self._idle > (_FINAL_PATIENCE if self.error < 1e-11 or self._rejections else _PATIENCE)
 
     @property
     def is_current(self) -> bool:
@@ -64,35 +88,34 @@ class _Best:
 
 
 def iterate(
-    point: Point, method: Any, monitor: Monitor, finish: Finish | None = None, power: float | None = None
+    point: Point, method: Method, monitor: Monitor, finish: Finish | None = None, power: float | None = None
 ) -> Candidate:
     """Run `method` until the gap is closed, a limit is reached, or progress stops. Returns the best point.
 
     `finish` is offered the first nearly optimal point. `power` is the exponent at which a method that changes the
-    point's will end.
+    first term's will end.
     """
-    target = max(min(monitor.tol / 10, 1e-2), 2e-15)
-    best, polishing, stopped = _Best(point, target), 0, Status.ITERATION_LIMIT
+    problem, best, stopped = (
+        point.problem,
+        _Best(point, max(min(monitor.tol / 10, 1e-2), _LEAST_TARGET)),
+        Status.ITERATION_LIMIT,
+    )
+    certify = problem.placement is not None and (power is None or power == problem.p)
     progress = point.advance(Step(0.0, 0.0), None)
-    for _ in range(method.most_iterations):
-        error, exact = best.consider(progress, power in (None, point.p)), progress.value <= point.problem.floor
-        if finish and error <= max(target, _CROSSOVER_GAP) and not exact:
+    for iteration in range(method.most_iterations + 1):
+        error = best.consider(progress, power is None or power == point.terms[0].p)
+        if finish and error <= max(best.target, _CROSSOVER_GAP) and not best.exact:
             vertex, finish = finish(best.candidate), None
             if vertex is not None:
                 return vertex
-        closed = best.error <= target
-        polishing += closed
-        rough = closed and not exact and best.is_current and point.kkt_residual() > 100 * target
-        if (closed and not (rough and polishing <= _MOST_POLISHING)) or not error < np.inf or best.stale:
+        if best.is_final(certify) or not error < np.inf or best.stale:
             stopped = Status.INACCURATE
             break
-        if limit := monitor.limit_reached():
-            stopped = limit
+        if (limit := monitor.limit_reached()) or iteration == method.most_iterations:
+            stopped = limit or stopped
             break
         step, direction = method(point, progress)
         progress = point.advance(step, direction)
         monitor.record(progress.value, progress.gap + progress.infeasibility, step.primal)
-    else:
-        best.consider(progress, power in (None, point.p))
-    best.candidate.stopped, best.candidate.split = stopped, point.release_split() if best.is_current else None
-    return best.candidate
+    best.candidate.stopped = stopped
+    return best.release()

@@ -1,6 +1,6 @@
 """How each method chooses its step from a point whose Newton system has been collected."""
 
-import numpy as np
+from typing import Protocol
 
 from .point import Direction, Point, Progress, Step
 
@@ -8,10 +8,15 @@ from .point import Direction, Point, Progress, Step
 _SHORT_PREDICTOR = 0.1
 
 
+class Method(Protocol):
+    most_iterations: int
+
+    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]: ...
+
+
 def _lengths(point: Point, direction: Direction, fraction: float) -> Step:
     primal, dual = min(1.0, fraction * direction.longest_primal), min(1.0, fraction * direction.longest_dual)
-    linear = point.p in (1, np.inf) and not point.problem.has_ridge  # then the two sides do not interact
-    return Step(primal, dual) if linear else Step(min(primal, dual), min(primal, dual))
+    return Step(primal, dual) if point.is_linear else Step(min(primal, dual), min(primal, dual))
 
 
 def _fraction(progress: Progress) -> float:
@@ -27,7 +32,7 @@ class PredictorCorrector:
     def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
         predictor = point.direction(0.0, correct=True)
         reach = _lengths(point, predictor, 1.0)
-        sigma = min(1.0, predictor.complementarity(reach.primal, reach.dual) / point.complementarity) ** 3
+        sigma = min(1.0, predictor.complementarity(reach.primal, reach.dual) / (point.complementarity or 1.0)) ** 3
         second = 1.0
         if min(reach.primal, reach.dual) < _SHORT_PREDICTOR:
             second = min(reach.primal, reach.dual)
@@ -72,4 +77,8 @@ class Barrier:
         return Step(length, 1.0, self._mu), direction
 
 
-METHODS = {"predictor-corrector": PredictorCorrector, "primal-dual": PrimalDual, "barrier": Barrier}
+METHODS: dict[str, type[Method]] = {
+    "predictor-corrector": PredictorCorrector,
+    "primal-dual": PrimalDual,
+    "barrier": Barrier,
+}

@@ -10,7 +10,7 @@ from ...design.blocks import Block
 from ...design.rows import rowless
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
-from .pieces import rounding, solve_pieces
+from .pieces import lean_of, rounding, solve_pieces
 from .working_set import MOST_VALUES, Parts, WorkingSet, scatter, take
 
 _MOST_ROUNDS = 12
@@ -50,8 +50,9 @@ def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Mon
 
     Far more rows may be tied at a zero residual. If `near` has multipliers, only some of those join the working set,
     and the others are folded with their multipliers, which are as good as any for a residual that stays zero.
+    They are taken to be those of |r| alone, from −1 to 1.
     """
-    rows, m = problem.rows, problem.m
+    rows, m, lean = problem.rows, problem.m, lean_of(problem)
     most = max(MOST_VALUES // problem.k, 2 * problem.k)
     if m <= min(2 * wanted, most):
         return _fit_all(problem, near, monitor)
@@ -59,23 +60,23 @@ def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Mon
     r, y = rows.vector(), rows.vector()
     sample = rows.sweep(_residuals, problem.lift(near.z), sample_stride(m), read=[problem.b], write=[r])
     # Half again as wide as the quantile, so that a cluster of tied rows is taken whole.
-    width, hint = 1.5 * quantile(sample, wanted / m / 1.5), () if near.y is None else (near.y,)
+    width, hint = 1.5 * quantile(sample, wanted / m / 1.5), tuple(near.y)
     noise = 1e3 * rounding(problem, near.z)
     for _ in range(_MOST_ROUNDS):
         count = rows.sweep(_count_doubtful, width, noise, read=[r, hint])
         thinning = _aperiodic(count // (2 * wanted)) if hint and count > 8 * wanted else 1
         if count > most * thinning:
             return None
-        parts, fold = rows.sweep(_split, width, noise, thinning, read=[problem.b, r, hint], write=[y])
+        parts, fold = rows.sweep(_split, width, noise, thinning, lean, read=[problem.b, r, hint], write=[y])
         working = WorkingSet.collect(problem, parts)
         for _ in range(_MOST_ROUNDS):
             found = _fit_folded(problem, working, fold, near, monitor)
             if found is None:
                 return None
-            arguments = problem.lift(found.z), 16 * rounding(problem, found.z), (most - len(working.b)) / m
+            arguments = problem.lift(found.z), 16 * rounding(problem, found.z), (most - len(working.b)) / m, lean
             wrong, parts, unfolded = rows.sweep(_check_signs, *arguments, read=[problem.b], write=[y])
             if wrong == 0:
-                found.y = scatter(problem, working.numbers, found.y, into=y)
+                found.y = [scatter(problem, working.numbers, found.y[0], into=y)]
                 return found
             if wrong > 2 * len(working.b):
                 break
@@ -89,9 +90,9 @@ def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Mon
 
 def _fit_all(problem: Normalised, near: Candidate, monitor: Monitor) -> Candidate | None:
     working = WorkingSet.collect(problem, problem.rows.sweep(_take_all, read=[problem.b]))
-    found = solve_pieces(problem, working.Q, working.b, np.ones(problem.m), near, monitor)
+    found = solve_pieces(problem, working.Q, working.b, np.ones(problem.m), lean_of(problem), near, monitor)
     if found is not None:
-        found.y = scatter(problem, working.numbers, found.y)
+        found.y = [scatter(problem, working.numbers, found.y[0])]
     return found
 
 
@@ -103,9 +104,10 @@ def _fit_folded(
     _, first, group, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     size = float(problem.m) ** 0.5  # brings the folded row to about the length of the others
     Q, b = np.vstack([working.Q[first], problem.lower(fold[:-1]) / size]), np.r_[working.b[first], fold[-1] / size]
-    found = solve_pieces(problem, Q, b, np.r_[counts, size], near, monitor)
+    leans = np.r_[np.full(len(counts), lean_of(problem)), 0.0]
+    found = solve_pieces(problem, Q, b, np.r_[counts, size], leans, near, monitor)
     if found is not None:
-        found.y = (found.y[:-1] / counts)[group]
+        found.y = [(found.y[0][:-1] / counts)[group]]
     return found
 
 
@@ -131,7 +133,15 @@ def _count_doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, nois
 
 
 def _split(
-    block: Block, b: np.ndarray, r: np.ndarray, hint: tuple, y: np.ndarray, width: float, noise: float, thinning: int
+    block: Block,
+    b: np.ndarray,
+    r: np.ndarray,
+    hint: tuple,
+    y: np.ndarray,
+    width: float,
+    noise: float,
+    thinning: int,
+    lean: float,
 ) -> tuple:
     """y becomes the multiplier of each folded row, and NaN in the working set."""
     doubtful = np.flatnonzero(_doubtful(block, r, hint, width, noise))
@@ -139,16 +149,19 @@ def _split(
     np.copysign(1.0, r, out=y)
     if thinning > 1:
         y[doubtful] = np.clip(hint[0][doubtful], -1, 1)
+    y += lean
     y[chosen] = 0
     fold = np.append(block.tdot(y), b @ y)
     y[chosen] = np.nan
     return take(block, b, chosen), fold
 
 
-def _check_signs(block: Block, b: np.ndarray, y: np.ndarray, x: np.ndarray, noise: float, share: float) -> tuple:
+def _check_signs(
+    block: Block, b: np.ndarray, y: np.ndarray, x: np.ndarray, noise: float, share: float, lean: float
+) -> tuple:
     """Move the rows whose multiplier is not the sign of their residual out of the fold, as far as there is room."""
     r = b - block.dot(x)
-    wrong = np.flatnonzero(np.abs(r) - r * y > 2 * noise)
+    wrong = np.flatnonzero(np.abs(r) - r * (y - lean) > 2 * noise)
     chosen = wrong[: int(share * block.size) + 16]
     parts = take(block, b, chosen)
     unfolded = np.append(y[chosen] @ parts[1][0], y[chosen] @ b[chosen])

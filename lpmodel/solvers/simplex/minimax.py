@@ -53,16 +53,16 @@ def fit_minimax(
 ) -> Candidate | None:
     """The exact vertex from a nearly optimal point. None if it is not found soon, as when it is far from unique."""
     if working is None:
-        working = _weightiest(problem, near.y, 4 * problem.k + 200)
+        working = _weightiest(problem, near.y[0], 4 * problem.k + 200)
 
     def solve(rows: WorkingSet) -> Candidate | None:
-        return solve_pieces(problem, rows.Q, rows.b, np.ones(len(rows.b)), near, monitor)
+        return solve_pieces(problem, rows.Q, rows.b, np.ones(len(rows.b)), 0.0, near, monitor)
 
     outcome = exchange(problem, working, solve, 1e-14, _VERTEX_ROUNDS)
     if outcome is None:
         return None
     found, working = outcome
-    found.y = scatter(problem, working.numbers, found.y)
+    found.y = [scatter(problem, working.numbers, found.y[0])]
     return found
 
 

@@ -2,22 +2,30 @@
 
 import numpy as np
 
-from ...design.factor import EPS
+from ...design.precise import EPS
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
 from .pivoting import minimise
 
 
 def solve_pieces(
-    problem: Normalised, Q: np.ndarray, b: np.ndarray, counts: np.ndarray, near: Candidate, monitor: Monitor
+    problem: Normalised,
+    Q: np.ndarray,
+    b: np.ndarray,
+    counts: np.ndarray,
+    leans: np.ndarray | float,
+    near: Candidate,
+    monitor: Monitor,
 ) -> Candidate | None:
-    """Minimise Σ counts·|b − Q z|, or max|b − Q z|, from `near`. The result's y has one value per given row.
+    """Minimise Σ counts·(|r| + leans·r), or max|r|, for r = b − Q z, from `near`. The result's y has one value per given row.
 
-    The inequalities enter as exact penalties, far steeper than the multipliers that `near` has for them.
+    The limits enter as exact penalties, far steeper than the multipliers that `near` has for them.
     """
-    r, G, rows = b - Q @ near.z, problem.inequalities.matrix, len(b)
+    r, rows, count = b - Q @ near.z, len(b), len(problem.h)
+    G = np.vstack([problem.frame.inequalities.matrix, problem.frame.equalities.matrix])
+    room = np.r_[problem.h, problem.f] - G @ near.z
     if problem.p == 1:
-        A, target, low, high = Q, r, -counts, counts
+        A, target, low, high = Q, r, (leans - 1) * counts, (leans + 1) * counts
     else:
         # With t = top + dt, minimise |t| + 2·Σ max(0, ±r − t): the multipliers sum to 1, so the slope 2 is exact.
         top, ones = np.abs(r).max(), np.ones((rows, 1))
@@ -27,14 +35,19 @@ def solve_pieces(
         G = np.hstack([G, np.zeros((len(G), 1))])
     pieces = len(target)
     if len(G):
-        slope = 100 * (near.inequality.max() + high.sum())
-        A, target = np.vstack([A, G]), np.r_[target, problem.inequalities.limit - problem.inequalities.matrix @ near.z]
-        low, high = np.r_[low, np.full(len(G), -slope)], np.r_[high, np.zeros(len(G))]
+        slope = 100 * (np.abs(np.r_[near.inequality, near.equality]).max(initial=0.0) + high.sum())
+        A, target = np.vstack([A, G]), np.r_[target, room]
+        low, high = np.r_[low, np.full(len(G), -slope)], np.r_[high, np.zeros(count), np.full(len(G) - count, slope)]
     vertex = minimise(A, target, low, high, rounding(problem, near.z), monitor)
     if vertex is None:
         return None
     y = vertex.y[:rows] if problem.p == 1 else vertex.y[:rows] - vertex.y[rows : 2 * rows]
-    return Candidate(near.z + vertex.z[: problem.k], y, inequality=-vertex.y[pieces:])
+    return Candidate(near.z + vertex.z[: problem.k], [y], *np.split(-vertex.y[pieces:], [count]))
+
+
+def lean_of(problem: Normalised) -> float:
+    """At p = 1 a quantile's loss is |r| + lean·r."""
+    return 2 * problem.terms[0].measure.quantile - 1
 
 
 def rounding(problem: Normalised, z: np.ndarray) -> float:

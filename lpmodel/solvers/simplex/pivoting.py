@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ...design.factor import EPS
+from ...design.precise import EPS
 from ...kernels.simplex import pivots
 from ..contract import Monitor
 

@@ -1,0 +1,89 @@
+"""What a defect that is not quite zero may cost the bound: the defect times how far the optimum can be from x.
+
+In the frame that distance is bounded by the terms that grow in every direction. Where those do not see all of it, the
+optimum is taken to be as far away as float64 could still hold it.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..design.blocks import Unformed
+from ..design.coordinates import Coordinates
+from ..design.matrices import single_entries
+from ..design.precise import EPS
+from ..design.sums import norm
+from ..problem.problem import OBJECTIVE
+from .evaluation import Evaluation
+
+# The least share of a direction that the growing terms must see, for their Gram matrix to measure it.
+_VISIBLE = 1e-12
+# The optimum is looked for at least this many typical residuals away, however few digits x has to spare.
+_LEAST_RADIUS = 1e4
+
+
+class Leftover:
+    def __init__(self, coordinates: Coordinates, point: Evaluation) -> None:
+        self._coordinates, self._point = coordinates, point
+
+    def charge(self, defect: np.ndarray) -> float:
+        """For the absolute values of a defect in the frame."""
+        if not self._coordinates.basis.sound:
+            return np.inf
+        seen = self._visibility > 0
+        charge = norm(defect[seen] / self._visibility[seen]) * self.distance if seen.any() else 0.0
+        if seen.all():
+            return float(charge)
+        radius = self._typical * np.maximum(1 / (EPS * np.maximum(self._coordinates.growth, 1)), _LEAST_RADIUS)
+        return float(charge + defect[~seen] @ radius[~seen])
+
+    @cached_property
+    def _growing(self) -> dict[int, float]:
+        """For each term that bounds its own residuals, the most that they can differ from those at x, in the stack."""
+        point, problem, changes = self._point, self._point.prepared.problem, {}
+        for number, (measure, term, data) in enumerate(
+            zip(point.measures, point.terms, point.prepared.terms, strict=True)
+        ):
+            cost, total = problem.cost, point.magnitude
+            if measure.budget != OBJECTIVE:
+                total, cost = problem.budgets[measure.budget]
+            if cost is None and min(measure.tilt) > 0:
+                size = measure.size_at(total) + term.size
+                size += np.sqrt(2 * size * data.mean_knee * data.rows.m) if data.knee else 0.0
+                spread = data.rows.m ** max(0.0, 0.5 - 1 / measure.p) / min(measure.tilt)
+                changes[number] = self._coordinates.weights.terms[number] * size * spread
+        # A term whose rate is negligible allows any distance, and is better left out than counted.
+        least = min(changes.values(), default=0.0)
+        return {number: change for number, change in changes.items() if change <= least / EPS}
+
+    @cached_property
+    def distance(self) -> float:
+        return float(norm(np.array([0.0, *self._growing.values()])))
+
+    @cached_property
+    def _typical(self) -> float:
+        """The typical residual in the stack; or with no residuals to go by, the typical term."""
+        point, coordinates = self._point, self._coordinates
+        parts = zip(coordinates.weights.terms, point.terms, point.prepared.terms, point.measures, strict=True)
+        sizes = [weight * term.size * data.rows.m ** (-1 / measure.p) for weight, term, data, measure in parts]
+        return max(sizes, default=0.0) or float(np.abs(coordinates.basis.norms * point.x).max())
+
+    @cached_property
+    def _visibility(self) -> np.ndarray:
+        """A lower bound on how much a unit step in each coordinate changes the growing terms; or 0."""
+        frame, squares = self._coordinates.frame, np.zeros(self._coordinates.frame.k)
+        if frame.orthogonal and self._growing:
+            return np.full(frame.k, frame.column_length)
+        if self._point.prepared.sparse:
+            for number in self._growing:
+                _, columns, values = single_entries(frame.designs[number].kept)
+                squares += np.bincount(columns, values**2, frame.k)
+        elif self._growing and frame.k:
+            gram = sum(map(self._gram, self._growing))
+            squares += np.linalg.eigvalsh(gram)[0] if np.isfinite(gram).all() else 0.0
+        return np.sqrt(np.where(squares > _VISIBLE * frame.column_length**2, squares, 0.0))
+
+    def _gram(self, number: int) -> np.ndarray:
+        frame = self._coordinates.frame
+        gram, Q = frame.plain_grams[number], frame.designs[number].kept
+        return Q.T @ Q if isinstance(gram, Unformed) else frame.lower_gram(number, gram)

@@ -1,0 +1,99 @@
+"""What holding x in float64 can cost a term, and whether a term is fitted exactly but for that."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..design.blocks import Block
+from ..design.precise import EPS
+from ..design.residuals import Knee, size_of
+from ..design.sums import Norm
+from ..problem.problem import Measure
+from .evaluation import Evaluation
+
+# Terms that cancel by more than this, beside the spread of b, make no row exact: their rounding rivals the data.
+_MOST_CANCELLATION = 1e9
+_SAMPLED_ROWS = 2000
+
+
+class Rounding:
+    """Both are measured on the rows, and only when asked for. `x_size` stands for |x|, without any huge null part."""
+
+    def __init__(self, point: Evaluation, x_size: np.ndarray) -> None:
+        self._point, self.x_size = point, x_size
+
+    @cached_property
+    def costs(self) -> list[float]:
+        """For each term, the second difference of its value when every residual moves by its rounding.
+
+        The first differences of all terms and limits cancel at an optimum, so only kinks and curvature count.
+        """
+        costs, point = [], self._point
+        for data, measure, term, value in zip(
+            point.prepared.terms, point.measures, point.terms, point.values, strict=True
+        ):
+            up, down, error = data.rows.sweep(_moved, self.x_size, measure, read=[term.residuals, data.knee])
+            if measure.p == np.inf:  # any of the largest residuals may be the one that grows
+                costs.append(float(2 * measure.rate * max(measure.tilt) * error.value))
+            else:
+                costs.append(float(max(measure.value(up.value) + measure.value(down.value) - 2 * value, 0.0)))
+        return costs
+
+    @cached_property
+    def exact(self) -> list[bool]:
+        """For each term, whether every residual is within the rounding of its own row, or of the median row."""
+        return [self._is_exact(number) for number in range(len(self._point.terms))]
+
+    def _is_exact(self, number: int) -> bool:
+        data, term, measure = (
+            self._point.prepared.terms[number],
+            self._point.terms[number],
+            self._point.measures[number],
+        )
+        roundings = 2 + self._point.prepared.n**0.5
+        if term.size == 0 or not term.size <= 2 * roundings * term.rounding:
+            return term.size == 0
+        samples = data.rows.sweep(_sample, self.x_size, 1 + data.rows.m // _SAMPLED_ROWS, read=[data.b])
+        b, terms = map(np.concatenate, samples)
+        spread = _lower_median(np.abs(b - np.median(b))) or _lower_median(np.abs(b)) if len(b) else 0.0
+        # With no b at all, the coefficients are not chosen to cancel but made to by limits or other terms.
+        most = _MOST_CANCELLATION * spread + 1e3 * _lower_median(np.abs(b)) if spread else np.inf
+        typical = _lower_median(np.minimum(terms, most) + np.abs(b))
+        arguments = self.x_size, most, typical, roundings * EPS, measure
+        return not data.rows.sweep(_count_inexact, *arguments, read=[data.b, term.residuals])
+
+
+def _lower_median(sizes: np.ndarray) -> float:
+    """Of those that are not zero."""
+    return float(np.quantile(sizes[sizes > 0], 0.5, method="lower")) if sizes.any() else 0.0
+
+
+def _row_terms(block: Block, x_size: np.ndarray) -> np.ndarray:
+    return block.unscaled.audit(x_size, np.zeros(block.size))[0]
+
+
+def _moved(
+    block: Block, residuals: np.ndarray, knee: Knee, x_size: np.ndarray, measure: Measure
+) -> tuple[Norm, Norm, Norm]:
+    r, error = block.scaled(residuals), block.scaled(EPS * _row_terms(block, x_size))
+    return size_of(r + error, knee, measure), size_of(r - error, knee, measure), Norm.of(error, measure.p)
+
+
+def _sample(block: Block, b: np.ndarray, x_size: np.ndarray, stride: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    chosen = np.flatnonzero(block.scaled(np.ones(block.size)))[::stride]
+    return [b[chosen]], [_row_terms(block, x_size)[chosen]]
+
+
+def _count_inexact(
+    block: Block,
+    b: np.ndarray,
+    residuals: np.ndarray,
+    x_size: np.ndarray,
+    most: float,
+    typical: float,
+    error: float,
+    measure: Measure,
+) -> int:
+    allowed = error * np.maximum(np.minimum(_row_terms(block, x_size), most) + np.abs(b), typical)
+    counted = block.scaled(np.where(residuals > 0, *measure.tilt)) > 0
+    return int(np.count_nonzero(counted & ~(np.abs(residuals) <= allowed)))

@@ -1,0 +1,170 @@
+"""The basis for sparse rows: the columns themselves, but for those that nearly depend on others.
+
+Such a column shows as a small pivot, and gives way to its combination with the others. That fills only its own
+connected component, and all components are worked on at once.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ...problem.kinds import SparseMatrix
+from ..equations import Equations
+from ..equations.sparse import JITTER, Condensed, require_room
+from ..equations.structure import Structure
+from ..matrices import inverse, lengths, powers_of_two, row_numbers, scale_columns, scale_rows
+from ..precise import Precise, pattern, product
+from .basis import EXACTLY_NULL, Basis, rank_threshold
+
+# The squared distance of a unit column from the span of the others, below which it is replaced.
+_SMALL_PIVOT = 1e-8
+# A component with more dependent columns than this, as in a wide design, is left to the factorisations' jitter.
+_MOST_REPLACED = 64
+_MOST_PASSES = 8
+_MOST_GROWTH = 1e3
+
+
+class _Round(NamedTuple):
+    """One combination in each of several components, as a single vector; and its length in each component."""
+
+    columns: np.ndarray  # those that the combinations stand for
+    combination: Precise
+    fitted: np.ndarray
+    length: np.ndarray
+
+
+def sparse_basis(stack: SparseMatrix, norms: np.ndarray, free: np.ndarray, anchored: np.ndarray) -> Basis:
+    """`stack` holds the rows without their weights. A column that is `anchored` by a row of its own is independent."""
+    n, loose = len(free), np.flatnonzero(free & ~anchored)
+    kept, groups = free.copy(), {kind: [] for kind in ("strong", "weak", "null")}  # type: ignore[var-annotated]
+    unresolved = 0
+    if len(loose) > 1:
+        rows, units = _evened(stack[:, loose])
+        dependent, long_rows = _small_pivots(rows)
+        of_rows, of_columns = _components(rows)
+        crowded = np.bincount(of_columns, dependent)[of_columns] > _MOST_REPLACED
+        unresolved = max(int((dependent & crowded).sum()) - long_rows, 0)
+        for found in _rounds(rows, dependent & ~crowded, ~dependent & ~crowded, of_rows, of_columns):
+            own = of_columns[found.columns]
+            share = found.length[own] / np.sqrt(np.bincount(of_columns, found.combination.high**2)[own])
+            null, replaced = share <= EXACTLY_NULL, found.length[own] ** 2 < 100 * _SMALL_PIVOT
+            weak = ~null & (share <= rank_threshold(2.0, 4))
+            kept[loose[found.columns[replaced]]] = False
+            for kind, chosen in (("strong", replaced & ~null & ~weak), ("weak", weak), ("null", null)):
+                groups[kind].append(_as_columns(found.combination * units, own[chosen], of_columns, loose, n))
+    plain = sp.eye_array(n, format="csr")[:, np.flatnonzero(kept)]
+    strong = _side_by_side([Precise(plain, 0 * plain), *groups["strong"]], n)
+    idle = _side_by_side(groups["null"] + groups["weak"], n).high
+    shorten = partial(_shortened, stack if unresolved else None, idle, norms) if unresolved or idle.shape[1] else None
+    rank = min(strong.shape[1] - unresolved, stack.shape[0])
+    return Basis(strong, _side_by_side(groups["weak"], n), plain.shape[1], rank, norms, shorten=shorten)
+
+
+def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
+    """Rows of even size and columns of about unit length, with the factors on the columns. Nothing is rounded."""
+    n = rows.shape[1]
+    logs, counts = np.bincount(rows.indices, np.log(np.abs(rows.data)), n), np.bincount(rows.indices, minlength=n)
+    first = 1 / powers_of_two(np.exp(logs / np.maximum(counts, 1)))
+    rows = scale_columns(rows[np.diff(rows.indptr) > 0], first)
+    rows = scale_rows(rows, 1 / powers_of_two(lengths(rows, axis=1)))
+    second = 1 / powers_of_two(lengths(rows, axis=0))
+    rows.sort_indices()
+    return scale_columns(rows, second), first * second
+
+
+def _small_pivots(rows: SparseMatrix) -> tuple[np.ndarray, int]:
+    """The columns that nearly depend on others in the short rows, and the number of long rows."""
+    long = Structure(rows, np.zeros(rows.shape[0], dtype=bool)).long
+    short = rows[~long]
+    structure = Structure(short, np.zeros(short.shape[0], dtype=bool))
+    structure.long = np.zeros(short.shape[0], dtype=bool)
+    require_room(structure.condensed_cost(np.inf), structure, Condensed)
+    factor, alone = Condensed(structure), short[~structure.linking].power(2).sum(axis=0)
+
+    def pivots(jitter: float) -> np.ndarray:
+        if not factor.decompose(alone + jitter, np.ones(factor.rows.shape[0]), np.zeros(0)):
+            return np.zeros(rows.shape[1])
+        _, diagonal, order = factor.solver.factors()
+        return diagonal[np.argsort(order)]
+
+    # The pivot of a dependent column is the jitter times the size of its combination; the others hardly move with it.
+    coarse, fine = pivots(10 * JITTER), pivots(JITTER)
+    return (fine < _SMALL_PIVOT) | (coarse > 3 * fine), int(long.sum())
+
+
+def _components(rows: SparseMatrix) -> tuple[np.ndarray, np.ndarray]:
+    """The number of the connected component of each row and of each column."""
+    first = rows.indices[rows.indptr[:-1]]
+    links = sp.coo_array((pattern(rows).data, (first[row_numbers(rows)], rows.indices)), shape=(rows.shape[1],) * 2)
+    labels = connected_components(links, directed=False)[1]
+    return labels[first], labels
+
+
+def _rounds(
+    rows: SparseMatrix, dependent: np.ndarray, independent: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray
+) -> Iterator[_Round]:
+    """Orthogonalise one dependent column of each component at a time, against all that came before it."""
+    if not dependent.any():
+        return
+    independent = independent & np.isin(of_columns, of_columns[dependent])
+    others, count = rows[:, np.flatnonzero(independent)], of_columns.max() + 1
+    equations = Equations(others, np.zeros(len(of_rows), dtype=bool))
+    equations.update(np.ones(len(of_rows)))
+    earlier: list[_Round] = []
+    while len(left := np.flatnonzero(dependent)):
+        columns = left[np.unique(of_columns[left], return_index=True)[1]]
+        dependent[columns] = False
+        t, length = Precise(1.0 * np.isin(np.arange(len(dependent)), columns)), np.full(count, np.inf)
+        for _ in range(_MOST_PASSES):
+            fitted, before = product(rows, t).high, length
+            length = np.sqrt(np.bincount(of_rows, fitted**2, count))
+            if ((length > before / 2) | (length <= EXACTLY_NULL)).all():
+                break
+            step = np.zeros(len(dependent))
+            step[independent] = equations.solve(np.zeros(others.shape[1]), fitted).z
+            t = t - step
+            for done in earlier:
+                visible = np.where(done.length > EXACTLY_NULL * len(dependent) ** 0.5, done.length, 0.0)
+                overlap = np.bincount(of_rows, done.fitted * fitted, count) * inverse(visible) ** 2
+                t = t - done.combination * overlap[of_columns]
+        earlier.append(_Round(columns, t, fitted, length))
+        yield earlier[-1]
+
+
+def _as_columns(vector: Precise, chosen: np.ndarray, of_columns: np.ndarray, loose: np.ndarray, n: int) -> Precise:
+    """One column for each of the `chosen` components, with the vector's entries in that component."""
+    number = np.full(of_columns.max() + 1, -1)
+    number[chosen] = np.arange(len(chosen))
+    taken = np.flatnonzero((number[of_columns] >= 0) & (vector.high != 0))
+    places = loose[taken], number[of_columns[taken]]
+    return Precise(*(sp.csr_array((part[taken], places), shape=(n, len(chosen))) for part in (vector.high, vector.low)))
+
+
+def _side_by_side(parts: list[Precise], n: int) -> Precise:
+    empty = sp.csr_array((n, 0))
+    high, low = (sp.hstack([empty, *(getattr(part, half) for part in parts)], format="csr") for half in ("high", "low"))
+    return Precise(high, low)
+
+
+def _shortened(rows: SparseMatrix | None, idle: SparseMatrix, norms: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """x less its part along the `idle` directions; or if not all are known, the shortest x that `rows` cannot tell."""
+    size, n = np.abs(x).max(), len(x)
+    if not 0 < size < np.inf:
+        return x
+    if rows is None:
+        idle = scale_columns(idle, inverse(lengths(idle, axis=0)))
+        equations = Equations(idle, np.zeros(n, dtype=bool))
+        equations.update(np.ones(n))
+        solved = equations.solve(np.zeros(idle.shape[1]), x / size)
+        shorter = x - size * (idle @ solved.z)
+    else:
+        rows = scale_rows(rows, inverse(lengths(rows, axis=1)))
+        equations = Equations(rows, np.ones(rows.shape[0], dtype=bool))
+        equations.update(np.ones(rows.shape[0]), diagonal=1.0)
+        solved = equations.solve(np.zeros(n), rows @ (x / size))
+        shorter = size * solved.z
+    return shorter if solved.error < 1e-12 and norms @ np.abs(shorter) <= _MOST_GROWTH * (norms @ np.abs(x)) else x

@@ -1,0 +1,210 @@
+"""Build the frame of a problem, and keep the way back from it to x."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr
+
+from ..problem.kinds import Matrix, SparseMatrix
+from .basis import Basis, Part, dense_basis
+from .blocks import Block, Kept, Map
+from .columns import Columns
+from .frame import Design, Frame, LimitRows
+from .matrices import as_sparse, inverse, lengths, powers_of_two, scale_columns, scale_rows, single_entries, stacked
+from .precise import Precise, product, sparse_product
+from .prepared import Prepared, TermRows
+from .rows import LocalRows, rows_of
+
+# A design this small, or this close to square, is cheaper to copy into the new basis than to convert at every sweep.
+_SMALL_VALUES, _TALL_RATIO = 1 << 16, 8
+# Beside other terms or limits, a design with this few values or rows per column is kept in the equations.
+_KEPT_VALUES, _KEPT_RATIO = 1 << 13, 2
+# A bound anchors its column if it makes up this share of the column's length.
+_ANCHORING = 1e-5
+# An equality whose unit row is this close to the span of the others says nothing new.
+_REDUNDANT = 1e-13
+
+
+class Weights(NamedTuple):
+    """In the stack: of each term, of each limit (0 leaves it out), and of each linear cost."""
+
+    terms: np.ndarray
+    limits: np.ndarray
+    costs: np.ndarray
+
+    @classmethod
+    def of_terms(cls, prepared: Prepared, terms: np.ndarray | None = None) -> "Weights":
+        terms = np.ones(len(prepared.terms)) if terms is None else terms
+        return cls(terms, np.zeros(len(prepared.limits.lower)), np.zeros(len(cost_rows(prepared))))
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """x moves by W z. `left_out` holds the weak directions that W lacks, each of unit length in the stack."""
+
+    prepared: Prepared
+    weights: Weights
+    basis: Basis
+    W: Precise
+    left_out: Precise
+    precise: bool
+    frame: Frame
+
+    def displacement(self, z: np.ndarray) -> Precise:
+        """W z."""
+        return product(self.W.high, Precise(z)) + self.W.low @ z if self.precise else Precise(self.W.high @ z)
+
+    def gradient(self, of_x: Precise) -> np.ndarray:
+        """Wᵀ·of_x."""
+        return self.W.transposed_times(of_x).high if self.precise else of_x.high @ self.W.high
+
+    @cached_property
+    def growth(self) -> np.ndarray:
+        """For each coordinate, how many times larger the terms of its column are than their sum."""
+        return lengths(scale_rows(self.W.high, self.basis.norms), axis=0) / self.frame.column_length
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """How far a unit step in z can move each coefficient."""
+        return lengths(self.W.high, axis=1)
+
+
+def cost_rows(prepared: Prepared) -> np.ndarray:
+    """The linear parts of the objective and of the budgets."""
+    costs = [prepared.problem.cost, *(budget.cost for budget in prepared.problem.budgets)]
+    return np.array([cost for cost in costs if cost is not None]).reshape(-1, prepared.n)
+
+
+def find_basis(prepared: Prepared, weights: Weights) -> Basis:
+    """Coefficients that their bounds fix stay out of it, unless the limits are left out altogether."""
+    problem, (C, _, _) = prepared.problem, prepared.limits
+    free = (problem.lower < problem.upper) | (not weights.limits.any())
+    others = [
+        (rows[w > 0], w[w > 0]) for rows, w in ((C, weights.limits), (cost_rows(prepared), weights.costs)) if w.any()
+    ]
+    if prepared.sparse:
+        return _sparse_basis(prepared, weights, others, free)
+    parts = [Part(data.rows, w, data.columns) for data, w in zip(prepared.terms, weights.terms, strict=True) if w > 0]
+    for matrix, scale in others:
+        rows = rows_of(matrix, scale)
+        parts.append(Part(rows, 1.0, Columns(matrix, rows, None, with_gram=False)))
+    return dense_basis(parts, free, shortest=problem.plain)
+
+
+def _sparse_basis(
+    prepared: Prepared, weights: Weights, others: list[tuple[Matrix, np.ndarray]], free: np.ndarray
+) -> Basis:
+    from .basis.sparse import sparse_basis
+
+    counted = [(data, w) for data, w in zip(prepared.terms, weights.terms, strict=True) if w > 0]
+    of_terms = [data.sparse if data.term.scale is None else data.sparse[data.term.scale > 0] for data, _ in counted]
+    of_others = [scale_rows(as_sparse(matrix), scale) for matrix, scale in others]
+    parts = [w * data.columns.norms for data, w in counted] + [lengths(matrix, axis=0) for matrix in of_others]
+    norms, anchored = np.hypot.reduce([np.zeros(prepared.n), *parts]), np.zeros(prepared.n, dtype=bool)
+    for matrix in of_terms:
+        anchored[single_entries(matrix)[1]] = True
+    for _, columns, values in map(single_entries, of_others):
+        anchored[columns[np.abs(values) >= _ANCHORING * norms[columns]]] = True
+    stack = stacked(of_terms + [as_sparse(matrix) for matrix, _ in others] or [as_sparse(np.zeros((0, prepared.n)))])
+    return sparse_basis(stack, np.where(norms > 0, norms, 1.0), free & (norms > 0), anchored)
+
+
+def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = False) -> Coordinates:
+    """The terms' weights must be powers of two, so that they round nothing."""
+    basis = find_basis(prepared, weights)
+    with_weak = with_weak and basis.weak.shape[1] > 0
+    precise = basis.precise or with_weak
+    build = _sparse_designs if prepared.sparse else _dense_designs
+    W, left_out, designs, column_length = build(prepared, weights, basis, with_weak)
+    inequalities, equalities = _limit_rows(prepared, weights.limits > 0, W, precise)
+    orthogonal = prepared.problem.plain and not prepared.sparse
+    frame = Frame(W.shape[1], tuple(designs), inequalities, equalities, orthogonal, column_length)
+    return Coordinates(prepared, weights, basis, W, left_out, precise, frame)
+
+
+def _dense_designs(
+    prepared: Prepared, weights: Weights, basis: Basis, with_weak: bool
+) -> tuple[Precise, Precise, list[Design], float]:
+    length = max(prepared.m, 1) ** 0.5
+    T = Precise.side_by_side(basis.strong, basis.weak) if with_weak else basis.strong
+    k = T.shape[1]
+    W = Precise(T.high * length) if basis.exact_from == k else (T * length)
+    W.low[:, : basis.exact_from] = 0
+
+    def design(data: TermRows, weight: float) -> Design:
+        rows, T = data.rows, Map(W if weight == 1 else Precise(weight * W.high, weight * W.low), basis.exact_from)
+        if not prepared.problem.plain and rows.local and (rows.m * k <= _KEPT_VALUES or rows.m <= _KEPT_RATIO * k):
+            return _kept(np.vstack(rows.sweep(_mapped, T)), data)
+        cheap = rows.may_copy and (rows.m * rows.n <= _SMALL_VALUES or rows.m <= _TALL_RATIO * rows.n)
+        if basis.exact_from == k and data.columns.in_range and not cheap and rows.m >= rows.n:
+            return Design(rows, T.T.high)
+        return Design(rows.transformed(T, keep=True))
+
+    left_out = basis.weak[:, :0] if with_weak else basis.weak
+    return W, left_out, list(map(design, prepared.terms, weights.terms)), length
+
+
+def _sparse_designs(
+    prepared: Prepared, weights: Weights, basis: Basis, with_weak: bool
+) -> tuple[Precise, Precise, list[Design], float]:
+    import scipy.sparse as sp
+
+    count = basis.strong.shape[1] + basis.weak.shape[1] * with_weak
+    T = Precise(
+        *(sp.hstack([getattr(basis.strong, half), getattr(basis.weak, half)], format="csr") for half in ("high", "low"))
+    )
+
+    def twin(matrix: SparseMatrix, scale: np.ndarray | float) -> SparseMatrix:
+        rows = scale_rows(sparse_product(matrix, T), np.broadcast_to(scale, matrix.shape[0]))
+        rows.eliminate_zeros()
+        return rows
+
+    scales = [
+        w * (1.0 if data.term.scale is None else data.term.scale)
+        for data, w in zip(prepared.terms, weights.terms, strict=True)
+    ]
+    twins = [twin(data.sparse, scale) for data, scale in zip(prepared.terms, scales, strict=True)]
+    others = (
+        twin(as_sparse(prepared.limits.matrix), weights.limits),
+        twin(as_sparse(cost_rows(prepared)), weights.costs),
+    )
+    stack = stacked([*twins, *others])
+    length, touched = lengths(stack, axis=0), np.sqrt(np.maximum(np.bincount(stack.indices, minlength=T.shape[1]), 1))
+    factors = np.where(np.arange(len(length)) < count, 1 / powers_of_two(length / touched / 1.5), inverse(length))
+    T = Precise(scale_columns(T.high, factors), scale_columns(T.low, factors))
+    designs = [_kept(scale_columns(Q, factors)[:, :count], data) for Q, data in zip(twins, prepared.terms, strict=True)]
+    return T[:, :count], T[:, count:], designs, float(touched[:count].mean()) if count else 1.0
+
+
+def _kept(matrix: Matrix, data: TermRows) -> Design:
+    return Design(LocalRows([Kept(matrix, data.term.scale)], matrix.shape[1], may_copy=True), None, matrix)
+
+
+def _mapped(block: Block, T: Map) -> list[np.ndarray]:
+    return [T.apply(block)]
+
+
+def _limit_rows(prepared: Prepared, included: np.ndarray, W: Precise, precise: bool) -> tuple[LimitRows, LimitRows]:
+    C, lower, upper = prepared.limits
+    if not included.any():
+        return (LimitRows.none(W.shape[1]),) * 2
+    if prepared.sparse:
+        matrix = sparse_product(as_sparse(C), W)
+    else:
+        matrix = product(C, W).high if precise else C @ W.high
+    length, equal = lengths(matrix, axis=1), lower == upper
+
+    def select(*sides: tuple[np.ndarray, float]) -> LimitRows:
+        sources = [np.flatnonzero(chosen & included & (length > 0)) for chosen, _ in sides]
+        sign = np.concatenate([np.full(len(source), side[1]) for source, side in zip(sources, sides, strict=True)])
+        source = np.concatenate(sources)
+        return LimitRows(scale_rows(matrix[source], sign / length[source]), source, sign / length[source])
+
+    equalities = select((equal, 1.0))
+    if not prepared.sparse and equalities.size > 1:
+        R, order = qr(equalities.matrix.T, mode="r", pivoting=True, check_finite=False)
+        independent = np.sort(order[: int((np.abs(R.diagonal()) > _REDUNDANT).sum())])
+        equalities = LimitRows(*(part[independent] for part in equalities))
+    return select((np.isfinite(upper) & ~equal, 1.0), (np.isfinite(lower) & ~equal, -1.0)), equalities

@@ -1,0 +1,144 @@
+"""What a sparse system would cost to factor in each way, judged from its pattern alone."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import spilu
+
+from ...kernels.sparse import column_counts
+from ...memory import limit_bytes
+from ...problem.kinds import SparseMatrix
+from ..precise import pattern
+
+# Nanoseconds for a multiplication and an addition: in BLAS, in a banded or sparse factorisation, and what any
+# factorisation and its solves spend on each unknown and entry.
+DENSE_TIME, _BANDED_TIME, _SPARSE_TIME, _TIME_PER_ENTRY = 0.05, 0.4, 0.8, 30.0
+# An ordering need not be looked for if a factorisation within the band would take less than this many nanoseconds.
+_NEGLIGIBLE_TIME = 2e6
+# Beyond this half width, pivoting within a band is slower than a sparse factorisation with a better ordering.
+_WIDEST_BAND = 32
+
+
+class Cost(NamedTuple):
+    time: float  # nanoseconds
+    doubles: float  # memory
+
+
+class Structure:
+    """The pattern of the kept rows M. Rows with one entry join the diagonal; the others are `linking`."""
+
+    def __init__(self, M: SparseMatrix, equal: np.ndarray) -> None:
+        self.M, self.equal, self.n = M, equal, M.shape[1]
+        self._counts = np.diff(M.indptr).astype(np.float64)
+        self.linking = (self._counts > 1) | (equal & (self._counts > 0))
+
+    @cached_property
+    def bordering(self) -> np.ndarray:
+        """The rows that are not summed into MᵀDM: the equalities, and rows so long that they would fill it."""
+        return self.linking & (self.equal | self.long)
+
+    @cached_property
+    def long(self) -> np.ndarray:
+        """The split of least cost. Summing a row of e entries takes e² operations, and e³/6 more to factor its clique.
+
+        Bordering k rows takes about k operations for each of their entries, and k³/6 to factor their own block.
+        """
+        counts = np.sort(self._counts[~self.equal])
+        if not len(counts):
+            return np.zeros(len(self.equal), dtype=bool)
+        before, k = np.r_[0.0, counts], np.arange(len(counts), -1.0, -1)
+        bordered_entries = counts.sum() - np.cumsum(before)
+        work = np.cumsum(before**2) / 2 + before**3 / 6 + k * (bordered_entries / 2 + 4 * self.n) + k**3 / 6
+        return self._counts > max(before[work.argmin()], 1)
+
+    @cached_property
+    def augmented(self) -> SparseMatrix:
+        """The pattern of [[I, Mᵀ], [M, I]] for the linking rows."""
+        rows = pattern(self.M[self.linking])
+        return sp.block_array([[sp.eye_array(self.n), rows.T], [rows, sp.eye_array(rows.shape[0])]], format="csr")
+
+    @cached_property
+    def condensed(self) -> SparseMatrix:
+        """The pattern of [[MᵀM + I, Bᵀ], [B, I]], where B is the bordering rows and M the other linking ones."""
+        rows, border = pattern(self.M[self.linking & ~self.bordering]), pattern(self.M[self.bordering])
+        gram = rows.T @ rows + sp.eye_array(self.n)
+        return sp.block_array([[gram, border.T], [border, sp.eye_array(border.shape[0])]], format="csr")
+
+    @cached_property
+    def band(self) -> tuple[np.ndarray, int]:
+        """An order of the augmented system's unknowns, and the half width that it gives."""
+        if self._counts.max(initial=0) > 2 * _WIDEST_BAND:
+            return np.zeros(0, dtype=int), self.n + len(self.equal)
+        return _narrowed(self.augmented)
+
+    def banded_cost(self) -> Cost:
+        size, width = self.n + int(self.linking.sum()), self.band[1]
+        if width > _WIDEST_BAND:
+            return Cost(np.inf, np.inf)
+        return Cost(_BANDED_TIME * size * 2.0 * width**2 + _TIME_PER_ENTRY * size, size * (3.0 * width + 1))
+
+    def wide_cost(self) -> Cost:
+        k = float(self.linking.sum())
+        return Cost(DENSE_TIME * (k * k * self.n / 2 + k**3) + 2 * k * self.n, 3 * k * self.n + 20 * k * k)
+
+    def least_condensed_cost(self) -> Cost:
+        """What forming the matrix costs, before any fill."""
+        summed, k = self._counts[self.linking & ~self.bordering], float(self.bordering.sum())
+        border = float(self._counts[self.bordering].sum())
+        entries = min(summed @ summed, float(self.n) ** 2) / 2 + border + self.n + k
+        # Rows that share columns meet in the factor, whichever is eliminated first.
+        meetings = min(border * border / self.n, (self._counts[self.bordering] ** 2).sum()) / 2
+        return Cost(_SPARSE_TIME * (summed @ summed / 2 + meetings) + _TIME_PER_ENTRY * entries, 10 * entries)
+
+    def condensed_cost(self, rival: float) -> Cost:
+        """An upper bound, which is sharpened only while the factor might not fit or be slower than `rival`."""
+        least = self.least_condensed_cost()
+        if least.time >= rival or 8 * least.doubles > limit_bytes():
+            return least
+        cost = self._within_envelope + np.array(least)
+        if (cost[0] > rival and cost[0] > _NEGLIGIBLE_TIME) or 8 * cost[1] > limit_bytes() / 4:
+            cost = np.minimum(cost, self._with_least_degree + np.array(least))
+        return Cost(*cost)
+
+    @cached_property
+    def _core(self) -> tuple[SparseMatrix, int]:
+        """The condensed pattern without its nearly full rows, which any ordering puts last; and their number."""
+        K = self.condensed
+        light = np.diff(K.indptr) <= max(16, 10 * K.shape[0] ** 0.5)
+        return K if light.all() else K[light][:, light], int((~light).sum())
+
+    def _factor_cost(self, counts: np.ndarray) -> np.ndarray:
+        full = self._core[1]
+        counts = np.r_[counts + full, np.arange(full)]
+        return np.array([_SPARSE_TIME * (counts @ counts) / 2 + 8 * counts.sum(), 3 * counts.sum()])
+
+    @cached_property
+    def _within_envelope(self) -> np.ndarray:
+        K = self._core[0]
+        if not K.shape[0]:
+            return self._factor_cost(np.zeros(0))
+        place = np.argsort(reverse_cuthill_mckee(K, symmetric_mode=True))
+        first = np.minimum.reduceat(place[K.indices], K.indptr[:-1])
+        return self._factor_cost(np.cumsum(np.bincount(first, minlength=len(place)) - 1.0))
+
+    @cached_property
+    def _with_least_degree(self) -> np.ndarray:
+        """SuperLU gives its minimum-degree ordering with an incomplete factorisation that keeps nothing."""
+        K = self._core[0]
+        if not K.shape[0]:
+            return self._factor_cost(np.zeros(0))
+        dominant = (1e-9 * pattern(K) + sp.eye_array(K.shape[0])).tocsc()
+        options = {"SymmetricMode": True}
+        place = spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c
+        order = np.argsort(place)
+        K = K[order][:, order]
+        return self._factor_cost(column_counts(K.indptr, K.indices, limit_bytes() / 8))
+
+
+def _narrowed(K: SparseMatrix) -> tuple[np.ndarray, int]:
+    order = reverse_cuthill_mckee(K, symmetric_mode=True)
+    place = np.argsort(order)
+    return order, int(np.abs(np.repeat(place, np.diff(K.indptr)) - place[K.indices]).max(initial=0))

@@ -1,0 +1,134 @@
+"""Solve with whichever factorisation suits the rows, and refine the answer against them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...errors import InputError
+from ...problem.kinds import Matrix
+from ..matrices import inverse, single_entries
+from .dense import DenseFactor, InBasis, accurate_root
+
+Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_MOST_REFINEMENTS = 8
+# Relative residuals: one that is not worth refining, and one for which a sturdier factorisation is tried.
+_ACCURATE, _INACCURATE = 1e-13, 1e-8
+
+
+class Solved(NamedTuple):
+    z: np.ndarray
+    forces: np.ndarray  # ω
+    error: float = 0.0
+
+
+class Equations:
+    """`M` is dense or CSR, and `equal` marks its equalities. Only a dense system has an H."""
+
+    def __init__(self, M: Matrix, equal: np.ndarray) -> None:
+        self._M, self._equal = M, equal
+        self._sparse = None if isinstance(M, np.ndarray) else _SparseFactors(M, equal)
+        self._transposed = M.T
+        self._root: np.ndarray | None = None
+
+    def update(
+        self, weights: np.ndarray, H: np.ndarray | None = None, diagonal: float = 0.0, in_basis: InBasis | None = None
+    ) -> None:
+        """Factor anew. `in_basis(T)` sums TᵀHT from the rows."""
+        self._weights, self._diagonal, k = np.where(self._equal, np.inf, weights), diagonal, self._M.shape[1]
+        self._compliance = inverse(self._weights)
+        if self._sparse is not None:
+            self._solve = self._sparse.factor(diagonal, self._weights)
+            return
+        if H is None or not k:
+            self._root = diagonal**0.5 * np.eye(k if diagonal else 0, k)
+        elif diagonal:
+            shifted = in_basis and (lambda T: in_basis(T) + diagonal * (T.T @ T))
+            self._root = accurate_root(H + diagonal * np.eye(k), shifted)
+        else:
+            self._root = accurate_root(H, in_basis)
+        if len(weights) and k:
+            self._solve = DenseFactor(self._M, self._weights, self._root).solve
+
+    def solve(self, rhs: np.ndarray, target: np.ndarray | None = None) -> Solved:
+        """NaN if the system cannot be factored."""
+        m, k = self._M.shape
+        if not k:
+            return Solved(rhs, np.zeros(m) if target is None else -np.where(self._equal, 0, self._weights) * target)
+        if not m and self._root is not None:
+            return Solved(lapack.dpotrs(self._root, rhs)[0] if len(self._root) else 0 * rhs, np.zeros(0))
+        target = np.zeros(m) if target is None else target
+        best = self._refined(rhs, target)
+        while not best.error <= _INACCURATE and self._sparse is not None and self._sparse.fall_back():
+            self._solve = self._sparse.factor(self._diagonal, self._weights)
+            best = min(best, self._refined(rhs, target), key=lambda solved: np.nan_to_num(solved.error, nan=np.inf))
+        return best
+
+    def _refined(self, rhs: np.ndarray, target: np.ndarray) -> Solved:
+        z, forces = self._solve(rhs, target)
+        best = None
+        for _ in range(_MOST_REFINEMENTS):
+            curved = self._diagonal * z if self._root is None else (self._root @ z) @ self._root
+            fitted = self._M @ z
+            unbalanced = rhs - curved - self._transposed @ forces
+            missed = np.where(self._weights > 0, target - fitted + self._compliance * forces, 0.0)
+            error = max(_share(unbalanced, rhs, 1e-3 * forces), _share(missed, target, fitted, 1e-3 * z))
+            progress = best is None or error < best.error / 2
+            if best is None or error < best.error:
+                best = Solved(z, forces, error)
+            if not (progress and error > _ACCURATE):
+                break
+            dz, d_forces = self._solve(unbalanced, missed)
+            z, forces = z + dz, forces + d_forces
+        assert best is not None
+        return best
+
+
+def _share(residual: np.ndarray, *terms: np.ndarray) -> float:
+    return float(np.abs(residual).max(initial=0.0) / max(*(np.abs(term).max(initial=0.0) for term in terms), 1e-300))
+
+
+class _SparseFactors:
+    """Folds the rows with one entry into the diagonal, and gives the others to the plan's present factorisation."""
+
+    def __init__(self, M: Matrix, equal: np.ndarray) -> None:
+        from . import sparse
+        from .structure import Structure
+
+        self._structure = Structure(M, equal)
+        self._cost, self._kinds = sparse.plan(self._structure)
+        self._require_room = sparse.require_room
+        self._use(self._kinds.pop(0))
+        rows, columns, values = single_entries(M)
+        self._single = tuple(part[~equal[rows]] for part in (rows, columns, values))
+
+    def _use(self, kind: type) -> None:
+        self._require_room(self._cost, self._structure, kind)
+        self._factorisation = kind(self._structure)
+
+    def fall_back(self) -> bool:
+        """Move on to a sturdier factorisation, if there is one that fits in memory."""
+        try:
+            self._use(self._kinds.pop(0))
+        except (IndexError, InputError):
+            return False
+        return True
+
+    def factor(self, diagonal: float, weights: np.ndarray) -> Solve:
+        (rows, columns, values), linking, n = self._single, self._structure.linking, self._structure.n
+        weighted, finite = weights[rows] * values, np.where(np.isinf(weights), 0.0, weights)
+        solve_linking = self._factorisation.factor(
+            diagonal + np.bincount(columns, weighted * values, n), weights[linking]
+        )
+
+        def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if solve_linking is None:
+                return np.nan * rhs, np.nan * target
+            forces = -finite * target
+            z, forces[linking] = solve_linking(rhs + np.bincount(columns, weighted * target[rows], n), target[linking])
+            forces[rows] = weights[rows] * (values * z[columns] - target[rows])
+            return z, forces
+
+        return solve

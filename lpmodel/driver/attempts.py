@@ -1,0 +1,138 @@
+"""Run a backend on the normalised problem, and go round again where a fresh centre would help."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends import Backend
+from ..certificate import Verdict
+from ..design.blocks import Block
+from ..design.coordinates import Coordinates
+from ..design.precise import Precise
+from ..design.prepared import Prepared
+from ..design.rows import rowless
+from ..normalise import Attempt, normalise
+from ..normalise.normalised import finite_or_zero
+from ..result import Status
+from ..solvers.contract import Monitor
+
+# Centring on a point this many times larger than the answer leaves that many roundings in it.
+_DISTANT = 1e3
+# What the solver aims at when a gross outlier makes up so much of the objective that the gap says little about x.
+_POLISHED = 1e-14
+# Roundings by which inequalities are tightened so that a rounded x meets them; and by which they are eased when they
+# meet in a single point, which the rounding of the user's own numbers may have pushed them past.
+_INWARDS, _OUTWARDS = 0.5, -16.0
+
+
+class Outcome(NamedTuple):
+    verdict: Verdict
+    stopped: Status  # how the backend ended, which is the status unless the verdict is optimal
+    note: str
+    backend: str
+    coordinates: Coordinates
+    scale: float
+    origin: np.ndarray
+    point: Precise  # x before it was rounded
+
+    @property
+    def status(self) -> Status:
+        return Status.OPTIMAL if self.verdict.optimal else self.stopped
+
+
+class Run(NamedTuple):
+    """A backend with its options, at work on one problem. `tol` is relative to the objective F."""
+
+    prepared: Prepared
+    backend: Backend
+    monitor: Monitor
+    options: Mapping[str, Any]
+    tol: float
+
+    def once(self, attempt: Attempt, aim: float | None = None) -> Outcome:
+        problem = normalise(self.prepared, attempt, self.tol)
+        self.monitor.report, self.monitor.tol = problem.reported, aim or self.tol
+        candidate, place = self.backend.solve(problem, self.monitor, **self.options), problem.place
+        return Outcome(
+            problem.verdict(candidate),
+            self.monitor.limit_reached() or candidate.stopped,
+            candidate.note,
+            candidate.route or self.backend.name,
+            place.coordinates,
+            place.scales.scale,
+            place.origin.high,
+            place.point(finite_or_zero(candidate.z)),
+        )
+
+    def with_restarts(self, first: Attempt, diagnose: Callable[[Outcome], np.ndarray | None] | None = None) -> Outcome:
+        """`diagnose` is shown a first outcome that is not optimal. It may raise, or give a better point to go on from."""
+        best = latest = self.once(first)
+        if best.verdict.optimal:
+            return self._polished(best, first)
+        rescue = diagnose(best) if diagnose else None
+        around = best.point if rescue is None else Precise(rescue)
+        for number, restart in enumerate(_RESTARTS if self.backend.restarts else ()):
+            at_rounding = number and best.verdict.feasible and best.verdict.limited_by_rounding
+            if best.verdict.optimal or at_rounding or self.monitor.limit_reached() or latest.verdict.proof.followed:
+                break
+            if attempt := restart(Attempt(around=around, with_weak=first.with_weak), best):
+                latest = self.once(attempt)
+                best = better(best, latest)
+                around = best.point if best.verdict.feasible or rescue is None else latest.point
+        return best
+
+    def _polished(self, best: Outcome, first: Attempt) -> Outcome:
+        if not self.backend.restarts or self.monitor.limit_reached() or not _follows_an_outlier(self.prepared, best):
+            return best
+        again = self.once(Attempt(around=best.point, with_weak=first.with_weak), min(self.tol, _POLISHED))
+        return self._polished(again, first) if again.verdict.optimal and (again.origin != best.origin).any() else best
+
+
+def _recentred(attempt: Attempt, best: Outcome) -> Attempt:
+    rounded = not best.verdict.feasible and best.verdict.limited_by_rounding
+    return attempt._replace(margin=_INWARDS) if rounded else attempt
+
+
+def _from_afar(attempt: Attempt, best: Outcome) -> Attempt | None:
+    problem = best.verdict.problem
+    return attempt._replace(around=None, far=True) if problem.has_limits and problem.terms else None
+
+
+def _eased(attempt: Attempt, best: Outcome) -> Attempt:
+    return attempt._replace(margin=_OUTWARDS) if best.verdict.problem.constraints else attempt
+
+
+_RESTARTS = (_recentred, _from_afar, _recentred, _eased)
+
+
+def better(first: Outcome, second: Outcome) -> Outcome:
+    """The better point, with the better of the two proofs."""
+    if second.verdict.optimal:
+        return second
+    best, other = sorted((second, first), key=_shortfall)
+    borrowed = best.verdict.with_proof(other.verdict.proof)
+    return best._replace(verdict=borrowed) if borrowed.bound > best.verdict.bound else best
+
+
+def _shortfall(outcome: Outcome) -> tuple[float, ...]:
+    verdict = outcome.verdict
+    return (0, verdict.value, verdict.gap) if verdict.feasible else (1, np.nan_to_num(verdict.violation, nan=np.inf))
+
+
+def _follows_an_outlier(prepared: Prepared, outcome: Outcome) -> bool:
+    """Whether the origin has followed a gross outlier, which a term with p = 1 is meant to ignore."""
+    if not prepared.terms or prepared.measures[0].p != 1:
+        return False
+    data = prepared.terms[0]
+    excess = data.columns.norms @ (np.abs(outcome.origin) / _DISTANT - np.abs(outcome.verdict.x)) / data.rows.m**0.5
+    if not excess > 0:
+        return False
+    sample = np.concatenate(data.rows.sweep(_nonzero_sample, 1 + data.rows.m // 1000, read=[data.b]))
+    return bool(len(sample) and excess > np.quantile(sample, 0.25, method="lower"))
+
+
+@rowless
+def _nonzero_sample(block: Block, b: np.ndarray, stride: int) -> list[np.ndarray]:
+    sizes = np.abs(block.scaled(b)[::stride])
+    return [sizes[sizes > 0]]

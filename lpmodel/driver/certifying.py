@@ -1,0 +1,43 @@
+"""Judge a point that comes from outside."""
+
+import numpy as np
+
+from ..backends import BACKENDS
+from ..certificate import Claim, Evaluation, Verdict, judge
+from ..certificate.claim import Hint
+from ..design.blocks import Block
+from ..design.coordinates import Weights, build_coordinates
+from ..design.prepared import Prepared
+from ..design.residuals import unscaled
+from ..design.rows import rowless
+from ..normalise.start import essential_part
+from ..problem.kinds import PerRow
+from ..solvers.contract import Monitor
+from .solving import solve
+
+# How closely our own solve bounds the optimum, if the tolerance asks for less.
+_SHARP = 1e-10
+# Coefficients this many times larger than a solution needs have chosen their own rounding, and it excuses nothing.
+_NEEDLESS = 10.0
+
+
+def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
+    """Against the bound of our own solve."""
+    outcome = solve(prepared, BACKENDS["auto"], Monitor(min(tol, _SHARP)), {})
+    ours, norms, tol = outcome.verdict, outcome.coordinates.basis.norms, prepared.problem.tolerance(tol)
+    needless = norms @ np.abs(x) > _NEEDLESS * (norms @ np.abs(ours.x))
+    return Verdict(Evaluation.at(prepared, x, tol), ours.proof, ours.kkt, tol, np.abs(ours.x if needless else x))
+
+
+def by_dual(prepared: Prepared, x: np.ndarray, dual: PerRow, tol: float) -> Verdict:
+    """Against the user's multipliers for a plain fit, in the form of `Result.dual`."""
+    rows, coordinates = prepared.terms[0].rows, build_coordinates(prepared, Weights.of_terms(prepared))
+    y = rows.vector()
+    rows.sweep(_from_dual, read=[rows.adopt(dual)], write=[y])
+    claim = Claim(x, [Hint(y)], np.zeros(len(prepared.limits.lower)), np.zeros(0))
+    return judge(coordinates, claim, tol, np.abs(essential_part(coordinates, x)))
+
+
+@rowless
+def _from_dual(block: Block, dual: np.ndarray, y: np.ndarray) -> None:
+    y[:] = unscaled(block, dual)

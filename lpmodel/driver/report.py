@@ -1,0 +1,152 @@
+"""Say how a solve ended and what to do about it, and express its multipliers in the user's terms."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from ..certificate import Verdict
+from ..certificate.verdict import MOST_EXCUSED
+from ..design.blocks import Block
+from ..design.coordinates import Weights, find_basis
+from ..design.matrices import as_dense, scale_rows
+from ..design.precise import EPS
+from ..design.rows import rowless
+from ..errors import ConvergenceWarning, PrecisionWarning
+from ..problem.kinds import PerRow
+from ..problem.problem import times_power_of_two
+from ..result import Status
+from ..solvers.contract import Monitor
+from ..text import listing
+from .attempts import Outcome
+
+# A column is named if it has this share of the largest part in a cancellation.
+_INVOLVED = 1e-3
+_MOST_DIRECTIONS = 200
+
+_warns = ContextVar("warns", default=True)
+
+
+@contextmanager
+def no_convergence_warning() -> Iterator[None]:
+    """For callers that report the status themselves. Unlike a warning filter, this leaves other threads alone."""
+    token = _warns.set(False)
+    try:
+        yield
+    finally:
+        _warns.reset(token)
+
+
+def warn(message: str, status: Status, caveat: str) -> None:
+    """From the caller of the function that calls this."""
+    if caveat:
+        warnings.warn(caveat, PrecisionWarning, stacklevel=3)
+    if status is not Status.OPTIMAL and _warns.get():
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def rank_of(outcome: Outcome) -> int:
+    """Of the first term's weighted design, counting the weak directions that the solution uses."""
+    coordinates, prepared = outcome.coordinates, outcome.coordinates.prepared
+    basis, left_out = coordinates.basis, outcome.verdict.proof.left_out
+    used = basis.weak.shape[1] - coordinates.left_out.shape[1] if left_out is None else 0
+    if not prepared.problem.plain:
+        basis = find_basis(prepared, Weights.of_terms(prepared, 1.0 * (np.arange(len(prepared.terms)) == 0)))
+    return min(basis.rank + used, prepared.n - (0 if left_out is None else left_out.shape[1]))
+
+
+def caveat(verdict: Verdict, rank: int | None = None) -> str:
+    """What the proof leaves out, if anything."""
+    left_out = verdict.proof.left_out
+    if left_out is None or verdict.proof.followed:
+        return ""
+    claim = f"rank {rank}" if rank is not None else f"a design with {left_out.shape[1]} direction(s) fewer"
+    parts = np.abs(as_dense(scale_rows(left_out.high[:, :_MOST_DIRECTIONS], _column_sizes(verdict))))
+    return (
+        f"{_columns((parts / parts.max(axis=0)).max(axis=1)).capitalize()} depend on each other only to within rounding, "
+        f"so the claim is for {claim}. Drop one of them, or centre them if they carry an offset."
+    )
+
+
+def message(outcome: Outcome, monitor: Monitor, tol: float) -> str:
+    verdict = outcome.verdict
+    if verdict.optimal:
+        if verdict.within_tol:
+            return f"Proven optimal, with a relative gap of {verdict.gap:.1e}."
+        if verdict.gap <= 2 * MOST_EXCUSED + tol:
+            return (
+                f"Proven optimal to within what rounding x to float64 costs, with a relative gap of {verdict.gap:.1e}."
+            )
+        return "Proven optimal to within the rounding error of the residuals."
+    if not verdict.feasible:
+        found = f"Not proven optimal: the best point found breaks a limit by {verdict.violation:.1e} (relative)."
+    else:
+        found = f"Not proven optimal: the proven gap is {verdict.gap:.1e}, and tol is {tol:g}."
+    return f"{found} {_reason(outcome, monitor)}"
+
+
+def _reason(outcome: Outcome, monitor: Monitor) -> str:
+    verdict = outcome.verdict
+    if outcome.status is Status.TIME_LIMIT:
+        return outcome.note or "It ran out of time; raise time_limit."
+    if outcome.status is Status.ITERATION_LIMIT and monitor.iterations_left == 0:
+        return outcome.note or "It ran out of iterations; raise max_iter."
+    if is_beyond_float64(outcome):
+        parts = _column_sizes(verdict) * np.abs(outcome.point.high)
+        return (
+            f"The best coefficients cannot be held in float64, because {_columns(parts / parts.max())} cancel each other "
+            "beyond its 16 digits. Centre them (subtract a typical time, year or coordinate, also from b), or use "
+            "polyfit. If a few extreme rows far outweigh the others, state those as equality constraints instead."
+        )
+    if outcome.note:
+        return outcome.note
+    if outcome.backend == "specialized" and verdict.gap < 1e-3:
+        return "The method could get no closer in double precision; a larger tol accepts this point."
+    if outcome.backend == "specialized":
+        return "The method stalled. Look for extreme rows, nearly dependent columns, or limits in very different units."
+    return f'Backend "{outcome.backend}" got no closer; try backend="specialized".'
+
+
+def is_beyond_float64(outcome: Outcome) -> bool:
+    verdict, point = outcome.verdict, outcome.verdict.point
+    if not point.finite or not point.terms:
+        return False
+    weak = outcome.coordinates.basis.weak.shape[1] > outcome.coordinates.left_out.shape[1] or verdict.proof.followed
+    coarse = any(term.rounding > MOST_EXCUSED * term.size > 0 for term in point.terms[:1])
+    return bool(weak or coarse or (verdict.limited_by_rounding and verdict.rounding_cost > 1e3 * EPS * point.magnitude))
+
+
+def _column_sizes(verdict: Verdict) -> np.ndarray:
+    prepared = verdict.point.prepared
+    return np.hypot.reduce(
+        [np.full(prepared.n, 1e-300), *(d.columns.norms / (d.columns.norms.max() or 1.0) for d in prepared.terms)]
+    )
+
+
+def _columns(shares: np.ndarray) -> str:
+    involved = [str(j) for j in np.flatnonzero(shares >= _INVOLVED)]
+    return f"column{'s' * (len(involved) > 1)} {listing(involved, 8)}"
+
+
+def slope(verdict: Verdict) -> float:
+    """The factor that turns the proof's multipliers into derivatives of the reported objective, F^(1/root)."""
+    root, proof = verdict.problem.root, verdict.proof
+    if root == 1:
+        return float(times_power_of_two(1.0, proof.exponent))
+    value = times_power_of_two(np.float64(verdict.point.value), verdict.point.exponent - proof.exponent)
+    return float(verdict.value / (root * value)) if 0 < value < np.inf else 0.0
+
+
+def published_dual(verdict: Verdict, number: int) -> PerRow:
+    """To be called once for each term."""
+    rows, dual, factor = verdict.point.prepared.terms[number].rows, verdict.proof.duals[number], slope(verdict)
+    if factor != 1:
+        rows.sweep(_multiply, factor, write=[dual])
+    return rows.publish(dual)
+
+
+@rowless
+def _multiply(block: Block, vector: np.ndarray, factor: float) -> None:
+    vector *= factor

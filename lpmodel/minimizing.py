@@ -1,0 +1,132 @@
+"""`minimize`: check a sum of terms, hand it to the driver, and report."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import backends, driver
+from .certificate import Verdict
+from .design.blocks import Block
+from .design.precise import Precise
+from .design.prepared import Prepared
+from .design.residuals import residuals_of
+from .design.rows import rows_of
+from .design.threads import single_threaded_blas
+from .driver import report
+from .problem import inputs
+from .problem.assembly import Assembly, assemble, counts
+from .problem.terms import Objective, Summand
+from .result import Record, Solution, TermResult
+from .solvers.contract import checked_monitor
+
+
+def minimize(
+    objective: Objective,
+    backend: str = "auto",
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    x0: Any = None,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    callback: Callable[[Record], Any] | None = None,
+    **options: Any,
+) -> Solution:
+    """Minimise a sum of terms, and prove the answer.
+
+    Parameters
+    ----------
+    objective : Objective
+        A sum of `loss`, `norm`, `huber` and `linear` terms, each with its own design, p and factor.
+    backend : str
+        ``"auto"`` or ``"specialized"``; or ``"ipopt"``, ``"clarabel"`` or ``"cvxpy"`` for a second opinion.
+        From ``"auto"``, coefficients at a bound or at zero under an ℓ1 penalty are exactly there.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+    constraints : one constraint or a list of them
+        Each is a `scipy.optimize.LinearConstraint`, or ``term <= number``.
+    x0, tol, max_iter, time_limit, verbose, callback, **options
+        As for `fit`. `tol` is relative to the sum of the terms' sizes.
+
+    Returns
+    -------
+    Solution
+        Its status is ``"optimal"`` only if that is proven; any other comes with a `ConvergenceWarning`.
+
+    Raises
+    ------
+    InputError, InfeasibleError, UnboundedError, BackendUnavailableError
+
+    Examples
+    --------
+    A lasso for the 90% quantile::
+
+        lpmodel.minimize(lpmodel.loss(A, b, p=1, quantile=0.9) + 5 * lpmodel.norm(p=1))
+    """
+    monitor = checked_monitor(tol, max_iter, time_limit, verbose, callback, "objective")
+    assembly = assemble(objective, bounds, constraints, x0)
+    problem = assembly.problem
+    chosen = backends.choose(backend, problem, options)
+    start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "coefficient").copy()
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        outcome = driver.solve(Prepared(problem), chosen, monitor, options, start)
+        verdict, caveat = outcome.verdict, report.caveat(outcome.verdict)
+        bound_multipliers, constraint_multipliers = _multipliers(assembly, verdict)
+        solution = Solution(
+            x=verdict.x,
+            objective=verdict.value,
+            lower_bound=verdict.lower_bound,
+            gap=verdict.gap,
+            terms=_terms(objective, verdict),
+            bound_multipliers=bound_multipliers,
+            constraint_multipliers=constraint_multipliers,
+            kkt=verdict.kkt,
+            status=outcome.status,
+            message=f"{report.message(outcome, monitor, tol)} {caveat}".rstrip(),
+            backend=outcome.backend,
+            iterations=len(monitor.history),
+            history=tuple(monitor.history),
+            solve_time=monitor.seconds,
+        )
+    report.warn(solution.message, solution.status, caveat)
+    return solution
+
+
+def _multipliers(assembly: Assembly, verdict: Verdict) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    slope, proof = report.slope(verdict), verdict.proof
+    of_bounds, of_linear = verdict.point.prepared.unstack(slope * proof.multipliers)
+    pairs = zip(proof.prices, assembly.limit_slopes, strict=True)
+    found = [*of_linear, *(np.array([-slope * price * of_limit if price else 0.0]) for price, of_limit in pairs)]
+    return of_bounds, tuple(found[i] for i in np.argsort(assembly.problem.places))
+
+
+def _terms(objective: Objective, verdict: Verdict) -> tuple[TermResult, ...]:
+    point, results, number = verdict.point, [], 0
+    for summand in objective.summands:
+        if not counts(summand):
+            results.append(_idle_term(summand, verdict))
+            continue
+        term, rows = point.terms[number], point.prepared.terms[number].rows
+        value = verdict.value if verdict.problem.lone else float(point.prepared.measures[number].value(term.size))
+        results.append(
+            TermResult(str(summand), value, rows.publish(term.residuals), report.published_dual(verdict, number))
+        )
+        number += 1
+    return tuple(results)
+
+
+def _idle_term(summand: Summand, verdict: Verdict) -> TermResult:
+    """A linear term, or one with the factor 0."""
+    if summand.kind == "linear":
+        return TermResult(str(summand), summand.factor * verdict.point.linear(summand.b), None, None)
+    term = summand.term(len(verdict.x))
+    rows = rows_of(term.A)
+    residuals = rows.vector()
+    rows.sweep(_residuals, Precise(verdict.x), read=[rows.adopt(term.b)], write=[residuals])
+    return TermResult(str(summand), 0.0, rows.publish(residuals), 0 * term.b)
+
+
+def _residuals(block: Block, b: np.ndarray, out: np.ndarray, x: Precise) -> None:
+    out[:] = residuals_of(block, b, x)

@@ -1,0 +1,54 @@
+"""The residuals of a point that may become the origin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..design.blocks import Block
+from ..design.precise import EPS, Precise, product
+from ..design.prepared import Prepared
+from ..design.residuals import Knee, residuals_of, size_of
+from ..design.rows import Vector
+from ..design.sums import Norm
+from ..problem.problem import Measure
+
+# Residuals whose rounding is above this share of them are computed in double-double arithmetic.
+_NOISY = 1e-10
+
+
+class Survey(NamedTuple):
+    """`residuals` have their row scale. `levels` is C x."""
+
+    x: Precise
+    residuals: list[Vector]
+    sizes: np.ndarray
+    lengths: np.ndarray
+    levels: Precise
+    precise: bool
+
+    def excess(self, prepared: Prepared) -> np.ndarray:
+        """By how much each limit is broken; negative where there is room."""
+        return np.maximum(prepared.limits.lower - self.levels.high, self.levels.high - prepared.limits.upper)
+
+
+def survey(prepared: Prepared, x: Precise, precise: bool = False) -> Survey:
+    residuals = [data.rows.vector() for data in prepared.terms]
+    sums = [
+        data.rows.sweep(_residuals, x if precise else x.high, measure, read=[data.b, data.knee], write=[vector])
+        for data, measure, vector in zip(prepared.terms, prepared.measures, residuals, strict=True)
+    ]
+    sizes, lengths = np.array([[part.value for part in pair] for pair in sums]).reshape(-1, 2).T
+    if not precise:
+        x = Precise(x.high)
+        cancelling = [data.columns.norms @ np.abs(x.high) for data in prepared.terms]
+        if (EPS * np.array(cancelling) > _NOISY * lengths).any():
+            return survey(prepared, x, True)
+    levels = product(prepared.limits.matrix, x) if len(prepared.limits.lower) else Precise(np.zeros(0))
+    return Survey(x, residuals, sizes, lengths, levels, precise)
+
+
+def _residuals(
+    block: Block, b: np.ndarray, knee: Knee, out: np.ndarray, x: np.ndarray | Precise, measure: Measure
+) -> tuple[Norm, Norm]:
+    out[:] = block.scaled(residuals_of(block, b, x))
+    return size_of(out, knee, measure), Norm.of(out, 2.0)

@@ -1,0 +1,103 @@
+"""Put the user's objective, bounds and constraints together as one checked problem."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InfeasibleError, InputError
+from . import inputs
+from .checking import check_bounds, check_constraint, listed
+from .problem import OBJECTIVE, Budget, Constraint, Problem, Term, as_norm_if_lone
+from .terms import Limit, Objective, Summand
+
+
+class Assembly(NamedTuple):
+    """The problem, and for each of its budgets the derivative of its limit with respect to the user's."""
+
+    problem: Problem
+    limit_slopes: tuple[float, ...]
+
+
+def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> Assembly:
+    """`x` is a point that may tell the number of coefficients, if nothing else does."""
+    if not isinstance(objective, Objective):
+        raise InputError(
+            f"the objective must be a sum of lpmodel.loss, norm, huber and linear terms, not {type(objective).__name__}"
+        )
+    given = listed(constraints)
+    n = _coefficient_count(objective, bounds, given, x)
+    terms, cost = _split(objective, n, OBJECTIVE)
+    linear: dict[int, Constraint] = {}
+    budgets: dict[int, Budget] = {}
+    slopes = []
+    for place, item in enumerate(given):
+        name = f"constraints[{place}]"
+        if isinstance(item, Objective):
+            raise InputError(f"{name} is the term {item}, with no limit; write term <= number")
+        if not isinstance(item, Limit):
+            linear[place] = check_constraint(item, name, n)
+            continue
+        spent, spent_cost = _split(item.left, n, len(budgets))
+        if item.limit == -np.inf or (item.limit < 0 and spent_cost is None):
+            raise InfeasibleError(f"{name} cannot be met: {item.left} is never as low as {item.limit:g}")
+        if not spent or item.limit == np.inf:
+            row = np.zeros(n) if spent_cost is None else spent_cost
+            linear[place] = Constraint(row[None], np.full(1, -np.inf), np.full(1, item.limit))
+            continue
+        budget, slope = Budget(item.limit, spent_cost), 1.0
+        if len(spent) == 1 and spent_cost is None:  # a limit on a loss is one on its norm, which is better scaled
+            measure = spent[0].measure
+            spent = [spent[0]._replace(measure=measure._replace(degree=1.0))]
+            budget = Budget(item.limit ** (1 / measure.degree))
+            slope = budget.limit / item.limit / measure.degree if item.limit else 1.0 if measure.degree == 1 else np.inf
+        terms, budgets[place] = terms + spent, budget
+        slopes.append(slope)
+    lower, upper = check_bounds(bounds, n)
+    problem = Problem(
+        n, tuple(terms), lower, upper, tuple(linear.values()), cost, tuple(budgets.values()), 1.0, (*linear, *budgets)
+    )
+    return Assembly(as_norm_if_lone(problem), tuple(slopes))
+
+
+def counts(summand: Summand) -> bool:
+    """Whether a summand becomes one of the problem's terms."""
+    return summand.kind != "linear" and summand.factor > 0
+
+
+def _split(objective: Objective, n: int, budget: int) -> tuple[list[Term], np.ndarray | None]:
+    terms = [summand.term(n) for summand in objective.summands if counts(summand)]
+    cost = sum((summand.factor * summand.b for summand in objective.summands if summand.kind == "linear"), np.zeros(n))
+    if not np.isfinite(cost).all():
+        raise InputError(f"the linear part of {objective} is too large for double precision")
+    return [term._replace(measure=term.measure._replace(budget=budget)) for term in terms], cost if cost.any() else None
+
+
+def _coefficient_count(objective: Objective, bounds: Any, constraints: list[Any], x: Any) -> int:
+    told = list(_told_counts(objective, constraints))
+    for name, count in told:
+        if count != told[0][1]:
+            raise InputError(f"{name} has {count} coefficients, but {told[0][0]} has {told[0][1]}")
+    if told:
+        return told[0][1]
+    sides = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds if isinstance(bounds, list | tuple) else ()
+    lengths = [len(side) for side in sides if np.ndim(side) and len(side) > 1]
+    lengths += [] if x is None else [inputs.real_array(x, "x0").size]
+    if not lengths or not lengths[0]:
+        raise InputError(
+            f"nothing tells how many coefficients {objective} has; give a term its A, or pass b, bounds or x0 as vectors"
+        )
+    return lengths[0]
+
+
+def _told_counts(objective: Objective, constraints: list[Any]) -> Iterator[tuple[str, int]]:
+    for number, summand in enumerate(objective.summands):
+        if summand.n is not None:
+            yield f"term {number}, {summand},", summand.n
+    for place, item in enumerate(constraints):
+        if isinstance(item, Limit):
+            yield from (
+                (f"{part} in constraints[{place}]", part.n) for part in item.left.summands if part.n is not None
+            )
+        elif hasattr(item, "A") and np.ndim(item.A) == 2:
+            yield f"constraints[{place}]", np.shape(item.A)[1]
