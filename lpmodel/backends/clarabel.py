@@ -10,6 +10,7 @@ from typing import Any
 
 import clarabel
 import cvxpy as cp
+import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
@@ -18,6 +19,7 @@ from ..normalise import Normalised
 from ..result import Status
 from ..solvers.contract import Candidate, Monitor
 from .conic import ConicModel, checked_options
+from .external import best_of, is_empty
 
 # Power cones stall with Clarabel's long default steps. Each further attempt follows another path; the second also
 # does without the dynamic regularisation that costs a rank-deficient sparse design its last digits.
@@ -42,6 +44,8 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Any = None) 
     """`solver_options` are attributes of `clarabel.DefaultSettings`, and override ours."""
     options = checked_options(solver_options)
     _settings(options)  # a misspelt option is reported before the work of compiling
+    if is_empty(problem):
+        return Candidate(np.zeros(problem.k))
     model = ConicModel(problem, cp.CLARABEL, {})
     # On a power cone the multipliers are only as accurate as about the square root of Clarabel's tolerance.
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), monitor.tol * 1e-4)
@@ -55,19 +59,10 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Any = None) 
     for attempt in attempts:
         candidate = _run(model, monitor, _settings({"verbose": False} | tolerances | attempt | options))
         candidates.append(candidate)
-        problem.proves(candidate, monitor.tol)
-        if _kkt_residual(candidate) <= _KKT_RATIO * monitor.tol or monitor.limit_reached():
+        verdict = problem.verdict(candidate)
+        if (verdict.optimal and max(verdict.kkt) <= _KKT_RATIO * monitor.tol) or monitor.limit_reached():
             break
-    if (best := min(candidates, key=_kkt_residual)).verdict is not None:
-        return best
-    best = min(candidates, key=lambda found: (found.stopped is Status.FAILED, model.value_at(found.z)))
-    best.stopped = monitor.limit_reached() or best.stopped
-    return best
-
-
-def _kkt_residual(candidate: Candidate) -> float:
-    """Infinite unless the candidate is proven."""
-    return float("inf") if candidate.verdict is None else max(candidate.verdict.kkt)
+    return best_of(problem, candidates)
 
 
 def _settings(values: dict[str, Any]) -> Any:
@@ -98,7 +93,7 @@ def _run(model: ConicModel, monitor: Monitor, settings: Any) -> Candidate:
             while True:
                 info = yield False
                 if info.iterations:
-                    monitor.record(model.root(info.cost_primal), info.gap_rel, info.step_length)
+                    monitor.record(max(info.cost_primal, model.least), info.gap_rel, info.step_length)
         except GeneratorExit:
             return
         except BaseException as error:

@@ -6,12 +6,14 @@ import cvxpy as cp
 import numpy as np
 
 from ..errors import InputError
-from ..formulation.cvxpy.terms import lp_term, pose
+from ..formulation.cvxpy.terms import LpTerm, lp_term
 from ..memory import require_memory
 from ..normalise import Normalised
-from ..problem.checking import exponent
+from ..problem.kinds import Matrix
+from ..problem.problem import OBJECTIVE
 from ..result import Status
 from ..solvers.contract import Candidate, Split
+from .external import UnitTerm, size_of, unit_terms
 
 # Peak memory of CVXPY and Clarabel together, in float64 values: for each row's cone, and for each matrix entry.
 _PER_ROW, _PER_ENTRY = 1000, 25
@@ -26,10 +28,7 @@ def checked_options(solver_options: Any) -> dict[str, Any]:
 
 
 def _require_room(problem: Normalised) -> None:
-    others = problem.ridge_matrix, problem.inequalities.matrix, problem.equalities.matrix
-    # `size` counts the stored entries of a sparse matrix.
-    entries = problem.place.frame.matrix.size if problem.sparse else problem.m * problem.k
-    rows, entries = problem.m, entries + sum(matrix.size for matrix in others)
+    rows, entries = size_of(problem)
     require_memory(
         _PER_ROW * rows + _PER_ENTRY * entries,
         f"A conic solver on {rows:,} rows with {entries:,} matrix entries",
@@ -42,39 +41,53 @@ class ConicModel:
 
     def __init__(self, problem: Normalised, solver: str, options: dict[str, Any]) -> None:
         _require_room(problem)
-        self._explicit = A, b, p, ridge_matrix, ridge_offset, G, h, E, f = problem.explicit()
+        explicit = problem.explicit()
+        self.least = 0.0 if explicit.cost is None else -np.inf  # an infeasible iterate's objective can be lower
+        self._k, self._terms = problem.k, unit_terms(explicit)
+        # CVXPY has no empty variable, so a problem with nothing to choose gets one that changes nothing.
+        self._z = cp.Variable(max(problem.k, 1))
+        posed = [self._pose(term) for term in self._terms]
+        self._splits = [split for split, _ in posed]
 
-        z = cp.Variable(problem.k)
+        def total(budget: int, cost: np.ndarray | None) -> cp.Expression:
+            own = zip(self._terms, posed, strict=True)
+            values = [value for term, (_, value) in own if term.measure.budget == budget]
+            return sum(values, cp.Constant(0.0) if cost is None else cp.sum(self._times(cost[None])))
+
         # Solvers measure feasibility against the largest limit, so a distant one would loosen all the others.
-        self._shrink = 1 / np.maximum(h, 1)
-        self._inequality = [cp.multiply(self._shrink, G @ z - h) <= 0] if len(h) else []
-        self._equality = [E @ z == f] if len(f) else []
-        penalised = ridge_matrix @ z + ridge_offset if len(ridge_offset) else None
-        self.problem = pose(z, lp_term(b - A @ z, p), penalised, self._inequality + self._equality)
-        # The objective is N^exponent, where N = F^(1/p) is what a Candidate's multipliers belong to.
-        self._exponent = 1.0 if penalised is None else exponent(p)
+        self._shrink = 1 / np.maximum(explicit.h, 1)
+        excess = self._times(explicit.G) - explicit.h if len(explicit.h) else None
+        self._inequality = [] if excess is None else [cp.multiply(self._shrink, excess) <= 0]
+        self._equality = [self._times(explicit.E) == explicit.f] if len(explicit.f) else []
+        self._budgets = [total(number, cost) <= limit for number, (limit, cost) in enumerate(explicit.budgets)]
+        own = [constraint for split in self._splits for constraint in split.constraints]
+        self.problem = cp.Problem(
+            cp.Minimize(total(OBJECTIVE, explicit.cost)), [*own, *self._inequality, *self._equality, *self._budgets]
+        )
         try:
             self.data, self.chain, self._inverse = self.problem.get_problem_data(solver, solver_opts=options)
         except cp.SolverError as error:
+            powers = ", ".join(dict.fromkeys(f"{term.measure.p:g}" for term in self._terms))
             raise InputError(
-                f'{solver} cannot take the cones that this problem needs at p = {p:g}; backend="clarabel" can'
+                f'{solver} cannot take the cones that this problem needs at p = {powers}; backend="clarabel" can'
             ) from error
 
-    def root(self, objective: float) -> float:
-        """N, given a value of the objective as the solver sees it."""
-        return max(objective, 0.0) ** (1 / self._exponent)
+    def _times(self, matrix: Matrix) -> cp.Expression:
+        return (matrix if self._k else np.zeros((matrix.shape[0], 1))) @ self._z
 
-    def value_at(self, z: np.ndarray) -> float:
-        """N at z, from the data."""
-        self.problem.x.save_value(z)
-        norm = np.float64(self.problem.term.residual_norm())
-        penalised = self._explicit.ridge_matrix @ z + self._explicit.ridge_offset
-        return self.root(norm**self._exponent + penalised @ penalised)
+    def _pose(self, term: UnitTerm) -> tuple[LpTerm, cp.Expression]:
+        """The split of a term, and its value."""
+        residual, measure = term.b - self._times(term.A), term.measure
+        if term.bend is not None:
+            within_knee = cp.Variable(len(term.b))
+            split = lp_term(residual - cp.multiply(term.bend, within_knee), 1)
+            return split, term.factor * (split.norm + cp.sum_squares(within_knee))
+        split = lp_term(residual, measure.p, quantile=measure.quantile)
+        return split, term.factor * (split.norm if measure.degree == 1 else split.loss)
 
     def nothing(self, stopped: Status, note: str) -> Candidate:
         """The starting point, for a solver that returned none of its own."""
-        inequality, equality = np.zeros(len(self._explicit.h)), np.zeros(len(self._explicit.f))
-        return Candidate(np.zeros(self.problem.x.size), None, inequality, equality, None, stopped, note)
+        return Candidate(np.zeros(self._k), stopped=stopped, note=note)
 
     def invert(self, raw: Any) -> Any:
         """CVXPY's `Solution` for what the solver returned."""
@@ -82,27 +95,33 @@ class ConicModel:
 
     def candidate(self, solution: Any, stopped: Status, note: str) -> Candidate:
         """The point and the multipliers of a `Solution`, as far as it has finite ones."""
-        term, candidate = self.problem.term, self.nothing(stopped, note)
-        primal = _finite(solution.primal_vars, [self.problem.x, *term.parts])
+        candidate = self.nothing(stopped, note)
+        primal = _finite(solution.primal_vars, self.problem.variables())
         if primal is None:
             return candidate
-        candidate.z, u, v = primal
-        dual = _finite(solution.dual_vars, term.constraints + self._inequality + self._equality)
+        candidate.z = primal[self._z.id][: self._k]
+        dual = _finite(solution.dual_vars, self.problem.constraints)
         if dual is None:
             return candidate
 
-        slope = self._exponent * self.value_at(candidate.z) ** (self._exponent - 1)
-        split, z_u, z_v, *limits = (values / slope for values in dual) if 0 < slope < np.inf else dual
-        # CVXPY's Lagrangian adds dual·(u − v − r), where ours subtracts it.
-        candidate.y, candidate.split = -split, Split(u, v, z_u, z_v)
+        for term, posed in zip(self._terms, self._splits, strict=True):
+            u, v = (primal[part.id] for part in posed.parts)
+            of_split, z_u, z_v = (dual[constraint.id] for constraint in posed.constraints)
+            # CVXPY's Lagrangian adds dual·(u − v − r), where ours subtracts it.
+            y, split = term.restored(-of_split, Split(u, v, z_u, z_v))
+            candidate.y.append(y)
+            candidate.splits.append(split)
         if self._inequality:
-            candidate.inequality = self._shrink * limits[0]
+            candidate.inequality = self._shrink * dual[self._inequality[0].id]
         if self._equality:
-            candidate.equality = limits[-1]
+            candidate.equality = dual[self._equality[0].id]
+        candidate.prices = np.array([dual[budget.id].item() for budget in self._budgets])
         return candidate
 
 
-def _finite(values: dict[int, Any] | None, owners: list[Any]) -> list[np.ndarray] | None:
-    """The values of some variables or constraints, or None unless all are there and finite."""
-    found = [np.array((values or {}).get(owner.id, np.nan), dtype=np.float64).ravel() for owner in owners]
-    return found if all(np.isfinite(array).all() for array in found) else None
+def _finite(
+    values: dict[int, Any] | None, owners: list[cp.Variable] | list[cp.Constraint]
+) -> dict[int, np.ndarray] | None:
+    """The values of some variables or constraints by their ids, or None unless all are there and finite."""
+    found = {owner.id: np.array((values or {}).get(owner.id, np.nan), dtype=np.float64).ravel() for owner in owners}
+    return found if all(np.isfinite(array).all() for array in found.values()) else None

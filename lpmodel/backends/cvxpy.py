@@ -13,6 +13,7 @@ from ..result import Status
 from ..solvers.contract import Candidate, Monitor
 from . import clarabel
 from .conic import ConicModel, checked_options
+from .external import is_empty
 
 
 class _Names(NamedTuple):
@@ -57,6 +58,8 @@ def solve(problem: Normalised, monitor: Monitor, *, solver: Any = "CLARABEL", so
     if name == cp.CLARABEL:
         return clarabel.solve(problem, monitor, solver_options=solver_options)
     given = checked_options(solver_options)
+    if is_empty(problem):
+        return Candidate(np.zeros(problem.k))
     model = ConicModel(problem, name, given)
     # After compiling, which uses some of the time.
     options = _options(name, monitor, given)

@@ -100,16 +100,20 @@ def _without_term(problem: cp.Problem, objective: Objective) -> tuple[list[cp.Va
 
 
 def _arguments(objective: Objective, variables: list[cp.Variable], constraints: list[cp.Constraint]) -> dict[str, Any]:
-    """The arguments of `fit`, in which x is the variables end to end and b − A x is minus the residual."""
+    """The arguments of `fit`, in which x is the variables end to end."""
     misfit = objective.misfit
     residual = read(misfit.residual)
     ridge = np.concatenate([objective.ridge.get(variable.id, np.zeros(variable.size)) for variable in variables])
+    if misfit.quantile in (0, 1) and not ridge.any():
+        raise NotRecognisedError.about("a one-sided lp_term with no ridge term", misfit.residual)
+    A = assemble(residual, variables)
     return {
-        "A": assemble(residual, variables),
-        "b": -residual.offset,
+        "A": A if misfit.orientation < 0 else -A,
+        "b": misfit.orientation * residual.offset,
         "p": misfit.p,
         "weights": misfit.weights,
         "sigma": misfit.sigma,
+        "quantile": misfit.quantile,
         "ridge": ridge / misfit.factor if objective.ridge else None,
         "bounds": tuple(np.hstack([_bounds(variable) for variable in variables])),
         "constraints": [_linear(constraint, variables) for constraint in constraints],
@@ -150,17 +154,27 @@ def _solution(
         for constraint, multipliers in zip(constraints, result.constraint_multipliers, strict=True)
     }
     if misfit.term is not None:
-        _add_term(primal, dual, misfit.term, result, slope)
+        _add_term(
+            primal,
+            dual,
+            misfit.term,
+            misfit.orientation * result.residuals,
+            misfit.orientation * slope * result.dual,
+            slope,
+        )
     return Solution(_STATUS[result.status], objective.sign * value, primal, dual, {})
 
 
-def _add_term(primal: dict[int, Any], dual: dict[int, Any], term: LpTerm, result: Result, slope: float) -> None:
-    """With y the objective's derivative in the residual and g that in u + v, the duals are −y, g − y and g + y."""
-    residual, y = -result.residuals, -slope * result.dual
-    g = np.full(len(y), slope) if term.p == 1 else np.abs(y)
+def _add_term(
+    primal: dict[int, Any], dual: dict[int, Any], term: LpTerm, residual: np.ndarray, y: np.ndarray, slope: float
+) -> None:
+    """y is the objective's derivative in the residual, and g that in above·u + below·v."""
+    above, below = term.tilt
+    tilt = np.where(y > 0, above, below)
+    g = np.full(len(y), slope) if term.p == 1 else np.divide(np.abs(y), tilt, out=0 * y, where=tilt > 0)
     for part, value in zip(term.parts, (residual, -residual), strict=True):
         primal[part.id] = np.maximum(value, 0)
-    for constraint, value in zip(term.constraints, (-y, g - y, g + y), strict=True):
+    for constraint, value in zip(term.constraints, (-y, above * g - y, below * g + y), strict=True):
         dual[constraint.id] = value
 
 

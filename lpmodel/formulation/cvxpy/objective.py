@@ -30,6 +30,15 @@ class Misfit:
     term: LpTerm | None = None
 
     @property
+    def quantile(self) -> float:
+        return 0.5 if self.term is None else self.term.quantile
+
+    @property
+    def orientation(self) -> float:
+        """The residual over `fit`'s b − A x. CVXPY's users write A x − b, but a tilt must keep its own side."""
+        return -1.0 if self.quantile == 0.5 else 1.0
+
+    @property
     def is_loss(self) -> bool:
         """Whether this is a multiple of the data term of F, to which a ridge term can be added."""
         return self.exponent == exponent(self.p)

@@ -1,4 +1,4 @@
-"""Pose the u−v problem with exact cones: u − v = r, u ≥ 0, v ≥ 0, and a norm of u + v."""
+"""Pose the u−v problem with exact cones: u − v = r, u ≥ 0, v ≥ 0, and a norm of above·u + below·v."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from ...design import sums
 from ...errors import InputError
 from ...problem import inputs
-from ...problem.checking import check_fit, row_scale
+from ...problem.checking import check_fit, check_quantile, row_scale
+from ...problem.problem import Measure
 
 
 class LpTerm:
@@ -18,21 +19,25 @@ class LpTerm:
     Attributes
     ----------
     norm, loss
-        The weighted ‖r‖_p and Σ weights·|r|^p (at p = ∞ they are one expression). Both are convex. They are
-        exact when minimised, and only upper bounds under a slack constraint.
+        The weighted ‖r‖_p and Σ weights·|r|^p, tilted by the quantile (at p = ∞ they are one expression). Both are
+        convex. They are exact when minimised, and only upper bounds under a slack constraint.
     constraints
         The split, u ≥ 0 and v ≥ 0. The problem must include them.
     u, v
         The positive and negative parts of the residual, in its shape and units.
-    p, scale
+    p, quantile, scale
         As given.
     scaled, parts
         What the solver sees: the rows of positive weight, weighted and divided by `scale`, and the two
         variables whose difference equals them.
     """
 
-    def __init__(self, residual: cp.Expression, p: float, rows: np.ndarray, scale: float) -> None:
-        self.p, self.scale = p, scale
+    quantile = 0.5  # for a pickled term that has none of its own
+
+    def __init__(
+        self, residual: cp.Expression, p: float, rows: np.ndarray, scale: float, quantile: float = 0.5
+    ) -> None:
+        self.p, self.quantile, self.scale = p, quantile, scale
         flat = residual if residual.ndim == 1 else cp.vec(residual, order="F")
         # A row of zero weight would leave its u + v free to grow without limit, so it gets no variables.
         counted = np.flatnonzero(rows)
@@ -43,18 +48,25 @@ class LpTerm:
         self.u = _in_users_units(_times(1 / factors, u), residual, rows)
         self.v = _in_users_units(_times(1 / factors, v), -residual, rows)
 
-        norm, loss = _norm_and_loss(u + v, p)
+        above, below = self.tilt
+        norm, loss = _norm_and_loss(_times(above, u) + _times(below, v), p)
         self.norm = _times(scale, norm)
         self.loss = self.norm if loss is norm else _times(_scale_of_loss(scale, p), loss)
         # `solve(method="lpmodel")` finds its way from an objective back to the term by this mark.
         self.norm.lp_term = self.loss.lp_term = self  # type: ignore[attr-defined]
+
+    @property
+    def tilt(self) -> tuple[float, float]:
+        """The factors `above` and `below` on u and v."""
+        return Measure(self.p, quantile=self.quantile).tilt
 
     def residual_norm(self) -> float:
         """The weighted ‖r‖_p at the variables' current values, whether or not `norm` is tight."""
         value = self.scaled.value
         if value is None:
             raise InputError("the residual has no value yet: solve the problem first")
-        return float(self.scale * sums.norm(np.asarray(value, dtype=np.float64), self.p))
+        residual = np.asarray(value, dtype=np.float64)
+        return float(self.scale * sums.norm(np.where(residual > 0, *self.tilt) * residual, self.p))
 
 
 def _times(factor: Any, expression: cp.Expression) -> cp.Expression:
@@ -85,7 +97,9 @@ def _in_users_units(part: cp.Expression, residual: cp.Expression, rows: np.ndarr
     return part if residual.ndim == 1 else cp.reshape(part, residual.shape, order="F")
 
 
-def lp_term(residual: Any, p: Any, *, weights: Any = None, sigma: Any = None, scale: float = 1.0) -> LpTerm:
+def lp_term(
+    residual: Any, p: Any, *, weights: Any = None, sigma: Any = None, quantile: float = 0.5, scale: float = 1.0
+) -> LpTerm:
     """An ℓp term to use in the objective or the constraints of a CVXPY problem.
 
     Parameters
@@ -96,6 +110,8 @@ def lp_term(residual: Any, p: Any, *, weights: Any = None, sigma: Any = None, sc
         A real number of at least 1, or ``"inf"``. It is never rounded.
     weights, sigma
         Numbers, one or one per entry of `residual`. Weights count entries, and sigma divides them.
+    quantile
+        From 0 to 1. Positive residuals count 2·quantile times, and negative ones 2·(1 − quantile) times.
     scale
         The typical size of a weighted residual. The solver works with residuals divided by it; everything you
         read stays in your units.
@@ -107,14 +123,14 @@ def lp_term(residual: Any, p: Any, *, weights: Any = None, sigma: Any = None, sc
     """
     p, residual = inputs.power(p), _affine(residual)
     weights, sigma = _per_entry(weights, "weights", residual.shape), _per_entry(sigma, "sigma", residual.shape)
-    return _term(residual, p, row_scale(weights, sigma, residual.size, p), scale)
+    return _term(residual, p, row_scale(weights, sigma, residual.size, p), scale, check_quantile(quantile, ends=True))
 
 
-def _term(residual: cp.Expression, p: float, rows: np.ndarray | None, scale: float) -> LpTerm:
+def _term(residual: cp.Expression, p: float, rows: np.ndarray | None, scale: float, quantile: float) -> LpTerm:
     scale = inputs.positive(scale, "scale")
     if scale == np.inf:
         raise InputError("scale must be finite")
-    return LpTerm(residual, p, np.ones(residual.size) if rows is None else rows, scale)
+    return LpTerm(residual, p, np.ones(residual.size) if rows is None else rows, scale, quantile)
 
 
 def _affine(residual: Any) -> cp.Expression:
@@ -155,14 +171,6 @@ class LpProblem(cp.Problem):
     term: LpTerm
 
 
-def pose(x: cp.Variable, term: LpTerm, penalised: cp.Expression | None, limits: list[cp.Constraint]) -> LpProblem:
-    """Minimise loss + ‖penalised‖². With no penalty minimise the norm, on which conic solvers are more reliable."""
-    objective = term.norm if penalised is None else term.loss + cp.sum_squares(penalised)
-    problem = LpProblem(cp.Minimize(objective), term.constraints + limits)
-    problem.x, problem.term = x, term
-    return problem
-
-
 def build_problem(
     A: Any,
     b: Any,
@@ -170,6 +178,7 @@ def build_problem(
     *,
     weights: Any = None,
     sigma: Any = None,
+    quantile: float = 0.5,
     ridge: Any = 0.0,
     bounds: Any = None,
     constraints: Any = (),
@@ -181,6 +190,8 @@ def build_problem(
     ----------
     A, b, p, weights, sigma, ridge, bounds, constraints
         As in `lpmodel.fit`. A and b may also be CVXPY Parameters.
+    quantile
+        As in `lpmodel.fit`: strictly between 0 and 1.
     scale
         As in `lp_term`.
 
@@ -192,6 +203,7 @@ def build_problem(
     """
     if any(map(inputs.is_dask, (A, b, weights, sigma))):
         raise InputError("CVXPY needs its data in memory: compute the Dask arrays first, or use lpmodel.fit")
+    quantile = check_quantile(quantile, ends=False)
     checked = check_fit(
         _stand_in(A), _stand_in(b), p, weights=weights, sigma=sigma, ridge=ridge, bounds=bounds, constraints=constraints
     )
@@ -202,8 +214,14 @@ def build_problem(
     limits = _between(checked.lower, x, checked.upper)
     for matrix, lower, upper in checked.constraints:
         limits += _between(lower, matrix @ x, upper) if len(lower) else []
-    penalised = None if checked.ridge is None else cp.multiply(np.sqrt(checked.ridge), x)
-    return pose(x, _term(b - A @ x, checked.p, checked.row_scale, scale), penalised, limits)
+    term = _term(b - A @ x, checked.p, checked.row_scale, scale, quantile)
+    # Conic solvers are more reliable on the norm than on the loss.
+    objective = term.norm
+    if checked.ridge is not None:
+        objective = term.loss + cp.sum_squares(cp.multiply(np.sqrt(checked.ridge), x))
+    problem = LpProblem(cp.Minimize(objective), term.constraints + limits)
+    problem.x, problem.term = x, term
+    return problem
 
 
 def _stand_in(data: Any) -> Any:

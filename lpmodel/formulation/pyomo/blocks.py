@@ -9,13 +9,15 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ...errors import InputError
 from ...problem import inputs
-from ...problem.checking import Fit, check_fit
+from ...problem.checking import Fit, check_fit, check_quantile
 from . import arguments
 from .arguments import Data
 from .term import Term, value_or_zero
 
 
-def lp_term(residuals: Any, p: Any, *, weights: Any = None, sigma: Any = None, scale: float = 1.0) -> Any:
+def lp_term(
+    residuals: Any, p: Any, *, weights: Any = None, sigma: Any = None, quantile: float = 0.5, scale: float = 1.0
+) -> Any:
     """A block that measures any Pyomo expressions in the ℓp norm.
 
     Parameters
@@ -27,6 +29,8 @@ def lp_term(residuals: Any, p: Any, *, weights: Any = None, sigma: Any = None, s
         A real number of at least 1, or ``"inf"``. The block is linear at 1 and ∞.
     weights, sigma
         One value per residual, as in `lpmodel.fit`: numbers or mutable Params.
+    quantile
+        From 0 to 1. Positive residuals count 2·quantile times, and negative ones 2·(1 − quantile) times.
     scale
         The typical size of a weighted residual at the solution. It helps the solver, and changes no value.
 
@@ -37,12 +41,13 @@ def lp_term(residuals: Any, p: Any, *, weights: Any = None, sigma: Any = None, s
         ``loss`` and ``norm``, and ``residual_norm()``. ``loss`` and ``norm`` are exact when minimised and otherwise
         upper bounds; ``residual_norm()`` is always the true norm.
     """
-    p, scale = inputs.power(p), _checked_scale(scale)
+    p, quantile, scale = inputs.power(p), check_quantile(quantile, ends=True), _checked_scale(scale)
     rows = arguments.expressions(residuals, "residuals")
     keys, labelled = list(rows), arguments.is_keyed(residuals)
     weights, sigma = _data(weights, "weights", keys, labelled), _data(sigma, "sigma", keys, labelled)
     block = pyo.Block(concrete=True)
-    Term(block, rows, np.array([value_or_zero(row) for row in rows.values()]), p, weights, sigma, scale, [])
+    start = np.array([value_or_zero(row) for row in rows.values()])
+    Term(block, rows, start, p, quantile, weights, sigma, scale, [])
     return block
 
 
@@ -54,6 +59,7 @@ def lp_block(
     *,
     weights: Any = None,
     sigma: Any = None,
+    quantile: float = 0.5,
     ridge: Any = 0.0,
     bounds: Any = None,
     constraints: Any = (),
@@ -74,6 +80,8 @@ def lp_block(
         x's keys is matched by label.
     weights, sigma, ridge
         As in `lpmodel.fit`: numbers or mutable Params. ``loss`` includes the ridge term and ``norm`` does not.
+    quantile
+        As in `lp_term`.
     bounds, constraints
         As in `lpmodel.fit`. They become the block's ``constraints[which, row]`` and the bounds of its own ``x``.
         Variables passed as `x` keep their bounds, and get the block's constraints ``bounds[column]``.
@@ -85,7 +93,7 @@ def lp_block(
     pyomo.environ.Block
         As from `lp_term`, with u − v = b − A x.
     """
-    scale = _checked_scale(scale)
+    quantile, scale = check_quantile(quantile, ends=True), _checked_scale(scale)
     given = None if x is None else arguments.expressions(x, "x")
     A, row_keys, column_keys = arguments.table(
         A,
@@ -111,17 +119,19 @@ def lp_block(
     start = problem.b - matrix @ np.array([value_or_zero(item) for item in coefficients])
     penalties = zip(ridge.entries(len(columns)), coefficients, strict=True)
     penalised = [(factor, item) for factor, item in penalties if not isinstance(factor, float) or factor > 0]
-    Term(block, residuals, np.asarray(start), problem.p, weights, sigma, scale, penalised)
+    Term(block, residuals, np.asarray(start), problem.p, quantile, weights, sigma, scale, penalised)
     return block
 
 
-def build_model(A: Any, b: Any, p: Any, **problem: Any) -> Any:
+def build_model(A: Any, b: Any, p: Any, *, quantile: float = 0.5, **problem: Any) -> Any:
     """The whole fit as a Pyomo model.
 
     Parameters
     ----------
     A, b, p, **problem
         As for `lp_block`, without `x`.
+    quantile
+        As in `lpmodel.fit`: strictly between 0 and 1.
 
     Returns
     -------
@@ -129,7 +139,7 @@ def build_model(A: Any, b: Any, p: Any, **problem: Any) -> Any:
         With the block ``fit``, whose coefficients are ``fit.x``, and an ``objective`` that minimises ``fit.loss``.
     """
     model = pyo.ConcreteModel(name="lpmodel")
-    model.fit = lp_block(A, b, p, None, **problem)
+    model.fit = lp_block(A, b, p, None, quantile=check_quantile(quantile, ends=False), **problem)
     model.objective = pyo.Objective(expr=model.fit.loss)
     return model
 

@@ -67,11 +67,12 @@ def solve_with_ipopt(
     iterations: int | None = None,
     seconds: float | None = None,
     observer: Observer | None = None,
+    rescale: bool = True,
 ) -> Outcome:
     """Solve a model and leave it unchanged. `observer` gets each iteration's minimand and step length.
 
-    If the residuals turn out far from a term's scale, IPOPT runs again from its last point in better units. All
-    runs share the limits.
+    With `rescale`, if the residuals turn out far from a term's scale, IPOPT runs again from its last point in better
+    units. All runs share the limits.
     """
     deadline = time.perf_counter() + (np.inf if seconds is None else seconds)
     cyipopt = require("cyipopt", "Solving a Pyomo model with IPOPT")
@@ -95,7 +96,7 @@ def solve_with_ipopt(
         x, spent = outcome.values, spent + outcome.iterations
         outcome.iterations = spent
         with np.errstate(all="ignore"):
-            if outcome.termination in _LIMITS or not scaling.revise(x, run.units, outcome.optimal):
+            if outcome.termination in _LIMITS or not rescale or not scaling.revise(x, run.units, outcome.optimal):
                 return outcome
     if outcome.optimal:
         outcome.termination = TerminationCondition.other

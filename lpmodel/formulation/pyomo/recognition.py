@@ -78,6 +78,8 @@ class Fit:
         self._ridge = np.zeros(len(self._x))
         for factor, variable in penalties:
             self._ridge[self._column[id(variable)]] += factor
+        if term.quantile in (0, 1) and not self._ridge.any():
+            raise NotAFit(f"its only term is one-sided, with quantile={term.quantile:g}")
 
     def _matrix(self, rows: list[_Row]) -> Any:
         values = np.array([value for row in rows for value in row.values], dtype=float)
@@ -102,6 +104,7 @@ class Fit:
                     backend,
                     weights=term.weights.current(),
                     sigma=term.sigma.current(),
+                    quantile=term.quantile,
                     ridge=self._ridge,
                     bounds=([x.lb for x in self._x], [x.ub for x in self._x]),
                     constraints=[LinearConstraint(self._matrix(limits), *sides)] if limits else [],
@@ -118,14 +121,16 @@ class Fit:
         # The fit's multipliers are derivatives of N = F^(1/p); the objective changes by `slope` per unit of N.
         slope = multiple * (p * power(result.objective, 1 - 1 / p) if is_loss and p < np.inf else 1.0)
         y = slope * result.dual
-        # The objective's derivative with respect to u + v.
-        g = multiple * c if p == 1 else np.sign(multiple) * np.abs(y)
+        # The objective's derivative with respect to s = above·u + below·v.
+        above, below = term.tilt
+        tilt = np.where(result.dual > 0, above, below)
+        g = multiple * c if p == 1 else np.sign(multiple) * np.divide(np.abs(y), tilt, out=0 * y, where=tilt > 0)
         if p == 1:
             level, link_duals = [], np.zeros(0)
         elif p == np.inf:
             level, link_duals = [result.norm], -np.divide(g, c, out=np.zeros(len(c)), where=c > 0)
         else:
-            level = [len(r) * power(p_mean(c * r, p) / term.scale, p)]
+            level = [len(r) * power(p_mean(term.sizes_at(r), p) / term.scale, p)]
             link_duals = np.array([0.0 if is_loss or not level[0] else multiple * result.norm / (p * level[0])])
         at_x = slope * result.bound_multipliers
         lower_side = result.bound_multipliers > 0
@@ -137,7 +142,7 @@ class Fit:
             multiple * (result.objective + self._fixed_penalty if is_loss else result.norm) + constant,
             self._x + term.variables(),
             np.r_[result.x, np.maximum(r, 0), np.maximum(-r, 0), level],
-            at_lower=np.r_[np.where(lower_side, at_x, 0), g - y, g + y, np.zeros(len(level))],
+            at_lower=np.r_[np.where(lower_side, at_x, 0), above * g - y, below * g + y, np.zeros(len(level))],
             at_upper=np.r_[np.where(lower_side, 0, at_x), np.zeros(2 * len(r) + len(level))],
             constraints=term.split + term.links + [row.constraint for row in self._limits],
             duals=np.concatenate([y, link_duals, *(slope * part for part in result.constraint_multipliers)]),

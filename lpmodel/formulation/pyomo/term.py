@@ -1,10 +1,10 @@
 """The u−v form of one ℓp term, and the record of it that a block keeps.
 
-With c = weights^(1/p) / sigma, and u − v = r for u, v ≥ 0:
+With c = weights^(1/p) / sigma, u − v = r for u, v ≥ 0, and s = above·u + below·v, where the quantile sets the tilt:
 
-    p = 1         norm = Σ c(u + v)
-    p = ∞         norm = level,   c(u + v) ≤ level
-    otherwise     norm = scale·level^(1/p),   level = Σ (c(u + v)/scale)^p
+    p = 1         norm = Σ c·s
+    p = ∞         norm = level,   c·s ≤ level
+    otherwise     norm = scale·level^(1/p),   level = Σ (c·s/scale)^p
 
 The variable `level` keeps the Hessian sparse: that of (Σ …)^(1/p) is dense.
 """
@@ -14,10 +14,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
+from pyomo.core.expr.numvalue import NumericValue
 
 from ...errors import InputError
 from ...problem.checking import row_scale
+from ...problem.problem import Measure
 from .arguments import Data
 
 # Added to both u and v at the start, in units of `scale`. Interior-point methods stall when started near zero.
@@ -52,18 +55,21 @@ class Term:
     rule returns into a plain one.
     """
 
+    quantile = 0.5  # for a pickled term that has none of its own
+
     def __init__(
         self,
         block: Any,
         residuals: dict[Any, Any],
         start: np.ndarray,
         p: float,
+        quantile: float,
         weights: Data,
         sigma: Data,
         scale: float,
         ridge: list[tuple[Any, Any]],
     ) -> None:
-        self.residuals, self.p, self.scale = list(residuals.values()), p, scale
+        self.residuals, self.p, self.quantile, self.scale = list(residuals.values()), p, quantile, scale
         self.weights, self.sigma, self.ridge = weights.detached(), sigma.detached(), ridge
         self.level: Any = None
         self.links: list[Any] = []
@@ -72,7 +78,8 @@ class Term:
         margin = (_MARGIN if p == np.inf else min(_MARGIN, 2 / p)) * self.row_units(scale)
         u, v = np.maximum(start, 0) + margin, np.maximum(-start, 0) + margin
         self._add_split(block, residuals, u, v)
-        data_loss, norm = self._add_measures(block, c * (u + v))
+        above, below = self.tilt
+        data_loss, norm = self._add_measures(block, c * (above * u + below * v))
         block.loss = pyo.Expression(expr=data_loss + pyo.quicksum(factor * x**2 for factor, x in ridge))
         block.norm = pyo.Expression(expr=norm)
         self.loss, self.norm = block.loss, block.norm
@@ -92,23 +99,40 @@ class Term:
         self.split = list(block.split.values())
 
     def _add_measures(self, block: Any, sizes: np.ndarray) -> tuple[Any, Any]:
-        """The expressions for the data's part of the loss and for the norm. `sizes` is c(u + v) at the start."""
-        p, rows = self.p, list(zip(self._symbolic_factors(), self.u, self.v, strict=True))
+        """The expressions for the data's part of the loss and for the norm. `sizes` is c·s at the start."""
+        p, factors = self.p, self._symbolic_factors()
         if p == 1:
-            total = LinearExpression([MonomialTermExpression((c, part)) for c, u, v in rows for part in (u, v)])
+            above, below = self.tilt
+            parts = (((c * above, u), (c * below, v)) for c, u, v in zip(factors, self.u, self.v, strict=True))
+            total = LinearExpression([MonomialTermExpression(part) for pair in parts for part in pair])
             return total, total
+        rows = list(zip(factors, self.sizes(), strict=True))
         if p == np.inf:
             self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.1 * sizes.max())
-            links = (c * (u + v) - block.level <= 0 for c, u, v in rows)
+            links = (c * s - block.level <= 0 for c, s in rows)
             block.link = pyo.Constraint(block.rows, rule=dict(zip(block.rows, links, strict=True)))
             self.links = list(block.link.values())
             return block.level, block.level
-        total = SumExpression([(c / self.scale * (u + v)) ** p for c, u, v in rows])
+        total = SumExpression([(c / self.scale * s) ** p for c, s in rows])
         start = min(len(rows) * power(p_mean(sizes, p) / self.scale, p), np.finfo(float).max)
         self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=start)
         block.link = pyo.Constraint(expr=block.level - total == 0)
         self.links = [block.link]
         return power(self.scale, p) * total, self.scale * block.level ** (1 / p)
+
+    @property
+    def tilt(self) -> tuple[float, float]:
+        """The factors on u and on v."""
+        return Measure(self.p, quantile=self.quantile).tilt
+
+    def sizes(self) -> list[NumericValue]:
+        """s, as expressions."""
+        above, below = self.tilt
+        return [above * u + below * v for u, v in zip(self.u, self.v, strict=True)]
+
+    def sizes_at(self, residuals: np.ndarray) -> np.ndarray:
+        """c·s for these residuals, where u or v is zero."""
+        return self.row_factors() * np.where(residuals > 0, *self.tilt) * np.abs(residuals)
 
     def _symbolic_factors(self) -> list[Any]:
         """c, as numbers or as expressions that follow mutable weights and sigma."""
@@ -136,8 +160,7 @@ class Term:
         values = [pyo.value(residual, exception=False) for residual in self.residuals]
         if None in values:
             raise InputError("the residuals have no value yet: solve the model first")
-        residuals = np.array(values, dtype=float)
-        return p_mean(self.row_factors() * residuals, self.p) * len(residuals) ** (1 / self.p)
+        return p_mean(self.sizes_at(np.array(values, dtype=float)), self.p) * len(values) ** (1 / self.p)
 
     def variables(self) -> list[Any]:
         return [*self.u, *self.v] + ([] if self.level is None else [self.level])
@@ -152,11 +175,16 @@ def _dimension(keys: list[Any]) -> int | None:
     return lengths.pop() if len(lengths) == 1 else None
 
 
+def term_of(block: BlockData) -> Term:
+    """The term of a block that one of the builders made."""
+    return block._lpmodel_term
+
+
 def terms_of(model: Any) -> Iterator[Term]:
     """The terms of a model's active blocks."""
     for block in model.block_data_objects(active=True):
         if hasattr(block, "_lpmodel_term"):
-            yield block._lpmodel_term
+            yield term_of(block)
 
 
 def require_attached(variables: list[Any], model: Any) -> None:
