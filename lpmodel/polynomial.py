@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, polynomial
 
+from .design.blocks import onto_unit_interval
 from .design.precise import Precise
 from .design.rows import ChebyshevMatrix
 from .errors import InputError, PrecisionWarning
@@ -43,7 +44,7 @@ class Curve:
         return values.map_blocks(self._at, dtype=float) if inputs.is_dask(values) else self._at(values)
 
     def _at(self, values: np.ndarray) -> np.ndarray:
-        return chebyshev.chebval(_onto_unit_interval(values, *self.polynomial.domain), self.result.x)
+        return chebyshev.chebval(onto_unit_interval(values, *self.polynomial.domain), self.result.x)
 
     @property
     def degree(self) -> int:
@@ -138,16 +139,16 @@ def polyfit(
     if low == high:
         low, high = low - max(1, abs(low)), high + max(1, abs(high))
 
-    points, domain = _onto_unit_interval(values, low, high), (low, high)
+    domain = low, high
     penalty, lower, upper, checked = check_coefficient_terms(n, ridge, bounds, constraints)
     if penalty is None and not checked and not limits_anything(lower, upper):
         start = None if x0 is None else _from_powers(n, *domain) @ inputs.vector(x0, "x0", n, "coefficient")
-        result = fit(ChebyshevMatrix(points, n), y, p, backend, quantile=quantile, x0=start, **keywords)
+        result = fit(ChebyshevMatrix(values, n, domain), y, p, backend, quantile=quantile, x0=start, **keywords)
         return Curve(result, Chebyshev(result.x, domain), axis, None)
     # Only a fit in the powers themselves can prove anything about terms that refer to them.
     _from_powers(n, *domain)  # refuses powers that are out of range
     terms = {"quantile": quantile, "ridge": ridge, "bounds": bounds, "constraints": constraints, "x0": x0}
-    result = fit(ChebyshevMatrix(values, n, powers=True), y, p, backend, **terms, **keywords)
+    result = fit(ChebyshevMatrix(values, n, None), y, p, backend, **terms, **keywords)
     x = _as_chebyshev(result.x, *domain)
     return Curve(replace(result, x=x), Chebyshev(x, domain), axis, result.x)
 
@@ -162,12 +163,6 @@ def _as_chebyshev(coef: np.ndarray, low: float, high: float) -> np.ndarray:
         neighbours = neighbours + series[number * 0].where(number == 1)
         series = series * middle + neighbours * half + value * (number == 0)
     return series.high[:n]
-
-
-def _onto_unit_interval(values: Any, low: float, high: float) -> Any:
-    mapped = values - (low / 2 + high / 2)
-    mapped /= high / 2 - low / 2
-    return mapped
 
 
 def _to_powers(n: int, low: float, high: float) -> np.ndarray:

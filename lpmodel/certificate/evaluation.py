@@ -96,7 +96,7 @@ class Evaluation:
 
         size, rounding, audit = sweep(self.x)
         # A sum of n products is rarely off by more than √n/2 roundings of its terms.
-        doubt = (1 + self.prepared.n**0.5 / 2) * rounding
+        doubt = (data.roundings + self.prepared.n**0.5 / 2) * rounding
         if not measure.degree * doubt <= _SHARE_OF_TOL * tol * size and self.finite:
             size, rounding, audit = sweep(Precise(self.x))
             doubt *= 4 * EPS

@@ -55,7 +55,10 @@ def _of_columns(multipliers: Multipliers) -> float:
         if measure.budget == OBJECTIVE and measure.degree == 1 and not prepared.problem.lone:
             terms = terms + 1e-3 * measure.rate * data.columns.norms * data.rows.m ** (1 / measure.p - 1.5)
     shares = np.abs(defect.high) / (terms + 1e-300)
-    return float(shares[prepared.problem.lower < prepared.problem.upper].max(initial=0.0))
+    seen = np.any([np.zeros(prepared.n), *(data.columns.norms for data in prepared.terms)], axis=0)
+    if prepared.problem.cost is not None:
+        seen |= prepared.problem.cost != 0
+    return float(shares[seen & (prepared.problem.lower < prepared.problem.upper)].max(initial=0.0))
 
 
 def _of_term(multipliers: Multipliers, number: int, hint: Hint, multiple: float, price: float) -> tuple[float, ...]:

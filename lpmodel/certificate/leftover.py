@@ -1,7 +1,7 @@
 """What a defect that is not quite zero may cost the bound: the defect times how far the optimum can be from x.
 
-In the frame that distance is bounded by the terms that grow in every direction. Where those do not see all of it, the
-optimum is taken to be as far away as float64 could still hold it.
+In the frame that distance is bounded by the terms that grow in every direction. Along a direction that those do not see,
+the defect must vanish to 22 digits, and the optimum is taken to be as far away as float64 could still hold it.
 """
 
 from functools import cached_property
@@ -18,7 +18,10 @@ from .evaluation import Evaluation
 
 # The least share of a direction that the growing terms must see, for their Gram matrix to measure it.
 _VISIBLE = 1e-12
-# The optimum is looked for at least this many typical residuals away, however few digits x has to spare.
+# Shares of its terms within which a defect counts as zero: far below what data that are null only to rounding leave,
+# and the rounding of double-double arithmetic.
+_NEGLIGIBLE, _ROUNDED = 1e-22, 1e-29
+# The optimum is looked for at least this many residuals, and this many times x's own size, away.
 _LEAST_RADIUS = 1e4
 
 
@@ -26,15 +29,19 @@ class Leftover:
     def __init__(self, coordinates: Coordinates, point: Evaluation) -> None:
         self._coordinates, self._point = coordinates, point
 
-    def charge(self, defect: np.ndarray) -> float:
-        """For the absolute values of a defect in the frame."""
+    def charge(self, defect: np.ndarray, terms: np.ndarray) -> float:
+        """For the absolute values of a defect in the frame, and the total size of what it is the sum of."""
         if not self._coordinates.basis.sound:
             return np.inf
         seen = self._visibility > 0
         charge = norm(defect[seen] / self._visibility[seen]) * self.distance if seen.any() else 0.0
         if seen.all():
             return float(charge)
-        radius = self._typical * np.maximum(1 / (EPS * np.maximum(self._coordinates.growth, 1)), _LEAST_RADIUS)
+        growth = np.maximum(self._coordinates.growth, 1)
+        if not defect[~seen].max() <= max(_NEGLIGIBLE * (terms / growth).max(), _ROUNDED * terms[~seen].max()):
+            return np.inf
+        residual, own = self._typical
+        radius = np.maximum(residual * np.maximum(1 / (EPS * growth), _LEAST_RADIUS), _LEAST_RADIUS * own / growth)
         return float(charge + defect[~seen] @ radius[~seen])
 
     @cached_property
@@ -61,12 +68,16 @@ class Leftover:
         return float(norm(np.array([0.0, *self._growing.values()])))
 
     @cached_property
-    def _typical(self) -> float:
-        """The typical residual in the stack; or with no residuals to go by, the typical term."""
-        point, coordinates = self._point, self._coordinates
-        parts = zip(coordinates.weights.terms, point.terms, point.prepared.terms, point.measures, strict=True)
-        sizes = [weight * term.size * data.rows.m ** (-1 / measure.p) for weight, term, data, measure in parts]
-        return max(sizes, default=0.0) or float(np.abs(coordinates.basis.norms * point.x).max())
+    def _typical(self) -> tuple[float, float]:
+        """The typical residual in the stack, and the typical term of A x or b."""
+        point, coordinates, length = self._point, self._coordinates, self._coordinates.frame.column_length
+        residuals, own = [0.0], [norm(coordinates.basis.norms * point.x) / length]
+        for weight, term, data, measure in zip(
+            coordinates.weights.terms, point.terms, point.prepared.terms, point.measures, strict=True
+        ):
+            residuals.append(weight * term.size * data.rows.m ** (-1 / measure.p))
+            own.append(weight * data.columns.b_norm / data.rows.m**0.5)
+        return max(residuals), max(own)
 
     @cached_property
     def _visibility(self) -> np.ndarray:

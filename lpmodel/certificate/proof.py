@@ -51,7 +51,10 @@ class Defect(NamedTuple):
 def defect_of(multipliers: Multipliers) -> Defect:
     point, prepared, mu = multipliers.point, multipliers.prepared, multipliers.mu
     parts = [audit.product for audit in multipliers.audits]
-    terms = sum((audit.terms for audit in multipliers.audits), np.zeros(prepared.n))
+    terms = sum(
+        (audit.terms * data.roundings for audit, data in zip(multipliers.audits, prepared.terms, strict=True)),
+        np.zeros(prepared.n),
+    )
     if mu.high.any():
         parts.append(transposed_product(prepared.limits.matrix, mu))
         terms = terms + np.abs(mu.high) @ abs(prepared.limits.matrix)
@@ -69,7 +72,7 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
     leftover, left_out = Leftover(coordinates, point), coordinates.left_out
     for attempt in range(_MOST_SHRINKS):
         charge = _settle(multipliers, leftover, tol)
-        if not (charge < np.inf and _shrink_overshoots(multipliers, 4.0**attempt)):
+        if attempt == _MOST_SHRINKS - 1 or not _shrink_overshoots(multipliers, 4.0**attempt):
             break
     rank = coordinates.frame.k
     if not charge <= _affordable(multipliers, tol) and (found := _without_weak_directions(multipliers, leftover)):
@@ -125,7 +128,7 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
         if not (np.isfinite(defect).all() and np.isfinite(noise).all()):
             return np.inf
         error = _ROUNDINGS * noise * (4 * EPS if multipliers.compensated else 1.0)
-        size, charge = norm(defect), leftover.charge(np.abs(defect) + error)
+        size, charge = norm(defect), leftover.charge(np.abs(defect) + error, noise / EPS)
         clean, affordable = size <= _CLEAN * norm(noise), _affordable(multipliers, tol)
         if (clean and charge <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
             break

@@ -14,6 +14,8 @@ from .evaluation import Evaluation
 # Terms that cancel by more than this, beside the spread of b, make no row exact: their rounding rivals the data.
 _MOST_CANCELLATION = 1e9
 _SAMPLED_ROWS = 2000
+# A residual is exact within this many roundings of its row's terms, and √n more for summing them.
+_ROUNDINGS = 8
 
 
 class Rounding:
@@ -50,7 +52,7 @@ class Rounding:
             self._point.terms[number],
             self._point.measures[number],
         )
-        roundings = 2 + self._point.prepared.n**0.5
+        roundings = _ROUNDINGS + self._point.prepared.n**0.5
         if term.size == 0 or not term.size <= 2 * roundings * term.rounding:
             return term.size == 0
         samples = data.rows.sweep(_sample, self.x_size, 1 + data.rows.m // _SAMPLED_ROWS, read=[data.b])

@@ -26,6 +26,9 @@ class Verdict:
         self.rounding = Rounding(point, np.abs(point.x) if x_size is None else x_size)
         self._shift = proof.exponent - point.exponent
         self.bound = float(times_power_of_two(proof.bound, self._shift))
+        if proof.left_out is not None and point.value < self.bound - MOST_EXCUSED * point.magnitude:
+            # The point itself may be using a direction that the bound leaves out.
+            self.proof, self.bound = proof.withdrawn(), proof.trivial
         self.shortfall = point.value + point.doubt - self.bound
 
     def at(self, point: Evaluation, x_size: np.ndarray | None = None) -> "Verdict":

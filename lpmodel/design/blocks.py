@@ -249,11 +249,19 @@ class Kept(Block):
         return self._inner.audit(x_size, y)
 
 
-class Chebyshev(Block):
-    """The rows (T_0(t), …, T_(n−1)(t)) for points t in [−1, 1], at O(n) work a row and with no matrix stored."""
+def onto_unit_interval(points: np.ndarray, low: float, high: float) -> np.ndarray:
+    """To within a few roundings, however far the interval is from zero."""
+    mapped = (points / 2 - low / 2) - (high / 2 - points / 2)
+    mapped /= high / 2 - low / 2
+    return mapped
 
-    def __init__(self, t: np.ndarray, n: int, start: int) -> None:
-        self.t, self.n, self.start, self.size = t, n, start, len(t)
+
+class Chebyshev(Block):
+    """The rows (T_0(t), …, T_(n−1)(t)), with t the points mapped onto [−1, 1]: O(n) work a row, and no matrix."""
+
+    def __init__(self, points: np.ndarray, domain: tuple[float, float], n: int, start: int) -> None:
+        self._points, self._domain, self.n, self.start, self.size = points, domain, n, start, len(points)
+        self.t = onto_unit_interval(points, *domain)
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         return chebyshev.evaluate(self.t, x, False) if x.ndim == 1 else self.rows(slice(None)) @ x
@@ -271,9 +279,12 @@ class Chebyshev(Block):
         return np.polynomial.chebyshev.chebvander(self.t[index], self.n - 1)
 
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
-        columns = [Precise(np.ones(self.size)), Precise(self.t)]
+        low, high = (Precise(np.full(self.size, end / 2)) for end in self._domain)
+        missed = Precise(self._points) - (low + high) - (high - low) * self.t
+        t = Precise(self.t) + missed.high / (high - low).high
+        columns = [Precise(np.ones(self.size)), t]
         while len(columns) < self.n:
-            columns.append(columns[-1] * (2 * self.t) - columns[-2])
+            columns.append(columns[-1] * (2 * t.high) + 2 * t.low * columns[-1].high - columns[-2])
         matrix = Precise.side_by_side(*(column[:, None] for column in columns[: self.n]))
         return matrix.high, matrix.low
 

@@ -12,7 +12,7 @@ from .blocks import Block
 from .columns import Columns
 from .layout import FEW_COLUMNS, prefers_sparse
 from .matrices import as_dense, as_sparse, stacked
-from .rows import rowless, rows_of
+from .rows import ChebyshevMatrix, rowless, rows_of
 
 _FEWER_COLUMNS = "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns."
 
@@ -22,6 +22,7 @@ class TermRows:
 
     def __init__(self, term: Term, with_gram: bool) -> None:
         self.term, self.rows = term, rows_of(term.A, term.scale)
+        self.roundings = term.A.roundings if isinstance(term.A, ChebyshevMatrix) else 1  # in an entry, as swept
         self.b = self.rows.adopt(term.b)
         self.knee = () if term.knee is None else (self.rows.adopt(term.knee),)
         self.columns = Columns(

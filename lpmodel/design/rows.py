@@ -34,10 +34,12 @@ def rowless(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class ChebyshevMatrix(inputs.Implicit):
-    """The design of a polynomial fit: T_j(t_i) for j < n, with t in [−1, 1]; or with `powers`, t_i^j for any t."""
+    """The design of a polynomial fit: T_j(t_i) for j < n, as polynomials on `domain`; or with no domain, t_i^j."""
 
-    def __init__(self, t: Any, n: int, powers: bool = False) -> None:
-        self.t, self.powers, self.shape = t, powers, (t.shape[0], n)
+    def __init__(self, t: Any, n: int, domain: tuple[float, float] | None = (-1.0, 1.0)) -> None:
+        self.t, self.domain, self.shape = t, domain, (t.shape[0], n)
+        # The recurrence, and the mapping onto [−1, 1], leave T_j off by about j roundings.
+        self.roundings = 1 if domain is None else n
 
 
 class Rows(ABC):
@@ -120,7 +122,7 @@ def _multiply(block: Block, T: Map) -> list[Block]:
 def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0, tallest: float = np.inf) -> list[Block]:
     """The blocks of diag(scale)·A, numbering its rows from `start`."""
     m, n = A.shape
-    if isinstance(A, ChebyshevMatrix) and not A.powers:
+    if isinstance(A, ChebyshevMatrix) and A.domain:
         height = min(2 * _MOST_BLOCK_ROWS, max(4 * _BLOCK_VALUES // n, n))
     elif inputs.is_sparse(A):
         height = max(_MOST_BLOCK_ROWS // 2, 16 * n)
@@ -136,7 +138,8 @@ def split_into_blocks(A: Any, scale: np.ndarray | None = None, start: int = 0, t
 
 def _block(A: Any, part: slice, start: int) -> Block:
     if isinstance(A, ChebyshevMatrix):
-        return (Powers if A.powers else Chebyshev)(A.t[part], A.shape[1], start)
+        n = A.shape[1]
+        return Powers(A.t[part], n, start) if A.domain is None else Chebyshev(A.t[part], A.domain, n, start)
     if inputs.is_sparse(A):
         return Sparse(A if part.start == 0 and part.stop >= A.shape[0] else A[part], start)
     array = np.asarray(A[part])

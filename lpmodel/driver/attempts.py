@@ -90,8 +90,9 @@ class Run(NamedTuple):
 
 
 def _recentred(attempt: Attempt, best: Outcome) -> Attempt:
-    rounded = not best.verdict.feasible and best.verdict.limited_by_rounding
-    return attempt._replace(margin=_INWARDS) if rounded else attempt
+    if best.verdict.feasible:
+        return attempt
+    return attempt._replace(margin=_INWARDS) if best.verdict.limited_by_rounding else attempt._replace(by_size=True)
 
 
 def _from_afar(attempt: Attempt, best: Outcome) -> Attempt | None:

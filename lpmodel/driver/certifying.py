@@ -23,10 +23,17 @@ _NEEDLESS = 10.0
 
 def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
     """Against the bound of our own solve."""
-    outcome = solve(prepared, BACKENDS["auto"], Monitor(min(tol, _SHARP)), {})
-    ours, norms, tol = outcome.verdict, outcome.coordinates.basis.norms, prepared.problem.tolerance(tol)
-    needless = norms @ np.abs(x) > _NEEDLESS * (norms @ np.abs(ours.x))
-    return Verdict(Evaluation.at(prepared, x, tol), ours.proof, ours.kkt, tol, np.abs(ours.x if needless else x))
+    sharp, tol = min(tol, _SHARP), prepared.problem.tolerance(tol)
+    point = Evaluation.at(prepared, x, tol)
+    for with_weak in (False, True):
+        outcome = solve(prepared, BACKENDS["auto"], Monitor(sharp), {}, with_weak=with_weak)
+        ours, norms = outcome.verdict, outcome.coordinates.basis.norms
+        needless = norms @ np.abs(x) > _NEEDLESS * (norms @ np.abs(ours.x))
+        verdict = Verdict(point, ours.proof, ours.kkt, tol, np.abs(ours.x if needless else x))
+        # A point below a bound that leaves out weak directions may be using them, and is held to the full rank.
+        if verdict.proof is ours.proof:
+            break
+    return verdict
 
 
 def by_dual(prepared: Prepared, x: np.ndarray, dual: PerRow, tol: float) -> Verdict:

@@ -60,7 +60,7 @@ def rank_of(outcome: Outcome) -> int:
 def caveat(verdict: Verdict, rank: int | None = None) -> str:
     """What the proof leaves out, if anything."""
     left_out = verdict.proof.left_out
-    if left_out is None or verdict.proof.followed:
+    if left_out is None or (verdict.proof.followed and not verdict.optimal):
         return ""
     claim = f"rank {rank}" if rank is not None else f"a design with {left_out.shape[1]} direction(s) fewer"
     parts = np.abs(as_dense(scale_rows(left_out.high[:, :_MOST_DIRECTIONS], _column_sizes(verdict))))

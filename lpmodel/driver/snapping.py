@@ -1,72 +1,128 @@
 """Put the coefficients that are at a bound, or at the kink of a penalty, exactly there.
 
-An interior-point method only comes close. The moved point is judged by the proof that is already there.
+An interior-point method only comes close, and where many solutions are equally good it ends in the middle of them. The
+moved point is judged by the proof that is already there.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..certificate import Evaluation, Verdict
-from ..design.matrices import entry_counts, single_entries
+from ..design.coordinates import cost_rows
+from ..design.matrices import as_sparse, entry_counts, single_entries, stacked
 from ..design.prepared import Prepared
 from ..problem import inputs
-from ..problem.problem import Problem
+from ..problem.checking import identity
+from ..problem.problem import Constraint, Measure, Problem, Term
 from .attempts import Outcome
+
+Solve = Callable[[Problem], Outcome]
 
 # Distances from a bound or a kink, in steps that move the residuals by their own size. At a gap of 1e-9, a distance
 # times its multiplier is 1e-9 too, so the first of these tells the small ones from the large; the others are tried
 # if that was too bold.
 _CLOSE = (1e-5, 1e-7, 1e-9)
+_SAMPLED_ROWS = 100
 
 
-def snapped(outcome: Outcome, solve: Callable[[Problem], Outcome]) -> Outcome:
-    verdict, prepared = outcome.verdict, outcome.coordinates.prepared
+class Kinks(NamedTuple):
+    """The rows of term `number` that hold one coefficient each, and the values at which their residuals vanish."""
+
+    number: int
+    columns: np.ndarray
+    places: np.ndarray
+    together: bool  # above p = 1 a norm has its only kink where all its residuals are zero
+    whole: bool  # whether the term has no other rows
+
+
+def snapped(outcome: Outcome, solve: Solve) -> Outcome:
+    prepared = outcome.coordinates.prepared
     if prepared.problem.plain and not inputs.is_sparse(prepared.problem.terms[0].A):
         return outcome
-    tried = verdict.x
-    for number, close in enumerate(_CLOSE):
-        x, held = _nearest(prepared, verdict.x, close * outcome.scale * outcome.coordinates.reach)
-        if np.array_equal(x, verdict.x):
-            break
-        if np.array_equal(x, tried):
-            continue
-        tried, moved = x, _judged(verdict, x)
-        if not moved.optimal and verdict.optimal and not number and not held.all():
-            moved = _judged(verdict, solve(_holding(prepared.problem, x, held)).verdict.x)
-        if moved.optimal:
-            return outcome._replace(verdict=moved)
-    return outcome
+    kinks = list(_kinks(prepared))
+    verdict, held = _to_nearest(outcome, kinks, solve)
+    if verdict.optimal and (x := _to_vertex(prepared, kinks, verdict.x, held, solve)) is not None:
+        verdict = moved if (moved := _judged(verdict, x)).optimal else verdict
+    return outcome._replace(verdict=verdict)
 
 
 def _judged(verdict: Verdict, x: np.ndarray) -> Verdict:
     return verdict.at(Evaluation.at(verdict.point.prepared, x, verdict.tol))
 
 
-def _holding(problem: Problem, x: np.ndarray, held: np.ndarray) -> Problem:
-    return replace(problem, lower=np.where(held, x, problem.lower), upper=np.where(held, x, problem.upper))
+def _kinks(prepared: Prepared) -> Iterator[Kinks]:
+    for number, (data, measure) in enumerate(zip(prepared.terms, prepared.measures, strict=True)):
+        A, scale = data.term.A, data.term.scale
+        may_have = inputs.is_sparse(A) or (data.rows.may_copy and entry_counts(A[:_SAMPLED_ROWS]).max() <= 1)
+        if measure.degree == 1 and not data.knee and may_have:
+            rows, columns, values = single_entries(data.sparse)
+            counted = slice(None) if scale is None else scale[rows] > 0
+            places, whole = data.term.b[rows] / values + 0.0, data.sparse.nnz == len(rows)
+            if measure.p == 1 or whole:
+                yield Kinks(number, columns[counted], places[counted], measure.p > 1, whole)
 
 
-def _nearest(prepared: Prepared, x: np.ndarray, close: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """x with what is `close` to a kink or a bound moved there, and which coefficients those are."""
-    problem, moved, held = prepared.problem, x.copy(), np.zeros(len(x), dtype=bool)
-    for data, measure in zip(prepared.terms, prepared.measures, strict=True):
-        A = data.term.A
-        if (
-            measure.degree != 1
-            or data.knee
-            or not (inputs.is_sparse(A) or (data.rows.may_copy and entry_counts(A[:100]).min() <= 1))
-        ):
+def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve) -> tuple[Verdict, np.ndarray]:
+    """The verdict with as many coefficients moved as its proof allows, and which those are."""
+    verdict, problem = outcome.verdict, outcome.verdict.problem
+    tried = verdict.x
+    for close in _CLOSE:
+        x, held = _nearest(problem, kinks, verdict.x, close * outcome.scale * outcome.coordinates.reach)
+        if np.array_equal(x, verdict.x):
+            return verdict, held
+        if np.array_equal(x, tried):
             continue
-        rows, columns, values = single_entries(data.sparse)
-        counted = np.ones(len(rows), dtype=bool) if data.term.scale is None else data.term.scale[rows] > 0
-        columns, kinks = columns[counted], (data.term.b[rows] / values)[counted] + 0.0
-        near = np.abs(x[columns] - kinks) <= close[columns]
-        # Above p = 1 a norm has its only kink where all its residuals are zero.
-        if measure.p == 1 or (near.all() and len(rows) == data.rows.m):
-            moved[columns[near]], held[columns[near]] = kinks[near], True
+        tried, moved = x, _judged(verdict, x)
+        if not moved.optimal and verdict.optimal and close == _CLOSE[0] and not held.all():
+            # The others must follow, to keep an equality or a residual at zero.
+            fixed = replace(problem, lower=np.where(held, x, problem.lower), upper=np.where(held, x, problem.upper))
+            moved = _judged(verdict, solve(fixed).verdict.x)
+        if moved.optimal:
+            return moved, held
+    return verdict, np.ones(problem.n, dtype=bool)
+
+
+def _nearest(problem: Problem, kinks: list[Kinks], x: np.ndarray, close: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """x with what is `close` to a kink or a bound moved there, and which coefficients those are."""
+    moved, held = x.copy(), np.zeros(len(x), dtype=bool)
+    for _, columns, places, together, _ in kinks:
+        near = np.abs(x[columns] - places) <= close[columns]
+        if near.all() or not together:
+            moved[columns[near]], held[columns[near]] = places[near], True
     for bound in (problem.lower, problem.upper):
-        near = (np.abs(x - bound) <= close) & (np.abs(x - bound) <= np.abs(x - np.where(held, moved, np.inf)))
+        near = np.abs(x - bound) <= np.where(held, np.minimum(close, np.abs(x - moved)), close)
         moved[near], held[near] = bound[near], True
     return np.clip(moved, problem.lower, problem.upper), held
+
+
+def _to_vertex(
+    prepared: Prepared, kinks: list[Kinks], x: np.ndarray, held: np.ndarray, solve: Solve
+) -> np.ndarray | None:
+    """If far more coefficients are loose than there are rows to tell apart, a point with the same rows and fewer.
+
+    It minimises a generic weighted distance to their bounds or kinks, which only a vertex does.
+    """
+    problem, penalties = prepared.problem, [kink for kink in kinks if kink.whole and not kink.together]
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    for _, columns, places, _, _ in penalties:
+        np.maximum.at(lower, columns, np.where(places <= x[columns], places, -np.inf))
+        np.minimum.at(upper, columns, np.where(places >= x[columns], places, np.inf))
+    anchors, loose = np.where(x - lower <= upper - x, lower, upper), np.flatnonzero(~held)
+    others = [data for number, data in enumerate(prepared.terms) if number not in [kink.number for kink in penalties]]
+    links = [constraint.matrix for constraint in problem.constraints] + [cost_rows(prepared)]
+    count = sum(data.rows.m for data in others) + sum(matrix.shape[0] for matrix in links)
+    anchored = np.isfinite(anchors[loose])
+    if anchored.sum() <= 2 * count or not all(data.rows.may_copy or inputs.is_sparse(data.term.A) for data in others):
+        return None
+    M = stacked([as_sparse(matrix[:, loose]) for matrix in (*(data.term.A for data in others), *links)])
+    sizes = np.hypot.reduce([1e-300 + 0 * x, *(data.columns.norms for data in others)])[loose]
+    weights = np.where(sizes > 1e-300, sizes, sizes.max()) * np.random.default_rng(0).uniform(1, 2, len(loose))
+    distance = Term(identity(len(loose))[anchored], anchors[loose][anchored], weights[anchored], Measure(1.0))
+    same = Constraint(M, M @ x[loose], M @ x[loose])
+    found = solve(Problem(len(loose), (distance,), lower[loose], upper[loose], (same,)))
+    moved = x.copy()
+    moved[loose] = _to_nearest(found, list(_kinks(found.coordinates.prepared)), solve)[0].x
+    return moved

@@ -29,7 +29,12 @@ _LEAST_CHANCE = 1.3
 
 
 def solve(
-    prepared: Prepared, backend: Backend, monitor: Monitor, options: Mapping[str, Any], x0: np.ndarray | None = None
+    prepared: Prepared,
+    backend: Backend,
+    monitor: Monitor,
+    options: Mapping[str, Any],
+    x0: np.ndarray | None = None,
+    with_weak: bool = False,
 ) -> Outcome:
     """The best certified outcome. Raises `InfeasibleError` or `UnboundedError` where either is proven."""
     problem = prepared.problem
@@ -55,7 +60,7 @@ def solve(
 
     if problem.constraints and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n):
         inside()
-    best = _with_weak_if_needed(run, Attempt(x0, rivals=_rivals(prepared, aside)), diagnose)
+    best = _with_weak_if_needed(run, Attempt(x0, with_weak=with_weak, rivals=_rivals(prepared, aside)), diagnose)
     if backend.ours and (backend.name == "auto" or not best.verdict.optimal) and not monitor.limit_reached():
         best = snapped(best, aside)
     return best
@@ -78,7 +83,7 @@ def _with_weak_if_needed(run: Run, attempt: Attempt, diagnose: Any) -> Outcome:
         count, freedom = best.coordinates.left_out.shape[1], max(run.prepared.m - full.coordinates.frame.k, 1)
         chance = max(np.sqrt(1 + threshold(count, freedom) ** 2 / freedom), _LEAST_CHANCE)
         gain = verdict.with_proof(full.verdict.proof).shortfall / verdict.point.magnitude
-        if gain <= 1 - chance**-problem.root and not full.verdict.optimal:
+        if gain <= 1 - chance**-problem.root and not full.verdict.value < verdict.value:
             return best
     return better(unbounded, full)
 

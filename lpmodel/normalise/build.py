@@ -61,7 +61,13 @@ def _reaching(prepared: Prepared, start: Start) -> Scales:
         least = widened(prepared, scales, distance) if distance > 1 else least
     if cost is not None:
         pull = norm(coordinates.gradient(Precise(cost))) * scales.scale / max(frame.column_length**2, frame.k**0.5, 1.0)
-        least = max(least, float(np.log2(pull)))
+        # Widening a loss raises the pull too, but by less. A norm balances a cost at any width or at none.
+        degree = max((measure.degree for measure in prepared.measures if measure.budget == OBJECTIVE), default=1.0)
+        least = max(
+            least,
+            scales.exponent
+            + (float(np.log2(pull)) - scales.exponent) * (degree / (degree - 1) if degree >= 1.5 else 1),
+        )
     return scales_at(prepared, at, least) if least > -np.inf else scales
 
 

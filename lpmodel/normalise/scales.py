@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.coordinates import Weights, cost_rows
-from ..design.matrices import inverse, lengths, scale_columns
+from ..design.matrices import inverse, lengths, scale_columns, scale_rows
 from ..design.prepared import Prepared
 from ..design.sums import conjugate, norm
 from ..problem.problem import OBJECTIVE, Measure
@@ -20,6 +20,8 @@ from .survey import Survey
 CLEARANCE = 1.3
 # In the stack, a limit that is near counts for this share of the columns that it involves.
 _LIMIT_SHARE = 0.03
+# Two limits on one row weigh as their distance apart tells, but at most this many times that.
+_NARROWEST = 1e6
 # A limit this many times further off than its terms and the residuals reach is left out of a first attempt.
 _FAR = 1e4
 # log₂ of the most by which a term's weighted columns may outweigh the first term's, and of the least share that a
@@ -60,6 +62,7 @@ def log_width(measure: Measure, m: int, exponent: float) -> float:
 
 def scales_at(prepared: Prepared, at: Survey, least_exponent: float = -np.inf) -> Scales:
     """With a budget that the point exceeds, the unit is at least what mending that would cost."""
+    least_exponent = max(least_exponent, _exponent_of_cost(prepared, at))
     masses = [log_mass(*parts) for parts in zip(prepared.measures, _heights(prepared), at.sizes, strict=True)]
     exponent = max(
         [least_exponent, *(mass for mass, m in zip(masses, prepared.measures, strict=True) if m.budget == OBJECTIVE)]
@@ -83,6 +86,22 @@ def widened(prepared: Prepared, scales: Scales, factor: float) -> float:
 
 def _heights(prepared: Prepared) -> list[int]:
     return [data.rows.m for data in prepared.terms]
+
+
+def _exponent_of_cost(prepared: Prepared, at: Survey) -> float:
+    """The cost of moving each coefficient by its own size, which may be far more than the terms' present value."""
+    problem = prepared.problem
+    if problem.cost is None:
+        return -np.inf
+    sizes = np.abs(at.x.high)
+    for data in prepared.terms:
+        sizes = np.maximum(sizes, data.columns.b_norm * inverse(data.columns.norms) / prepared.n**0.5)
+    sizes = np.minimum(sizes, problem.upper - problem.lower)
+    if not np.abs(problem.cost) @ sizes > 0 and problem.has_limits:
+        C, lower, upper = prepared.limits
+        limits = np.abs(np.where(np.isfinite([lower, upper]), [lower, upper], 0.0)).max(axis=0)
+        sizes = inverse(lengths(scale_rows(C, inverse(limits)), axis=0))
+    return float(np.log2(np.abs(problem.cost) @ sizes / max(prepared.m, prepared.n)))
 
 
 def _exponent_of_data(prepared: Prepared, at: Survey) -> float:
@@ -183,8 +202,13 @@ def _distance_to_budgets(prepared: Prepared, at: Survey, scales: Scales) -> floa
     return distance / _objective_length(prepared, scales)
 
 
-def stack_weights(prepared: Prepared, at: Survey, scales: Scales, drop_far: bool, softly: bool = False) -> Weights:
-    """A limit weighs as its barrier does: less the further off it is. With `softly`, also the further it is broken."""
+def stack_weights(
+    prepared: Prepared, at: Survey, scales: Scales, drop_far: bool, softly: bool = False, by_size: bool = False
+) -> Weights:
+    """A limit weighs as its barrier does: less the further off it is. With `softly`, also the further it is broken.
+
+    With `by_size`, each weighs at least enough to be told apart from the others relative to its own terms.
+    """
     (C, lower, upper), costs = prepared.limits, cost_rows(prepared)
     if not len(lower) and not len(costs):
         return Weights.of_terms(prepared, scales.term_weights)
@@ -193,6 +217,11 @@ def stack_weights(prepared: Prepared, at: Survey, scales: Scales, drop_far: bool
     distance = np.abs(distance) if softly else np.maximum(distance, 0.0)
     near = _LIMIT_SHARE * inverse(ease) / max(len(lower) / prepared.n, 1.0) ** 0.5
     weights = np.where(lower == upper, near, np.minimum(near, scales.scale / distance))
+    weights = np.where(
+        lower < upper, np.maximum(weights, np.minimum(scales.scale / (upper - lower), _NARROWEST * near)), weights
+    )
+    if by_size:
+        weights = np.maximum(weights, scales.scale * inverse(abs(C) @ np.abs(at.x.high) + np.abs(at.excess(prepared))))
     if drop_far and not len(costs):
         reach = abs(C) @ np.abs(at.x.high) + ease * scales.scale * max(prepared.m, 1) ** 0.5
         weights[distance > _FAR * reach] = 0.0
@@ -207,8 +236,6 @@ def _softness(prepared: Prepared, at: Survey, scales: Scales) -> np.ndarray:
     C, lower, upper = prepared.limits
     rooms = np.abs(np.array([at.levels.high - lower, upper - at.levels.high]))
     sizes = np.where(np.isfinite(rooms), rooms, 0.0).max(axis=0) / scales.scale + abs(C) @ softness
-    rates = lengths(
-        scale_columns(abs(C).T.copy() if isinstance(C, np.ndarray) else abs(C).T.tocsr(), inverse(sizes)), axis=1
-    )
+    rates = lengths(scale_rows(C, inverse(sizes)), axis=0)
     unknown = np.maximum(np.abs(at.x.high), 1.0) / scales.scale
     return np.where(softness > 0, softness, np.where(rates > 0, inverse(rates), unknown))

@@ -34,6 +34,7 @@ class Attempt(NamedTuple):
     around: Precise | None = None  # an earlier answer to centre on
     rivals: tuple[np.ndarray, ...] = ()  # points to choose from, in place of a least-squares fit
     far: bool = False  # start from the fit of the terms alone, however far outside the limits it is
+    by_size: bool = False  # weigh the limits in their own units, where those differ widely from the terms'
     with_weak: bool = False  # include the directions that are null only to rounding
     margin: float = 0.0  # roundings by which the inequalities are tightened
 
@@ -138,7 +139,9 @@ class _Search:
         if attempt.far:
             return self._start(self._terms_alone(zero))
         if attempt.rivals:
-            best = min([zero, *(self._visit(Precise(x)) for x in attempt.rivals)], key=self._demerit)
+            best = min(
+                [zero] * self._is_within(zero) + [self._visit(Precise(x)) for x in attempt.rivals], key=self._demerit
+            )
         else:
             best = self._rounds(zero)
         if attempt.x0 is not None:
@@ -151,11 +154,14 @@ class _Search:
         x = x.where(~self.fixed) + np.where(self.fixed, self.prepared.problem.lower, 0.0) if self.fixed.any() else x
         return survey(self.prepared, x, precise)
 
+    def _is_within(self, at: Survey) -> bool:
+        return not (at.excess(self.prepared) > 0).any()
+
     def _demerit(self, at: Survey) -> float:
         """log₂ of the largest mass per row, now or once the limits are met."""
         scales = scales_at(self.prepared, at)
         exponent = widened(self.prepared, scales, max(distance_to_limits(self.prepared, at, scales), 1.0))
-        solved = not at.sizes.any() and not (at.excess(self.prepared) > 0).any()
+        solved = not at.sizes.any() and self._is_within(at) and self.prepared.problem.cost is None
         return -np.inf if solved else float(np.nan_to_num(exponent, nan=np.inf))
 
     def _rounds(self, at: Survey) -> Survey:
@@ -196,7 +202,7 @@ class _Search:
     def _start(self, at: Survey) -> Start:
         attempt, scales = self.attempt, scales_at(self.prepared, at)
         first = attempt.around is None and not attempt.far
-        weights = stack_weights(self.prepared, at, scales, drop_far=first, softly=attempt.far)
+        weights = stack_weights(self.prepared, at, scales, drop_far=first, softly=attempt.far, by_size=attempt.by_size)
         if self._coordinates is None or _differ(weights, self._coordinates.weights):
             self._coordinates = build_coordinates(self.prepared, weights, attempt.with_weak)
         return Start(at, scales, self._coordinates)

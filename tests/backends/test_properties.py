@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from problems import INF, noisy, norm
 
 import lpmodel
-from validation.stress import examine_status as examine
+from validation.stress import examine
 
 BACKENDS = ["auto", "specialized", "gncs", "irls", "fractional", "ellipsoid", "clarabel", "ipopt"]
 quick = settings(max_examples=12, deadline=None, derandomize=True, database=None)
@@ -79,4 +79,4 @@ def test_random_problems_are_proven_and_true(seed):
     ids=["an exact fit forced into the null space", "a ridge that swamps tight limits", "p = 1000 on a weak design"],
 )
 def test_what_is_too_hard_to_prove_is_not_called_optimal_falsely(seed):
-    assert examine(seed)[0] in ("proven", "unproven")
+    assert examine(seed)[0] in ("proven", "excused", "unproven")

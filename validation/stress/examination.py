@@ -1,7 +1,7 @@
 """Put one seeded problem to lpmodel, and its answers to the referee."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -36,23 +36,17 @@ def problem_of(seed: int, family: str = "general") -> Problem:
     return FAMILIES[family].generate(seed)
 
 
-def examine(seed: int, family: str = "general", backend: str = "auto", waived: Collection[str] = ()) -> tuple[str, str]:
-    """One of `KINDS`, with a description unless it is "proven". Objections under the `waived` rules are ignored."""
+def examine(seed: int, family: str = "general", backend: str = "auto") -> tuple[str, str]:
+    """One of `KINDS`, with a description unless it is "proven"."""
     problem = problem_of(seed, family)
     try:
-        kind, reason = _outcome(problem, family == "offsets", backend, waived)
+        kind, reason = _outcome(problem, family == "offsets", backend)
     except Exception as error:
         kind, reason = "crash", repr(error)
     return kind, "" if kind == "proven" else f"{problem.description}: {reason}"
 
 
-def examine_status(seed: int) -> tuple[str, str]:
-    """Judge a general fit by its status alone: its gap and rank are not audited, and no missing proof is excused."""
-    kind, description = examine(seed, waived=("bound", "rank"))
-    return ("unproven" if kind == "excused" else kind), description
-
-
-def _outcome(problem: Problem, with_twin: bool, backend: str, waived: Collection[str]) -> tuple[str, str]:
+def _outcome(problem: Problem, with_twin: bool, backend: str) -> tuple[str, str]:
     twin = Twin(problem) if with_twin and isinstance(problem, FitProblem) else None
     referee = Referee(problem, twin)
     try:
@@ -62,7 +56,7 @@ def _outcome(problem: Problem, with_twin: bool, backend: str, waived: Collection
         # Limits with no interior may be met to rounding, and still contradict each other exactly.
         return ("false" if referee.rivals else "unproven"), repr(error)
     except lpmodel.LpModelError as error:
-        return ("false" if type(error).__name__ == "UnboundedError" else "crash"), repr(error)
+        return ("false" if isinstance(error, lpmodel.UnboundedError) else "crash"), repr(error)
     claims = {backend: _claim(result, warned), "primal-dual": _claim(*second)}
     for claim in claims.values():
         referee.admit(claim.x)
@@ -75,8 +69,7 @@ def _outcome(problem: Problem, with_twin: bool, backend: str, waived: Collection
             return ("false" if referee.rivals else "unproven"), f"certify: {error!r}"
     for name, claim in claims.items():
         for rule, reason in referee.objections(claim):
-            if rule not in waived:
-                return "false", f"{name}: {reason} [{rule}]"
+            return "false", f"{name}: {reason} [{rule}]"
     if result.success:
         return "proven", ""
     return ("excused" if referee.excuses_no_proof() else "unproven"), f"{result.status}, gap {result.gap:.1e}"

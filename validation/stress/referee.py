@@ -19,6 +19,8 @@ from .twin import Twin
 TOL = 1e-8
 # A residual within this many roundings of its row's terms is zero as far as float64 can tell.
 ROUNDINGS = 20
+# Within this many, which the rounding of b alone can reach, it must be recognised as zero.
+SURELY_EXACT = 4
 # Unless the fit is exact, rounding x excuses at most this share of the value.
 MOST_EXCUSED = 1e-4
 # Where rounding x could cost more than this share of the value, no proof is required.
@@ -75,18 +77,18 @@ class Point:
         """What one rounding of each row's terms could cost."""
         return self.cost_of_errors([EPS * term.row_terms(self.x) for term in self.terms])
 
-    def is_exact(self, share_of_spread: float = EXACT_IN_SPREAD) -> bool:
+    def is_exact(self, share_of_spread: float = EXACT_IN_SPREAD, roundings: float = ROUNDINGS) -> bool:
         pairs = zip(self.terms, self.residuals, strict=True)
-        return all(_is_exact(term, r, self.x, share_of_spread) for term, r in pairs)
+        return all(_is_exact(term, r, self.x, share_of_spread, roundings) for term, r in pairs)
 
 
-def _is_exact(term: Term, r: np.ndarray, x: np.ndarray, share_of_spread: float) -> bool:
+def _is_exact(term: Term, r: np.ndarray, x: np.ndarray, share_of_spread: float, roundings: float) -> bool:
     rows = term.counts > 0
     if not rows.any():
         return True
     own, scales, b = term.row_terms(x)[rows], term.row_scales[rows], term.b[rows]
     typical = np.maximum(np.median(own), np.median(own * scales) / scales)
-    allowed = ROUNDINGS * EPS * np.maximum(own, typical)
+    allowed = roundings * EPS * np.maximum(own, typical)
     if b.any():
         allowed = np.minimum(allowed, max(EXACT_IN_SIZE * np.abs(b).max(), share_of_spread * np.ptp(b)))
     return bool((np.abs(r * (term.tilt(r) > 0))[rows] <= allowed).all())
@@ -138,7 +140,7 @@ class Referee:
         best = self._needed or min(self.rivals, key=lambda rival: rival.value, default=None)
         if best is None or best.rounding <= PROOF_OUT_OF_REACH * best.size:
             return False
-        return not Point(self.problem, best.x.astype(float)).is_exact(share_of_spread=0)
+        return not Point(self.problem, best.x.astype(float)).is_exact(share_of_spread=0, roundings=SURELY_EXACT)
 
     def objections(self, claim: Claim) -> Iterator[Objection]:
         """Every reason why the claim is false."""

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack, qr
+from scipy.linalg import lapack, qr, solve_triangular
 
 InBasis = Callable[[np.ndarray], np.ndarray]
+# From rhs and target to z and the forces.
+Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Added to a unit diagonal, in turn, until the matrix factors.
 _JITTERS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3, 1.0)
 # A pivot this far below its diagonal entry has only four digits left.
 _LOST_PIVOT = 1e-12
-# An equality weighs this many times the curvature along it, which is what each refinement then gains.
-_EQUALITY_WEIGHT = 1e7
+# What keeps a QR factor invertible along a direction that no row sees, as a share of each column.
+_UNSEEN = 1e-18
 
 
 def cholesky(H: np.ndarray) -> np.ndarray:
@@ -47,30 +49,47 @@ def accurate_root(H: np.ndarray, in_basis: InBasis | None) -> np.ndarray:
     return cholesky(in_basis(lapack.dtrtri(U)[0])) @ U
 
 
-class DenseFactor:
-    """`root` is a square root of all that is not in M, with as many rows as it takes."""
+class DenseFactors:
+    """Works in the null space of the equalities, which must be independent. `factor` returns the solve."""
 
-    def __init__(self, M: np.ndarray, weights: np.ndarray, root: np.ndarray) -> None:
-        self._M, equal = M, np.isinf(weights)
-        H = root.T @ root
-        if equal.any():
-            curvature = H.diagonal() + weights[~equal] @ M[~equal] ** 2
-            along = M[equal] ** 2 @ curvature
-            weights = weights.copy()
-            weights[equal] = _EQUALITY_WEIGHT * np.where(along > 0, along, 1.0)
-        self._weights, rows = weights, np.sqrt(weights)[:, None] * M
-        H += rows.T @ rows
-        self._U, failed = lapack.dpotrf(H, clean=True)
-        self._order = self._back = np.arange(len(H))
-        if failed or _has_lost_pivots(self._U, H):
-            # The weights of active rows grow without bound and swamp the others in a sum, but not in a stack.
-            stack = np.vstack([rows, root, np.diag(1e-18 * np.sqrt(H.diagonal()) + 1e-100)])
-            self._U, self._order = qr(stack[by_decreasing_size(stack)], mode="raw", pivoting=True, check_finite=False)[
-                1:
-            ]
-            self._back = np.argsort(self._order)
+    def __init__(self, M: np.ndarray, equal: np.ndarray) -> None:
+        self._equal, self._rows, count = equal, M[~equal], int(equal.sum())
+        self._free: np.ndarray | None = None
+        if count:
+            Q, R = qr(M[equal].T, check_finite=False)
+            self._inverse, self._free = solve_triangular(R[:count], Q[:, :count].T, check_finite=False).T, Q[:, count:]
+        self._reduced = self._rows if self._free is None else self._rows @ self._free
 
-    def solve(self, rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rhs = rhs + (self._weights * target) @ self._M
-        z = lapack.dpotrs(self._U, rhs[self._order])[0][self._back]
-        return z, self._weights * (self._M @ z - target)
+    def factor(self, root: np.ndarray, weights: np.ndarray) -> Solve:
+        """`root` is a square root of all that is not in M, with as many rows as it takes."""
+        equal, rows, free, d = self._equal, self._rows, self._free, weights[~self._equal]
+        inverse = _inverse_of_squares(
+            np.vstack([np.sqrt(d)[:, None] * self._reduced, root if free is None else root @ free])
+        )
+
+        def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if free is None:
+                z = inverse(rhs + (d * target) @ rows)
+                return z, d * (rows @ z - target)
+            z, forces = self._inverse @ target[equal], np.empty(len(equal))
+            z += free @ inverse((rhs - (root @ z) @ root - (d * (rows @ z - target[~equal])) @ rows) @ free)
+            forces[~equal] = d * (rows @ z - target[~equal])
+            forces[equal] = (rhs - (root @ z) @ root - forces[~equal] @ rows) @ self._inverse
+            return z, forces
+
+        return solve
+
+
+def _inverse_of_squares(stack: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """The solve with stackᵀ·stack."""
+    if not stack.shape[1]:
+        return np.copy
+    H = stack.T @ stack
+    U, failed = lapack.dpotrf(H, clean=True)
+    if not (failed or _has_lost_pivots(U, H)):
+        return lambda rhs: lapack.dpotrs(U, rhs)[0]
+    # The weights of active rows grow without bound and swamp the others in a sum, but not in a stack.
+    stack = np.vstack([stack, np.diag(_UNSEEN * np.sqrt(H.diagonal()) + 1e-100)])
+    R, order = qr(stack[by_decreasing_size(stack)], mode="raw", pivoting=True, check_finite=False)[1:]
+    back = np.argsort(order)
+    return lambda rhs: lapack.dpotrs(R, rhs[order])[0][back]

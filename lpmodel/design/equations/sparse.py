@@ -1,4 +1,4 @@
-"""Four ways to factor a system of sparse rows. Each takes the diagonal and the weights of the linking rows."""
+"""The ways to factor a system of sparse rows. Each takes the diagonal and the weights of the linking rows."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,9 +13,8 @@ from ...kernels.sparse import fill_gram
 from ...memory import require_memory
 from ..matrices import row_numbers
 from ..precise import csr_parts
+from .dense import Solve
 from .structure import Cost, Structure
-
-Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Elimination without pivoting leaves rounding errors of about n·eps in the pivot of a dependent column.
 JITTER = 1e-13
@@ -23,8 +22,8 @@ JITTER = 1e-13
 _EQUALITY_JITTER = 1e-11
 # With pivoting, only what keeps a pivot from being exactly zero.
 _PIVOTED_JITTER = 1e-26
-# A long row that became a pivot would fill every row after it, so it is made to look this much smaller.
-_LONG_ROW_DISCOUNT = 1e-6
+# A long row that became a pivot would fill every row after it, so up to this many are eliminated last, by hand.
+_MOST_SET_ASIDE = 64
 # In a wide system, a column whose diagonal is this far below the largest is not divided by.
 _FREE_COLUMN = 1e-9
 # Pivoting was seen to fill about this many times more than an ordering for a symmetric factor.
@@ -118,13 +117,12 @@ class _Pivoted(Factorisation):
         size, self._entry_rows = self.n + self.rows.shape[0], row_numbers(self.rows)
         self._i = np.concatenate([np.arange(size), self.n + self._entry_rows, self.rows.indices])
         self._j = np.concatenate([np.arange(size), self.rows.indices, self.n + self._entry_rows])
-        self._discount: np.ndarray | float = 1.0
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
         diagonal, compliance = self._regularised(diagonal, weights, _PIVOTED_JITTER)
         # No entry is above 1, so that a row or column which is all but decoupled is its own pivot.
         of_columns = 1 / np.sqrt(np.maximum(diagonal, 1.0))
-        of_rows = self._discount / np.sqrt(np.maximum(compliance, 1.0))
+        of_rows = 1 / np.sqrt(np.maximum(compliance, 1.0))
         entries = self.rows.data * of_rows[self._entry_rows] * of_columns[self.rows.indices]
         values = np.concatenate([diagonal * of_columns**2, -compliance * of_rows**2, entries, entries])
         inverse = self._decompose(values) if np.isfinite(values).all() else None
@@ -163,15 +161,41 @@ class Banded(_Pivoted):
 class General(_Pivoted):
     """By SuperLU."""
 
-    def __init__(self, structure: Structure) -> None:
-        super().__init__(structure)
-        self._discount = np.where(structure.long[structure.linking], _LONG_ROW_DISCOUNT, 1.0)
-
     def _decompose(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
         try:
             return splu(sp.csc_array((values, (self._i, self._j))), diag_pivot_thresh=0.1).solve
         except RuntimeError:  # a zero pivot
             return None
+
+
+class SetAside(Factorisation):
+    """Pivots on the short rows alone, and takes the few long ones through their Schur complement."""
+
+    def __init__(self, structure: Structure) -> None:
+        super().__init__(structure)
+        self._long = structure.long[structure.linking]
+        short = Structure(self.rows[~self._long], structure.equal[structure.linking][~self._long])
+        self._inner = (Banded if short.banded_cost().time < np.inf else General)(short)
+        self._border = self.rows[self._long].toarray()
+
+    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
+        long, border, nothing = self._long, self._border, np.zeros(int((~self._long).sum()))
+        # The short rows alone may leave a direction free. It is given a little of the long rows' own curvature.
+        borrowed = JITTER**0.5 * np.minimum(weights[long], 1.0) @ border**2 / self.n
+        inner = self._inner.factor(diagonal + borrowed * (diagonal < borrowed), weights[~long])
+        if inner is None:
+            return None
+        z_per_force, forces_per_force = map(np.array, zip(*(inner(row, nothing) for row in border), strict=True))
+        schur = border @ z_per_force.T + np.diag(1 / np.maximum(weights[long], 1e-200))
+        lu, pivots, failed = lapack.dgetrf(schur + np.diag(JITTER * schur.diagonal()))
+
+        def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            (z, of_short), forces = inner(rhs, target[~long]), np.empty(len(long))
+            forces[long] = lapack.dgetrs(lu, pivots, border @ z - target[long])[0]
+            forces[~long] = of_short - forces[long] @ forces_per_force
+            return z - forces[long] @ z_per_force, forces
+
+        return None if failed else solve
 
 
 class Wide(Factorisation):
@@ -215,12 +239,12 @@ def plan(structure: Structure, rival: float = np.inf) -> tuple[Cost, list[type[F
     condensed = structure.condensed_cost(min(rival, wide.time))
     if wide.time < condensed.time:
         return wide, [Wide, General]
-    return condensed, [Condensed, General]
+    return condensed, [Condensed, SetAside if 0 < structure.long.sum() <= _MOST_SET_ASIDE else General]
 
 
 def require_room(cost: Cost, structure: Structure, kind: type[Factorisation]) -> None:
     require_memory(
-        cost.doubles * (_PIVOTED_FILL if kind is General else 1),
+        cost.doubles * (_PIVOTED_FILL if kind in (General, SetAside) else 1),
         f"Factoring a sparse problem with {structure.n:,} columns and {structure.M.nnz:,} entries",
         "Its rows link too many of the columns; use fewer columns, or rows with fewer entries.",
     )

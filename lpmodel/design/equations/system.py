@@ -1,6 +1,5 @@
 """Solve with whichever factorisation suits the rows, and refine the answer against them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,13 @@ from scipy.linalg import lapack
 from ...errors import InputError
 from ...problem.kinds import Matrix
 from ..matrices import inverse, single_entries
-from .dense import DenseFactor, InBasis, accurate_root
+from .dense import DenseFactors, InBasis, Solve, accurate_root
 
-Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-
-_MOST_REFINEMENTS = 8
+_MOST_REFINEMENTS, _MOST_IDLE = 20, 3
 # Relative residuals: one that is not worth refining, and one for which a sturdier factorisation is tried.
 _ACCURATE, _INACCURATE = 1e-13, 1e-8
+# Rounding leaves a residual of eps times the unknowns, so a right side counts as at least this share of them.
+_SLIGHT = 1e-3
 
 
 class Solved(NamedTuple):
@@ -30,6 +29,7 @@ class Equations:
     def __init__(self, M: Matrix, equal: np.ndarray) -> None:
         self._M, self._equal = M, equal
         self._sparse = None if isinstance(M, np.ndarray) else _SparseFactors(M, equal)
+        self._dense = DenseFactors(M, equal) if self._sparse is None and M.size else None
         self._transposed = M.T
         self._root: np.ndarray | None = None
 
@@ -49,8 +49,8 @@ class Equations:
             self._root = accurate_root(H + diagonal * np.eye(k), shifted)
         else:
             self._root = accurate_root(H, in_basis)
-        if len(weights) and k:
-            self._solve = DenseFactor(self._M, self._weights, self._root).solve
+        if self._dense is not None:
+            self._solve = self._dense.factor(self._root, self._weights)
 
     def solve(self, rhs: np.ndarray, target: np.ndarray | None = None) -> Solved:
         """NaN if the system cannot be factored."""
@@ -63,31 +63,50 @@ class Equations:
         best = self._refined(rhs, target)
         while not best.error <= _INACCURATE and self._sparse is not None and self._sparse.fall_back():
             self._solve = self._sparse.factor(self._diagonal, self._weights)
-            best = min(best, self._refined(rhs, target), key=lambda solved: np.nan_to_num(solved.error, nan=np.inf))
+            best = min(best, self._refined(rhs, target), key=lambda solved: solved.error)
         return best
+
+    def _times(self, z: np.ndarray, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        curved = self._diagonal * z if self._root is None else (self._root @ z) @ self._root
+        return curved + self._transposed @ forces, np.where(
+            self._weights > 0, self._M @ z - self._compliance * forces, 0.0
+        )
 
     def _refined(self, rhs: np.ndarray, target: np.ndarray) -> Solved:
+        """The generalised conjugate residual method, which also mends the few directions that a jitter has spoilt."""
+        target, k = np.where(self._weights > 0, target, 0.0), len(rhs)
         z, forces = self._solve(rhs, target)
-        best = None
+        scales = (
+            1 / max(_top(rhs), _SLIGHT * _top(forces)),
+            1 / max(_top(target), _top(self._compliance * forces), _SLIGHT * _top(z)),
+        )
+        best, idle, earlier = Solved(z, forces, np.inf), 0, []  # type: ignore[var-annotated]
         for _ in range(_MOST_REFINEMENTS):
-            curved = self._diagonal * z if self._root is None else (self._root @ z) @ self._root
-            fitted = self._M @ z
-            unbalanced = rhs - curved - self._transposed @ forces
-            missed = np.where(self._weights > 0, target - fitted + self._compliance * forces, 0.0)
-            error = max(_share(unbalanced, rhs, 1e-3 * forces), _share(missed, target, fitted, 1e-3 * z))
-            progress = best is None or error < best.error / 2
-            if best is None or error < best.error:
-                best = Solved(z, forces, error)
-            if not (progress and error > _ACCURATE):
+            balance, fit = self._times(z, forces)
+            residual = np.concatenate([scales[0] * (rhs - balance), scales[1] * (target - fit)])
+            error = _top(residual)
+            idle = 0 if error < best.error / 2 else idle + 1
+            best = Solved(z, forces, error) if error < best.error else best
+            if not error > _ACCURATE or idle >= (_MOST_IDLE if best.error > _INACCURATE else 1):
                 break
-            dz, d_forces = self._solve(unbalanced, missed)
-            z, forces = z + dz, forces + d_forces
-        assert best is not None
+            step = np.concatenate(self._solve(rhs - balance, target - fit))
+            image = np.concatenate(
+                [scale * part for scale, part in zip(scales, self._times(step[:k], step[k:]), strict=True)]
+            )
+            for other_step, other_image in earlier:
+                overlap = other_image @ image
+                step, image = step - overlap * other_step, image - overlap * other_image
+            length = np.sqrt(image @ image)
+            if not 0 < length < np.inf:
+                break
+            earlier.append((step / length, image / length))
+            step *= (image @ residual) / length**2
+            z, forces = z + step[:k], forces + step[k:]
         return best
 
 
-def _share(residual: np.ndarray, *terms: np.ndarray) -> float:
-    return float(np.abs(residual).max(initial=0.0) / max(*(np.abs(term).max(initial=0.0) for term in terms), 1e-300))
+def _top(values: np.ndarray) -> float:
+    return float(np.abs(values).max(initial=1e-300))
 
 
 class _SparseFactors:
