@@ -15,6 +15,9 @@ from ..result import Status
 from ..solvers.contract import Candidate, Explicit, Split
 from .external import UnitTerm, unit_terms
 
+# A smaller change in the objective's unit is not worth another solve.
+_LEAST_MAGNIFICATION = 4.0
+
 
 class SmoothModel:
     """`pyomo` is the model. A lone norm is minimised as its loss, which has a derivative at an exact fit."""
@@ -36,6 +39,7 @@ class SmoothModel:
         model.equality = pyo.Constraint(range(len(equal)), rule=lambda _, i: (equal[i], 0.0))
         model.budgets = pyo.Constraint(range(len(spent)), rule=lambda _, i: spent[i])
         model.objective = pyo.Objective(expr=total(OBJECTIVE, explicit.cost))
+        model.scaling_factor = pyo.Suffix()
 
     def _rows(self, matrix: Matrix, constants: np.ndarray) -> list[NumericValue]:
         return list(linear_rows(matrix, list(self.pyomo.z.values()), constants.tolist()))
@@ -56,6 +60,18 @@ class SmoothModel:
     def objective(self, minimand: float) -> float:
         """The normalised objective, from the model's."""
         return power(max(minimand, 0.0), 1 / exponent(self._terms[0].measure.p)) if self._lone else minimand
+
+    def magnify(self, minimand: float) -> bool:
+        """Count the objective so that this value is 1 a row, and say whether that calls for another solve.
+
+        IPOPT's tolerances are absolute, so it stops early where the optimum lies far below the start.
+        """
+        model, rows = self.pyomo, max(sum(len(term.b) for term in self._terms), 1)
+        factor = rows * power(abs(minimand), -1)
+        if not _LEAST_MAGNIFICATION * model.scaling_factor.get(model.objective, 1.0) < factor < np.inf:
+            return False
+        model.scaling_factor[model.objective] = factor
+        return True
 
     def candidate(self, outcome: Outcome, stopped: Status) -> Candidate:
         """The point and the multipliers of an `Outcome`, as far as it has finite ones."""

@@ -46,7 +46,7 @@ _MOST_RUNS = 8
 
 # MUMPS can crash on a NaN, and an ipopt.opt in the working folder should not change a result unasked.
 _OPTIONS = {"sb": "yes", "check_derivatives_for_naninf": "yes", "option_file_name": ""}
-_OPTIONS_WITH_TERMS = {
+OPTIONS_WITH_TERMS: dict[str, float | str] = {
     "bound_relax_factor": 0.0,  # or u + v goes negative
     "nlp_scaling_method": "none",  # it would scale by the start, where the residuals may be far too large
     "tol": 1e-10,
@@ -82,7 +82,7 @@ def solve_with_ipopt(
         return Outcome(TerminationCondition.infeasible, str(error), "ipopt")
     with np.errstate(all="ignore"):
         scaling = Scaling(model, nlp)
-    defaults = _OPTIONS | (_OPTIONS_WITH_TERMS if nlp.places else {})
+    defaults = _OPTIONS | (OPTIONS_WITH_TERMS if nlp.places else {})
     x, spent = nlp.start, 0
     for _ in range(_MOST_RUNS):
         with np.errstate(all="ignore"):
