@@ -146,3 +146,26 @@ X = cp.Variable(3)
 def test_bad_input_is_named(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+@pytest.mark.parametrize("p", POWERS)
+@pytest.mark.parametrize("quantile", [0, 0.3, 1])
+def test_a_quantile_tilts_the_norm(p, quantile):
+    def tilted(x):
+        tilt = np.where(x < POINTS, 2 * quantile, 2 - 2 * quantile)
+        return np.linalg.norm(tilt ** (1 if p == np.inf else 1 / p) * (POINTS - x), p)
+
+    x = cp.Variable()
+    term = lp_term(POINTS - x, p, quantile=quantile, scale=3)
+    assert minimise(term.norm, [*term.constraints, x == 3]) == pytest.approx(tilted(3), rel=1e-6)
+    assert term.residual_norm() == pytest.approx(tilted(3), rel=1e-6)
+
+
+def test_a_whole_problem_needs_both_sides():
+    problem = build_problem(np.ones(5), POINTS, 1, quantile=0.7)
+    problem.solve(**SETTINGS)
+    assert problem.x.value == pytest.approx([4])
+    with pytest.raises(InputError, match="strictly between"):
+        build_problem(np.ones(5), POINTS, 1, quantile=1)
+    with pytest.raises(InputError, match="quantile"):
+        lp_term(cp.Variable(), 1, quantile=2)

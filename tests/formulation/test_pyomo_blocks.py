@@ -303,3 +303,23 @@ def test_bad_pyomo_arguments_are_named():
         lp_block([1, 1], [model.unset, 1], 2)
     with pytest.raises(InfeasibleError):
         lp_block(A, B, 2, bounds=(1, 0))
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 3, INF])
+@pytest.mark.parametrize("quantile", [0, 0.3, 1])
+def test_a_quantile_tilts_the_norm(p, quantile):
+    tilt = np.where(B > 1, 2 * quantile, 2 - 2 * quantile)
+    expected = np.linalg.norm(tilt ** (1 if p == INF else 1 / p) * (B - 1), p)
+    model = pyo.ConcreteModel()
+    model.fit = lp_block(np.ones(25), B, p, quantile=quantile, bounds=(1, 1))
+    model.objective = pyo.Objective(expr=model.fit.loss)
+    assert pyo.value(solve(model).fit.norm) == pytest.approx(expected, rel=1e-7)
+    assert model.fit.residual_norm() == pytest.approx(expected)
+
+
+def test_a_whole_model_needs_both_sides():
+    assert solve(build_model(np.ones(25), B, 1, quantile=0.7), "highs").fit.x[0].value == pytest.approx(np.sort(B)[17])
+    with pytest.raises(InputError, match="strictly between"):
+        build_model(A, B, 1, quantile=0)
+    with pytest.raises(InputError, match="quantile"):
+        lp_term([1.0], 1, quantile=2)

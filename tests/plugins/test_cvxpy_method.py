@@ -188,3 +188,25 @@ def test_anything_else_is_named(objective, constraints, words):
 def test_an_option_cannot_change_the_problem():
     with pytest.raises(lpmodel.InputError, match="no option 'ridge'"):
         build_problem(A, b, 2).solve(method="lpmodel", ridge=1)
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 2, np.inf])
+@pytest.mark.parametrize(("quantile", "ridge"), [(0.2, 0), (0.9, 0.5), (1, 0.5), (0, 0.5)])
+def test_a_tilted_term_keeps_its_side(p, quantile, ridge):
+    x = cp.Variable(4)
+    term = lp_term(b - A @ x, p, quantile=quantile)
+    problem = cp.Problem(cp.Minimize(term.loss + ridge * cp.sum_squares(x) if ridge else term.norm), term.constraints)
+
+    def solved(**settings):
+        problem.solve(**settings)
+        return problem.value, np.concatenate([x.value, *(own.dual_value for own in term.constraints)])
+
+    (value, found), (expected_value, expected) = solved(method="lpmodel"), solved(**SETTINGS)
+    assert value == pytest.approx(expected_value, rel=1e-6)
+    assert found == pytest.approx(expected, abs=5e-3)
+
+
+def test_a_hinge_alone_is_not_a_fit():
+    term = lp_term(b - A @ cp.Variable(4), 1, quantile=1)
+    with pytest.raises(NotRecognisedError, match="one-sided"):
+        cp.Problem(cp.Minimize(term.norm), term.constraints).solve(method="lpmodel")

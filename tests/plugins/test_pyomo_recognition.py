@@ -292,3 +292,29 @@ def test_random_fits_agree_with_ipopt(seed, p, changes):
     for name in sorted(changes):
         STILL_A_FIT[name](model)
     agrees_with_ipopt(model, recognised=True)
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 3, np.inf])
+@pytest.mark.parametrize(("quantile", "ridge"), [(0.2, 0), (0.9, 0.5), (1, 0.5), (0, 0.5)])
+def test_a_tilted_block_gets_the_answer_and_the_duals_of_ipopt(p, quantile, ridge):
+    pytest.importorskip("cyipopt")
+
+    def solved(backend):
+        model = pyo.ConcreteModel()
+        model.fit = lp_block(A, B, p, quantile=quantile, ridge=ridge)
+        model.objective = pyo.Objective(expr=model.fit.loss if ridge else model.fit.norm)
+        model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        pyo.assert_optimal_termination(pyo.SolverFactory("lpmodel").solve(model, backend=backend))
+        duals = [model.dual[row] for row in model.fit.split.values()]
+        reduced_costs = [model.rc[part] for part in (*model.fit.u.values(), *model.fit.v.values())]
+        return [pyo.value(model.objective), *model.fit.x.extract_values().values(), *duals, *reduced_costs]
+
+    assert solved("specialized") == pytest.approx(solved("ipopt"), rel=1e-3, abs=1e-3)
+
+
+def test_a_hinge_alone_is_not_a_fit():
+    model = pyo.ConcreteModel()
+    model.fit = lp_block(A, B, 1, quantile=1)
+    model.objective = pyo.Objective(expr=model.fit.loss)
+    with pytest.raises(lpmodel.InputError, match="one-sided"):
+        pyo.SolverFactory("lpmodel").solve(model, backend="specialized")
