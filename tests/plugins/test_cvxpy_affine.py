@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lpmodel.formulation.cvxpy import NotRecognisedError
-from lpmodel.formulation.cvxpy.affine import assemble, read
+from lpmodel.plugins.cvxpy.affine import assemble, read
 
 RANDOM = np.random.default_rng(0)
 M, S, c = RANDOM.normal(size=(4, 3)), sp.csc_matrix(np.triu(RANDOM.normal(size=(4, 3)))), RANDOM.normal(size=3)

@@ -300,21 +300,16 @@ def test_a_tilted_block_gets_the_answer_and_the_duals_of_ipopt(p, quantile, ridg
     pytest.importorskip("cyipopt")
 
     def solved(backend):
-        model = pyo.ConcreteModel()
-        model.fit = lp_block(A, B, p, quantile=quantile, ridge=ridge)
-        model.objective = pyo.Objective(expr=model.fit.loss if ridge else model.fit.norm)
-        model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        pyo.assert_optimal_termination(pyo.SolverFactory("lpmodel").solve(model, backend=backend))
+        model = regression(p, quantile=quantile, ridge=ridge)
+        model.objective.expr = model.fit.loss if ridge else model.fit.norm
+        pyo.assert_optimal_termination(solve(model, backend=backend))
         duals = [model.dual[row] for row in model.fit.split.values()]
-        reduced_costs = [model.rc[part] for part in (*model.fit.u.values(), *model.fit.v.values())]
-        return [pyo.value(model.objective), *model.fit.x.extract_values().values(), *duals, *reduced_costs]
+        reduced_costs = [model.ipopt_zL_out[part] for part in (*model.fit.u.values(), *model.fit.v.values())]
+        return [pyo.value(model.objective), *model.x.extract_values().values(), *duals, *reduced_costs]
 
     assert solved("specialized") == pytest.approx(solved("ipopt"), rel=1e-3, abs=1e-3)
 
 
 def test_a_hinge_alone_is_not_a_fit():
-    model = pyo.ConcreteModel()
-    model.fit = lp_block(A, B, 1, quantile=1)
-    model.objective = pyo.Objective(expr=model.fit.loss)
-    with pytest.raises(lpmodel.InputError, match="one-sided"):
-        pyo.SolverFactory("lpmodel").solve(model, backend="specialized")
+    with pytest.raises(InputError, match="one-sided"):
+        solve(regression(1, quantile=1), backend="specialized")

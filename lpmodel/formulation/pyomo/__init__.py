@@ -1,6 +1,15 @@
 """The u−v problem as Pyomo blocks. Importing this also registers ``SolverFactory("lpmodel")``."""
 
-from . import plugin  # noqa: F401
+from pkgutil import resolve_name
+
+import pyomo.environ as pyo
+
 from .blocks import build_model, lp_block, lp_term
 
 __all__ = ["build_model", "lp_block", "lp_term"]
+
+
+@pyo.SolverFactory.register("lpmodel", doc="lpmodel's own solver for ℓp fits, and IPOPT for other continuous models")
+def _solver(**options: object) -> object:
+    """The plugin calls `fit`, whose backends use this package, so it is loaded by name, as an entry point is."""
+    return resolve_name("lpmodel.plugins.pyomo.solver:Solver")(**options)

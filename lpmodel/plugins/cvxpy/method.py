@@ -10,13 +10,13 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 from scipy.optimize import LinearConstraint
 
-import lpmodel
-
 from ...errors import InfeasibleError, InputError
+from ...fitting import fit
+from ...formulation.cvxpy.errors import NotRecognisedError
+from ...formulation.cvxpy.terms import LpTerm
 from ...result import Record, Result, Status
-from .affine import NotRecognisedError, assemble, constant, read
+from .affine import assemble, constant, read
 from .objective import Objective, recognise
-from .terms import LpTerm
 
 # The limits that each kind of constraint puts on its `expr`.
 _LIMITS = {Equality: (0, 0), Zero: (0, 0), Inequality: (-np.inf, 0), NonPos: (-np.inf, 0), NonNeg: (0, np.inf)}
@@ -53,9 +53,7 @@ def solve(
         variables, constraints = _without_term(problem, objective)
         arguments = _arguments(objective, variables, constraints)
     try:
-        result = lpmodel.fit(
-            **arguments, tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose, callback=callback
-        )
+        result = fit(**arguments, tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose, callback=callback)
     except InfeasibleError:
         return _unpack(problem, Solution(cp.INFEASIBLE, objective.sign * np.inf, {}, {}, {}), SolverStats("lpmodel"))
     if result.status is Status.FAILED:

@@ -14,22 +14,10 @@ from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 
-from ...errors import InputError
+from ...formulation.cvxpy.errors import NotRecognisedError
 
 # CVXPY's `Expression` does not declare the `args` that all its subclasses have.
 Node = Any
-
-
-class NotRecognisedError(InputError, cp.SolverError):
-    """``solve(method="lpmodel")`` was given a problem that is not an ℓp regression; the message says why."""
-
-    @classmethod
-    def about(cls, what: str, culprit: Any) -> "NotRecognisedError":
-        text = " ".join(str(culprit).split())
-        text = text if len(text) <= 160 else f"{text[:80]} ... {text[-75:]}"
-        return cls(
-            f'method="lpmodel" does not recognise {what}: {text}. Call solve() without it to use a conic solver.'
-        )
 
 
 class Affine(NamedTuple):

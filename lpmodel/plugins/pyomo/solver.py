@@ -14,11 +14,11 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 
 from ... import __version__
 from ...errors import BackendUnavailableError, InputError
+from ...formulation.pyomo.ipopt import solve_with_ipopt
+from ...formulation.pyomo.outcome import Outcome
+from ...formulation.pyomo.term import terms_of
 from ...problem import inputs
-from .ipopt import solve_with_ipopt
-from .outcome import Outcome
 from .recognition import Fit, NotAFit
-from .term import terms_of
 
 _BACKENDS = ("auto", "specialized", "ipopt")
 # IPOPT's names for the settings that `fit` has too; None marks those that only concern IPOPT's printing.
@@ -32,7 +32,6 @@ _SETTING_OF = {
 }
 
 
-@pyo.SolverFactory.register("lpmodel", doc="lpmodel's own solver for ℓp fits, and IPOPT for other continuous models")
 class Solver:
     """Solves a model that is one ℓp fit with `lpmodel.fit`, and any other continuous model with IPOPT.
 

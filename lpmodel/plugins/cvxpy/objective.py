@@ -12,9 +12,10 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 
+from ...formulation.cvxpy.errors import NotRecognisedError
+from ...formulation.cvxpy.terms import LpTerm
 from ...problem.problem import exponent
-from .affine import Node, NotRecognisedError, constant, read
-from .terms import LpTerm
+from .affine import Node, constant, read
 
 
 @dataclass(frozen=True)

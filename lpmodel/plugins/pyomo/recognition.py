@@ -15,10 +15,10 @@ from scipy.optimize import LinearConstraint
 
 from ...errors import InfeasibleError, InputError
 from ...fitting import fit, no_convergence_warning
+from ...formulation.pyomo.goal import goal_of
+from ...formulation.pyomo.outcome import Outcome, require_continuous
+from ...formulation.pyomo.term import Term, p_mean, power, require_attached
 from ...result import Result, Status
-from .goal import goal_of
-from .outcome import Outcome, require_continuous
-from .term import Term, p_mean, power, require_attached
 
 _TERMINATIONS = {
     Status.OPTIMAL: pyo.TerminationCondition.optimal,

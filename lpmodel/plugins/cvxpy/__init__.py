@@ -1,0 +1,1 @@
+"""``problem.solve(method="lpmodel")``."""
