@@ -1,5 +1,9 @@
-"""Solve one problem with several backends, and say whether their claims can all hold."""
+"""Solve one problem with several backends, and say whether their claims can all hold.
 
-from .comparison import CrossCheck, cross_check
+Each x is measured with arithmetic that the certificate does not share, since that is part of what is being checked.
+"""
+
+from .comparison import cross_check
+from .outcome import CrossCheck
 
 __all__ = ["CrossCheck", "cross_check"]
