@@ -1,4 +1,4 @@
-"""Regression problems: real ones from the data that statsmodels ships, and seeded synthetic ones."""
+"""Fits and sums of terms: real ones from the data that statsmodels ships, and seeded synthetic ones."""
 
 import importlib
 from collections.abc import Callable
@@ -10,6 +10,8 @@ import scipy.sparse as sp
 from numpy.polynomial.chebyshev import chebvander
 from scipy.optimize import LinearConstraint
 
+from lpmodel import Objective, huber, linear, loss, norm
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -19,6 +21,21 @@ class Dataset:
     A: Any
     b: np.ndarray
     keywords: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Model:
+    """The arguments of ``lpmodel.minimize(objective, **keywords)``, and a sentence about them."""
+
+    description: str
+    objective: Objective
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def formula(self) -> str:
+        """The objective, and its limits on terms."""
+        limits = [item for item in self.keywords.get("constraints", ()) if not isinstance(item, LinearConstraint)]
+        return ", with ".join(map(str, [self.objective, *limits]))
 
 
 def _table(name: str) -> Any:
@@ -118,6 +135,88 @@ def grid_graph(side: int = 12, seed: int = 7) -> Dataset:
     return Dataset("Synthetic: differences along the edges of a grid graph; sparse and rank-deficient.", A, b)
 
 
+def _standardised(columns: Any) -> np.ndarray:
+    values = np.asarray(columns, dtype=float)
+    return _with_intercept((values - values.mean(axis=0)) / values.std(axis=0))
+
+
+def _slopes(A: np.ndarray) -> np.ndarray:
+    """The weights of a penalty that spares the intercept."""
+    return np.r_[0.0, np.ones(A.shape[1] - 1)]
+
+
+def _differences(count: int, order: int) -> sp.csr_array:
+    return sp.csr_array(np.diff(np.eye(count), order, axis=0))
+
+
+def _crime() -> tuple[np.ndarray, np.ndarray]:
+    table = _table("statecrime")
+    return _standardised(table.drop(columns="murder")), table["murder"].to_numpy(float)
+
+
+def engel_quantile() -> Model:
+    plain = engel()
+    return Model("Real: the 90% quantile of Engel's food expenditure.", loss(plain.A, plain.b, p=1, quantile=0.9))
+
+
+def engel_expectile() -> Model:
+    plain = engel()
+    objective = loss(plain.A, plain.b, p=2, quantile=0.1, sigma=plain.A[:, 1])
+    return Model("Real: the 10% expectile of Engel's data, with errors in proportion to income.", objective)
+
+
+def crime_lasso() -> Model:
+    A, b = _crime()
+    objective = loss(A, b, p=2) + 30 * norm(p=1, weights=_slopes(A))
+    return Model("Real: a lasso for the murder rates of the US states.", objective)
+
+
+def crime_quantile_lasso() -> Model:
+    A, b = _crime()
+    objective = loss(A, b, p=1, quantile=0.75) + 5 * norm(p=1, weights=_slopes(A))
+    return Model("Real: a lasso for the 75% quantile of the same rates.", objective)
+
+
+def longley_elastic_net() -> Model:
+    plain = longley()
+    A = _standardised(plain.A[:, 1:])
+    objective = loss(A, plain.b / 1000, p=2) + 2 * norm(p=1, weights=_slopes(A)) + loss(p=2, weights=_slopes(A))
+    return Model("Real: an elastic net for Longley's nearly collinear columns.", objective)
+
+
+def stackloss_huber() -> Model:
+    plain = stackloss()
+    return Model("Real: Huber's loss for Brownlee's ammonia plant.", huber(plain.A, plain.b, delta=2.0))
+
+
+def election_hinge() -> Model:
+    table = _table("anes96")
+    A, sides = _standardised(table[["selfLR", "ClinLR", "DoleLR", "PID", "age"]]), 2 * table["vote"].to_numpy(float) - 1
+    objective = loss(sides[:, None] * A, 1.0, p=1, quantile=1) + loss(p=2, weights=_slopes(A))
+    return Model("Real: a support vector machine for votes in the US election of 1996.", objective)
+
+
+def gdp_trend() -> Model:
+    level = 100 * np.log(_table("macrodata")["realgdp"].to_numpy(float))
+    objective = loss(b=level, p=2) + 50 * norm(_differences(len(level), 2), p=1)
+    return Model("Real: an ℓ1 trend filter for the logarithm of US GDP.", objective)
+
+
+def nile_steps() -> Model:
+    volume = _table("nile")["volume"].to_numpy(float)
+    keywords = {"constraints": [norm(_differences(len(volume), 1), p=1) <= 300]}
+    return Model("Real: the flow of the Nile, with a limit on its total variation.", norm(b=volume, p=1.5), keywords)
+
+
+def portfolio() -> Model:
+    random = np.random.default_rng(8)
+    returns = 0.02 * random.standard_t(4, size=(120, 8)) * np.linspace(0.5, 2, 8) + np.linspace(0.002, 0.012, 8)
+    mean = returns.mean(axis=0)
+    objective = 0.05 * norm(returns - mean, p=2, quantile=1) - linear(mean)
+    keywords = {"bounds": (0, np.inf), "constraints": [LinearConstraint(np.ones((1, 8)), 1, 1), norm(p=2) <= 0.45]}
+    return Model("Synthetic: a portfolio's downside risk less its mean return, kept diverse.", objective, keywords)
+
+
 DATASETS: dict[str, Callable[[], Dataset]] = {
     build.__name__.replace("_", "-"): build
     for build in (
@@ -135,5 +234,21 @@ DATASETS: dict[str, Callable[[], Dataset]] = {
         simplex,
         engel_envelope,
         grid_graph,
+    )
+}
+
+MODELS: dict[str, Callable[[], Model]] = {
+    build.__name__.replace("_", "-"): build
+    for build in (
+        engel_quantile,
+        engel_expectile,
+        crime_lasso,
+        crime_quantile_lasso,
+        longley_elastic_net,
+        stackloss_huber,
+        election_hinge,
+        gdp_trend,
+        nile_steps,
+        portfolio,
     )
 }

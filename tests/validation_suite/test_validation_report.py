@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import lpmodel
-from lpmodel import fitting
+from lpmodel import fitting, minimizing
 from validation.__main__ import main
-from validation.datasets import DATASETS
+from validation.datasets import DATASETS, MODELS
 from validation.report.command import BACKENDS, POWERS
 from validation.report.known_misses import KNOWN_MISSES
 
@@ -33,6 +33,48 @@ def test_a_passing_report(tmp_path):
     assert "| clarabel | 2 of 2 |" in markdown
     assert page.count('src="data:image/svg+xml') == 1
     assert not re.search(r'(src|href)="(?!data:|#)', page)
+
+
+def test_sums_of_terms_are_in_all_three_files(tmp_path):
+    from sklearn.linear_model import QuantileRegressor
+
+    code, document, markdown, page = run(tmp_path, "--problems", "engel-quantile", "stackloss", "nile-steps")
+    assert (code, [problem["name"] for problem in document["problems"]]) == (0, ["stackloss"])
+    quantile, steps = document["sums"]
+    data = DATASETS["engel"]()
+    r = data.b - QuantileRegressor(quantile=0.9, alpha=0, fit_intercept=False).fit(data.A, data.b).predict(data.A)
+    assert quantile["results"]["clarabel"]["objective"] == pytest.approx(np.maximum(1.8 * r, -0.2 * r).sum(), rel=1e-7)
+    assert (steps["verdict"], steps["formula"][-6:]) == ("agree", "<= 300")
+    assert "Passed: 3 of 3" in markdown
+    assert "| nile-steps |" in markdown
+    assert "&lt;= 300" in page
+    assert page.count('src="data:image/svg+xml') == 2
+    assert set(re.findall(r'href="#(.*?)"', page)) == set(re.findall(r'id="(.*?)"', page))
+
+
+def test_the_keys_that_programs_read(tmp_path):
+    document = run(tmp_path)[1]
+    assert set(document) >= {"passed", "environment", "failures", "known_misses", "problems"}
+    (problem,) = document["problems"]
+    assert set(problem) >= {"name", "description", "shape", "checks"}
+    assert set(problem["checks"][0]) >= {"p", "verdict", "results", "errors"}
+    figures = {"status", "norm", "distance", "gap", "seconds", "kkt", "iterations"}
+    assert set(problem["checks"][0]["results"]["clarabel"]) >= figures
+
+
+def test_an_unproven_sum_fails_the_report_unless_excused(tmp_path, monkeypatch):
+    honest = minimizing.minimize
+
+    def minimize(objective, backend, **keywords):
+        solution = honest(objective, backend, **keywords)
+        return unproven(solution) if backend == "clarabel" else solution
+
+    monkeypatch.setattr(minimizing, "minimize", minimize)
+    code, document, markdown, page = run(tmp_path, "--problems", "crime-lasso")
+    assert (code, document["problems"], document["failures"][0]["p"]) == (1, [], None)
+    assert all("crime-lasso: clarabel is not proven" in text for text in (markdown, page))
+    monkeypatch.setitem(KNOWN_MISSES, ("crime-lasso", None, "clarabel"), "It stalls here.")
+    assert run(tmp_path, "--problems", "crime-lasso")[0] == 0
 
 
 def wrong(result):
@@ -67,6 +109,7 @@ def inject(monkeypatch, victim, change):
     [
         ("clarabel", wrong, "the backends disagree", False),
         ("specialized", unproven, "specialized is not proven", False),
+        ("specialized", kkt(2e-6), "stationarity 2.0e-06", False),
         ("clarabel", absent, "clarabel did not run", False),
         ("clarabel", unproven, "clarabel is not proven", True),
         ("clarabel", kkt(2e-6), "stationarity 2.0e-06", True),
@@ -95,7 +138,9 @@ def test_a_solvers_message_stays_text(tmp_path, monkeypatch):
 
 def test_known_misses_are_few_and_name_real_fits():
     assert len(KNOWN_MISSES) <= 10
-    assert all(name in DATASETS and p in POWERS and backend in BACKENDS for name, p, backend in KNOWN_MISSES)
+    for name, p, backend in KNOWN_MISSES:
+        assert name in MODELS if p is None else name in DATASETS and p in POWERS
+        assert backend in set(BACKENDS) - {"specialized"}
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import lpmodel
 
-from ..datasets import DATASETS
-from .findings import Report, Section, environment
+from ..datasets import DATASETS, MODELS
+from .findings import Report, Section, Sum, environment
 from .pages import as_html, as_json, as_markdown, headline
 
 POWERS = (1.0, 1.1, 1.5, 2.0, 3.0, 8.0, float("inf"))
 BACKENDS = ("specialized", "ipopt", "clarabel")
+PROBLEMS = (*DATASETS, *MODELS)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -22,9 +23,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--output", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
     parser.add_argument("--backends", nargs="+", default=BACKENDS, metavar="NAME", help="each is required to run")
-    parser.add_argument("--powers", nargs="+", type=float, default=POWERS, metavar="P")
+    parser.add_argument("--powers", nargs="+", type=float, default=POWERS, metavar="P", help="of each fit")
     parser.add_argument(
-        "--problems", nargs="+", choices=DATASETS, default=DATASETS, metavar="NAME", help=", ".join(DATASETS)
+        "--problems", nargs="+", choices=PROBLEMS, default=PROBLEMS, metavar="NAME", help=", ".join(PROBLEMS)
     )
     return parser
 
@@ -37,6 +38,13 @@ def _section(name: str, powers: list[float], backends: list[str]) -> Section:
     return Section(name, data.description, data.A.shape, checks)
 
 
+def _sum(name: str, backends: list[str]) -> Sum:
+    model = MODELS[name]()
+    check = lpmodel.cross_check(model.objective, backends=backends, **model.keywords)
+    print(f"{name}: {check.verdict}", flush=True)
+    return Sum(name, model.description, model.formula, check)
+
+
 def main(argv: list[str]) -> int:
     parser = _parser()
     arguments = parser.parse_args(argv)
@@ -44,8 +52,10 @@ def main(argv: list[str]) -> int:
         parser.error(f"the report needs {' and '.join(missing)}: pip install {' '.join(missing)}")
     try:
         arguments.output.mkdir(parents=True, exist_ok=True)
-        sections = [_section(name, arguments.powers, arguments.backends) for name in dict.fromkeys(arguments.problems)]
-        report = Report(sections, environment())
+        names = dict.fromkeys(arguments.problems)
+        sections = [_section(name, arguments.powers, arguments.backends) for name in names if name in DATASETS]
+        sums = [_sum(name, arguments.backends) for name in names if name in MODELS]
+        report = Report(sections, sums, environment())
         for suffix, render in (("json", as_json), ("md", as_markdown), ("html", as_html)):
             (arguments.output / f"validation.{suffix}").write_text(render(report), encoding="utf-8")
     except (OSError, lpmodel.InputError) as error:

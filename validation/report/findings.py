@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import lpmodel
-from lpmodel.comparison import CrossCheck
+from lpmodel.checking import CrossCheck
 
 from .known_misses import KNOWN_MISSES
 
 KKT_LIMIT = 1e-6
+_OURS = ("auto", "specialized")
 _PACKAGES = ("numpy", "scipy", "pyomo", "cyipopt", "cyipopt-wheels", "cvxpy", "clarabel")
 
 
@@ -30,36 +31,45 @@ class Section(NamedTuple):
     checks: dict[float, CrossCheck]
 
 
+class Sum(NamedTuple):
+    """One sum of terms, cross-checked."""
+
+    name: str
+    description: str
+    formula: str
+    check: CrossCheck
+
+
 class Finding(NamedTuple):
-    """Something short of a clean agreement. `excuse` is the reason of a known miss, and None for a failure."""
+    """Something short of a clean agreement. `excuse` is the reason of a known miss, and None for a failure.
+
+    `p` is None for a sum of terms.
+    """
 
     problem: str
-    p: float
+    p: float | None
     backend: str | None
     complaint: str
     excuse: str | None = None
 
     def __str__(self) -> str:
-        return " ".join(f"{self.problem}, p = {power_label(self.p)}: {self.complaint} {self.excuse or ''}".split())
+        subject = self.problem if self.p is None else f"{self.problem}, p = {power_label(self.p)}"
+        return " ".join(f"{subject}: {self.complaint} {self.excuse or ''}".split())
 
 
 @dataclass(frozen=True)
 class Report:
     sections: list[Section]
+    sums: list[Sum]
     environment: dict[str, str]
 
     @property
     def checks(self) -> list[CrossCheck]:
-        return [check for section in self.sections for check in section.checks.values()]
+        return [check for _, _, check in self._cases()]
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return [
-            finding
-            for section in self.sections
-            for p, check in section.checks.items()
-            for finding in _judge(section.name, p, check)
-        ]
+        return [finding for case in self._cases() for finding in _judge(*case)]
 
     @property
     def failures(self) -> list[Finding]:
@@ -69,17 +79,23 @@ class Report:
     def known_misses(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.excuse is not None]
 
+    def _cases(self) -> Iterator[tuple[str, float | None, CrossCheck]]:
+        yield from ((section.name, p, check) for section in self.sections for p, check in section.checks.items())
+        yield from ((entry.name, None, entry.check) for entry in self.sums)
 
-def _judge(problem: str, p: float, check: CrossCheck) -> Iterator[Finding]:
+
+def _judge(problem: str, p: float | None, check: CrossCheck) -> Iterator[Finding]:
     if check.verdict == "disagree":
         yield Finding(problem, p, None, f"the backends disagree. {' '.join(check.reasons)}")
+    elif check.verdict == "no verdict" and not check.errors and all(r.success for r in check.results.values()):
+        yield Finding(problem, p, None, f"the backends cannot be compared. {' '.join(check.reasons)}")
     for backend, error in check.errors.items():
         yield Finding(problem, p, backend, f"{backend} did not run. {error}")
     for backend, result in check.results.items():
-        excuse = KNOWN_MISSES.get((problem, p, backend))
+        excuse = None if backend in _OURS else KNOWN_MISSES.get((problem, p, backend))
         if not result.success:
             complaint = f"{backend} is not proven: status {result.status}, gap {result.gap:.1e}."
-            yield Finding(problem, p, backend, complaint, None if backend == "specialized" else excuse)
+            yield Finding(problem, p, backend, complaint, excuse)
         # Written so that NaN counts as too large.
         elif large := [f"{name} {size:.1e}" for name, size in result.kkt._asdict().items() if not size <= KKT_LIMIT]:
             complaint = f"{backend} has a KKT residual above {KKT_LIMIT:g}: {', '.join(large)}."

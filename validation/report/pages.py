@@ -7,10 +7,11 @@ import re
 from html import escape
 from typing import Any
 
-from lpmodel.comparison import CrossCheck
+from lpmodel.checking import CrossCheck
+from lpmodel.checking.outcome import reported
 
 from . import plots, tables
-from .findings import KKT_LIMIT, Finding, Report, Section
+from .findings import KKT_LIMIT, Finding, Report, Section, power_label
 
 _TITLE = "lpmodel validation report"
 _RULES = (
@@ -19,6 +20,8 @@ _RULES = (
     f"{KKT_LIMIT:g}, unless that fit is a listed known miss."
 )
 _DISTANCE = "Each figure is the relative distance in F^(1/p) between the worst backend and the best."
+_SUMS = "Gaps and distances are those of the objective, relative to the sum of the sizes of its terms."
+_SUMS_IN_A_PLOT = 5
 _PLOTS = (
     "A line shows how far a solver's running F^(1/p) is from the optimum; it dips where an infeasible iterate "
     "crosses that value. A dot is the gap proven afterwards, and the dotted line is the tolerance."
@@ -66,16 +69,20 @@ def as_json(report: Report) -> str:
                 "name": name,
                 "description": description,
                 "shape": shape,
-                "checks": [_check(p, check) for p, check in checks.items()],
+                "checks": [{"p": _power(p), **_check(check)} for p, check in checks.items()],
             }
             for name, description, shape, checks in report.sections
+        ],
+        "sums": [
+            {"name": name, "description": description, "formula": formula, **_check(check)}
+            for name, description, formula, check in report.sums
         ],
     }
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
-def _power(p: float) -> float | str:
-    return "inf" if math.isinf(p) else p
+def _power(p: float | None) -> float | str | None:
+    return "inf" if p == math.inf else p
 
 
 def _numbers(**values: float) -> dict[str, float | None]:
@@ -83,17 +90,18 @@ def _numbers(**values: float) -> dict[str, float | None]:
     return {name: value if math.isfinite(value) else None for name, value in values.items()}
 
 
-def _check(p: float, check: CrossCheck) -> dict[str, Any]:
+def _check(check: CrossCheck) -> dict[str, Any]:
     results = {
         name: {
             "status": result.status,
-            **_numbers(norm=result.norm, distance=check.distances[name], gap=result.gap, seconds=result.solve_time),
+            **_numbers(**{check.quantity: reported(result)}),
+            **_numbers(distance=check.distances[name], gap=result.gap, seconds=result.solve_time),
             "kkt": _numbers(**result.kkt._asdict()),
             "iterations": result.iterations,
         }
         for name, result in check.results.items()
     }
-    return {"p": _power(p), "verdict": check.verdict, "results": results, "errors": check.errors}
+    return {"verdict": check.verdict, "results": results, "errors": check.errors}
 
 
 def as_markdown(report: Report) -> str:
@@ -101,8 +109,11 @@ def as_markdown(report: Report) -> str:
     for title, findings in _lists(report).items():
         blocks += [f"## {title}", "\n".join(f"- {literal(str(finding))}" for finding in findings)]
     blocks += ["## Backends", markdown_table(tables.by_backend(report))]
-    blocks += ["## Problems", _DISTANCE, markdown_table(tables.by_problem(report)), literal(_versions(report))]
-    return "\n\n".join(blocks) + "\n"
+    if report.sections:
+        blocks += ["## Problems", _DISTANCE, markdown_table(tables.by_problem(report))]
+    if report.sums:
+        blocks += ["## Sums of terms", _SUMS, markdown_table(tables.by_sum(report))]
+    return "\n\n".join([*blocks, literal(_versions(report))]) + "\n"
 
 
 def literal(text: str) -> str:
@@ -125,20 +136,43 @@ def as_html(report: Report) -> str:
     for title, findings in _lists(report).items():
         parts += [f"<h2>{title}</h2><ul>", *(f"<li>{escape(str(finding))}</li>" for finding in findings), "</ul>"]
     parts += ["<h2>Backends</h2>", _html_table(tables.by_backend(report))]
-    parts += [f"<h2>Problems</h2><p>{_DISTANCE}</p>", _html_table(tables.by_problem(report), linked=True)]
+    if report.sections:
+        parts += [f"<h2>Problems</h2><p>{_DISTANCE}</p>", _html_table(tables.by_problem(report), linked=True)]
+    if report.sums:
+        parts += [f"<h2>Sums of terms</h2><p>{_SUMS}</p>", _html_table(tables.by_sum(report), linked=True)]
     parts += [f"<h2>Convergence</h2><p>{_PLOTS}</p>"]
     parts += [_html_section(report, section) for section in report.sections]
+    parts += _html_sums(report) if report.sums else []
     return "\n".join([*parts, f"<footer>{escape(_versions(report))}</footer></body></html>\n"])
 
 
 def _html_section(report: Report, section: Section) -> str:
-    name, image = escape(section.name), base64.b64encode(plots.convergence(section)).decode()
+    name, panels = escape(section.name), {f"p = {power_label(p)}": check for p, check in section.checks.items()}
     state = " open" if any(finding.problem == section.name for finding in report.findings) else ""
     return (
-        f'<h3 id="{name}">{name}</h3><p>{escape(section.description)}</p>\n'
-        f'<img alt="Convergence for {name}" src="data:image/svg+xml;base64,{image}">\n'
+        f'<h3 id="{name}">{name}</h3><p>{escape(section.description)}</p>\n{_html_plot(section.name, panels)}\n'
         f"<details{state}><summary>Every fit</summary>{_html_table(tables.by_fit(report, section))}</details>"
     )
+
+
+def _html_sums(report: Report) -> list[str]:
+    parts = ["<h3>Sums of terms</h3>"]
+    for start in range(0, len(report.sums), _SUMS_IN_A_PLOT):
+        group = report.sums[start : start + _SUMS_IN_A_PLOT]
+        parts += [
+            f'<p id="{escape(name)}"><b>{escape(name)}</b>. {escape(description)}<br><code>{escape(formula)}</code></p>'
+            for name, description, formula, _ in group
+        ]
+        panels = {entry.name: entry.check for entry in group}
+        parts.append(_html_plot(", ".join(panels), panels))
+    state = " open" if any(finding.p is None for finding in report.findings) else ""
+    table = _html_table(tables.by_solution(report))
+    return [*parts, f"<details{state}><summary>Every solution</summary>{table}</details>"]
+
+
+def _html_plot(subject: str, panels: dict[str, CrossCheck]) -> str:
+    image = base64.b64encode(plots.convergence(panels)).decode()
+    return f'<img alt="Convergence for {escape(subject)}" src="data:image/svg+xml;base64,{image}">'
 
 
 def _html_table(table: tables.Table, linked: bool = False) -> str:

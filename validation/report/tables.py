@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from lpmodel.checking import CrossCheck
+from lpmodel.checking.outcome import reported
+
 from .findings import Report, Section, power_label
 
 Table = list[list[str]]
+
+_FIGURES = ["Distance", "Gap", "Primal", "Stationarity", "Complementarity", "Iterations", "Seconds", "Outcome"]
 
 
 def _small(value: float) -> str:
@@ -28,7 +33,7 @@ def by_backend(report: Report) -> Table:
     return table
 
 
-def outcome(report: Report, problem: str, p: float, backend: str | None = None) -> str:
+def outcome(report: Report, problem: str, p: float | None, backend: str | None = None) -> str:
     """``"FAILED"``, ``"known miss"`` or ``""``, for one cross-check or for one backend in it."""
     excuses = [
         finding.excuse
@@ -47,16 +52,36 @@ def by_problem(report: Report) -> Table:
     return table
 
 
-def by_fit(report: Report, section: Section) -> Table:
-    header = "p Backend Status Norm Distance Gap Primal Stationarity Complementarity Iterations Seconds Outcome"
-    table = [header.split()]
-    for p, check in section.checks.items():
-        for name in check.backends:
-            figures = ["no result", *"–" * 8]
-            if result := check.results.get(name):
-                errors = map(_small, (check.distances[name], result.gap, *result.kkt))
-                figures = [result.status, f"{result.norm:.12g}", *errors, str(result.iterations)]
-                figures.append(f"{result.solve_time:.3f}")
-            label = power_label(p) if name == check.backends[0] else ""
-            table.append([label, name, *figures, outcome(report, section.name, p, name) or "passed"])
+def by_sum(report: Report) -> Table:
+    table = [["Sum of terms", "Lowest proven objective", "Largest gap", "Largest distance"]]
+    for name, _, _, check in report.sums:
+        proven = [result for result in check.results.values() if result.success]
+        figures = [f"{min(map(reported, proven)):.10g}", _small(max(r.gap for r in proven))] if proven else ["–"] * 2
+        table.append([name, *figures, outcome(report, name, None) or _small(max(check.distances.values()))])
     return table
+
+
+def by_fit(report: Report, section: Section) -> Table:
+    table = [["p", "Backend", "Status", "Norm", *_FIGURES]]
+    for p, check in section.checks.items():
+        table += _by_answer(report, power_label(p), section.name, p, check)
+    return table
+
+
+def by_solution(report: Report) -> Table:
+    table = [["Sum of terms", "Backend", "Status", "Objective", *_FIGURES]]
+    for name, _, _, check in report.sums:
+        table += _by_answer(report, name, name, None, check)
+    return table
+
+
+def _by_answer(report: Report, label: str, problem: str, p: float | None, check: CrossCheck) -> Table:
+    rows: Table = []
+    for name in check.backends:
+        figures = ["no result", *"–" * 8]
+        if result := check.results.get(name):
+            errors = map(_small, (check.distances[name], result.gap, *result.kkt))
+            work = [str(result.iterations), f"{result.solve_time:.3f}"]
+            figures = [result.status, f"{reported(result):.12g}", *errors, *work]
+        rows.append(["" if rows else label, name, *figures, outcome(report, problem, p, name) or "passed"])
+    return rows
