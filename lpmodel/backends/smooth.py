@@ -108,5 +108,6 @@ def _convex_norm(block: BlockData) -> NumericValue:
     term = term_of(block.fit)
     p, sizes = term.p, term.sizes()
     m = len(sizes)
-    t = block.mean = pyo.Var(domain=pyo.NonNegativeReals, initialize=max(map(pyo.value, sizes)))
+    # The model's units are chosen from its slopes at s = 1, which a smaller t would raise to the power p.
+    t = block.mean = pyo.Var(domain=pyo.NonNegativeReals, initialize=max(1.0, *map(pyo.value, sizes)))
     return m ** (1 / p) / p * (pyo.quicksum(t * (s / t) ** p for s in sizes) / m + (p - 1) * t)
