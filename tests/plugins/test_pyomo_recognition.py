@@ -304,7 +304,9 @@ def test_a_tilted_block_gets_the_answer_and_the_duals_of_ipopt(p, quantile, ridg
         model.objective.expr = model.fit.loss if ridge else model.fit.norm
         pyo.assert_optimal_termination(solve(model, backend=backend))
         duals = [model.dual[row] for row in model.fit.split.values()]
-        reduced_costs = [model.ipopt_zL_out[part] for part in (*model.fit.u.values(), *model.fit.v.values())]
+        # On a hinge's flat side the bounds are degenerate, so the two solvers' multipliers need not agree.
+        parts = [*model.fit.u.values(), *model.fit.v.values()] if 0 < quantile < 1 else []
+        reduced_costs = [model.ipopt_zL_out[part] for part in parts]
         return [pyo.value(model.objective), *model.x.extract_values().values(), *duals, *reduced_costs]
 
     assert solved("specialized") == pytest.approx(solved("ipopt"), rel=1e-3, abs=1e-3)

@@ -132,6 +132,8 @@ class Fit:
         else:
             level = [len(r) * power(p_mean(term.sizes_at(r), p) / term.scale, p)]
             link_duals = np.array([0.0 if is_loss or not level[0] else multiple * result.norm / (p * level[0])])
+        # At p = ∞ a hinge can hold the level at zero, and its bound then takes what the links leave.
+        at_level = [multiple + link_duals.sum()] if p == np.inf else np.zeros(len(level))
         at_x = slope * result.bound_multipliers
         lower_side = result.bound_multipliers > 0
         return Outcome(
@@ -142,7 +144,7 @@ class Fit:
             multiple * (result.objective + self._fixed_penalty if is_loss else result.norm) + constant,
             self._x + term.variables(),
             np.r_[result.x, np.maximum(r, 0), np.maximum(-r, 0), level],
-            at_lower=np.r_[np.where(lower_side, at_x, 0), above * g - y, below * g + y, np.zeros(len(level))],
+            at_lower=np.r_[np.where(lower_side, at_x, 0), above * g - y, below * g + y, at_level],
             at_upper=np.r_[np.where(lower_side, 0, at_x), np.zeros(2 * len(r) + len(level))],
             constraints=term.split + term.links + [row.constraint for row in self._limits],
             duals=np.concatenate([y, link_duals, *(slope * part for part in result.constraint_multipliers)]),
