@@ -13,6 +13,7 @@ from .driver import certifying, report
 from .driver.report import no_convergence_warning
 from .errors import InputError
 from .problem import inputs
+from .problem.alignment import align_rows
 from .problem.assembly import assemble
 from .problem.checking import check_fit
 from .problem.problem import exponent
@@ -169,7 +170,7 @@ def certify(
             raise InputError(f"with a sum of terms, certify takes no {extra[0]}: that belongs to each term")
         problem = assemble(A, bounds, constraints, x).problem
     else:
-        A, b, weights, sigma, dual = inputs.align_rows(A, b, weights, sigma, dual)
+        A, b, weights, sigma, dual = align_rows(A, b, weights, sigma, dual)
         limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
         problem = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits).problem()
     x = inputs.vector(x, "x", problem.n, "coefficient" if is_sum else "column of A")

@@ -8,10 +8,10 @@ import numpy as np
 from . import backends, driver
 from .certificate import Verdict
 from .design.blocks import Block
+from .design.executors import rows_of
 from .design.precise import Precise
 from .design.prepared import Prepared
 from .design.residuals import residuals_of
-from .design.rows import rows_of
 from .design.threads import single_threaded_blas
 from .driver import report
 from .problem import inputs

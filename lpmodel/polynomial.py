@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, polynomial
 
-from .design.blocks import onto_unit_interval
+from .design.blocks import middle_and_radius, onto_unit_interval
 from .design.precise import Precise
 from .design.rows import ChebyshevMatrix
 from .errors import InputError, PrecisionWarning
 from .fitting import fit
 from .problem import inputs
+from .problem.alignment import align_rows
 from .problem.checking import check_coefficient_terms
 from .problem.problem import limits_anything
 from .result import Result
@@ -40,7 +41,7 @@ class Curve:
     _coef: np.ndarray | None  # where the fit itself was in powers
 
     def __call__(self, t: Any) -> Any:
-        values = self._axis.numbers(*inputs.align_rows(t))
+        values = self._axis.numbers(*align_rows(t))
         return values.map_blocks(self._at, dtype=float) if inputs.is_dask(values) else self._at(values)
 
     def _at(self, values: np.ndarray) -> np.ndarray:
@@ -128,7 +129,7 @@ def polyfit(
         raise InputError(
             f"degree {degree:,} is above the limit of {MOST_DEGREE:,}; use `fit` with a sparse spline basis"
         )
-    t, y, keywords["weights"], keywords["sigma"] = inputs.align_rows(t, y, *map(keywords.get, ("weights", "sigma")))
+    t, y, keywords["weights"], keywords["sigma"] = align_rows(t, y, *map(keywords.get, ("weights", "sigma")))
     axis = Axis.of(t)
     values = axis.numbers(t)
     if values.ndim == 0 or values.size == 0:
@@ -155,19 +156,19 @@ def polyfit(
 
 def _as_chebyshev(coef: np.ndarray, low: float, high: float) -> np.ndarray:
     """By Horner's rule on Chebyshev series, in double-double arithmetic since the powers may cancel."""
-    middle, half, n = low / 2 + high / 2, (high / 2 - low / 2) / 2, len(coef)
+    (middle, radius), n = middle_and_radius(low, high), len(coef)
     series, number = Precise(np.zeros(n + 1)), np.arange(n + 1)
     for value in coef[::-1]:
-        # t·T_i = middle·T_i + half·(T_(i+1) + T_|i−1|)
+        # t·T_i = middle·T_i + radius·(T_(i+1) + T_|i−1|)/2
         neighbours = series[number - 1].where(number > 0) + series[(number + 1) % (n + 1)].where(number < n)
         neighbours = neighbours + series[number * 0].where(number == 1)
-        series = series * middle + neighbours * half + value * (number == 0)
+        series = series * middle + neighbours * (radius / 2) + value * (number == 0)
     return series.high[:n]
 
 
 def _to_powers(n: int, low: float, high: float) -> np.ndarray:
     """Column j holds the coefficients of T_j((t − middle)/radius) in powers of t."""
-    middle, radius = low / 2 + high / 2, high / 2 - low / 2
+    middle, radius = middle_and_radius(low, high)
     M = np.eye(n)
     for j in range(1, n):
         times_variable = (np.r_[0, M[:-1, j - 1]] - middle * M[:, j - 1]) / radius
@@ -177,7 +178,7 @@ def _to_powers(n: int, low: float, high: float) -> np.ndarray:
 
 def _from_powers(n: int, low: float, high: float) -> np.ndarray:
     """The inverse of `_to_powers`, from t·T_i = middle·T_i + radius·(T_(i+1) + T_|i−1|)/2."""
-    middle, radius = low / 2 + high / 2, high / 2 - low / 2
+    middle, radius = middle_and_radius(low, high)
     P = np.eye(n)
     with np.errstate(all="ignore"):
         for j in range(1, n):

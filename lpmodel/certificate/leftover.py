@@ -85,10 +85,11 @@ class Leftover:
         frame, squares = self._coordinates.frame, np.zeros(self._coordinates.frame.k)
         if frame.orthogonal and self._growing:
             return np.full(frame.k, frame.column_length)
-        if self._point.prepared.sparse:
-            for number in self._growing:
-                _, columns, values = single_entries(frame.designs[number].kept)
-                squares += np.bincount(columns, values**2, frame.k)
+        if frame.sparse:
+            for Q in (frame.designs[number].kept for number in self._growing):
+                if not isinstance(Q, np.ndarray):
+                    _, columns, values = single_entries(Q)
+                    squares += np.bincount(columns, values**2, frame.k)
         elif self._growing and frame.k:
             gram = sum(map(self._gram, self._growing))
             squares += np.linalg.eigvalsh(gram)[0] if np.isfinite(gram).all() else 0.0

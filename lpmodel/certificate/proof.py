@@ -22,7 +22,7 @@ _CLEAN = 16.0
 # A relative defect below this is removed from all rows alike, which needs no factorisation.
 _SLIGHT = 1e-11
 _SHARE_OF_TOL = 0.02
-_MOST_REPAIRS, _MOST_STALLS, _MOST_SHRINKS = 16, 3, 5
+_MOST_REPAIRS, _MOST_STALLS, _MOST_SHRINKS = 24, 3, 5
 
 
 class Proof(NamedTuple):
@@ -95,7 +95,7 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         value,
         trivial,
         point.exponent,
-        bound.multiple * charge,
+        bound.multiple * charge if bound.multiple else np.inf,
         duals,
         mu,
         bound.prices,
@@ -104,22 +104,14 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
     )
 
 
-def _worth(multipliers: Multipliers) -> float:
-    """The objective, in the scale of the multipliers."""
-    point = multipliers.point
-    if point.prepared.problem.lone:
-        return float(multipliers.audits[0].dual_norm.value) * point.terms[0].size
-    return point.magnitude
-
-
 def _affordable(multipliers: Multipliers, tol: float) -> float:
-    return max(_SHARE_OF_TOL * min(tol, 1e-8), 8 * EPS) * _worth(multipliers)
+    return max(_SHARE_OF_TOL * min(tol, 1e-8), 8 * EPS) * multipliers.worth()
 
 
 def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
     """Repair until the defect's charge is negligible or will not fall, and return that charge."""
     coordinates, frame = multipliers.coordinates, multipliers.coordinates.frame
-    W_size, least, stalls, slow = abs(coordinates.W.high), np.inf, 0, False
+    W_size, least, stalls, slow, dropped = abs(coordinates.W.high), np.inf, 0, False, False
     if coordinates.precise and not multipliers.compensated:
         multipliers.compensate()
     for repairs in range(_MOST_REPAIRS + 1):
@@ -132,13 +124,17 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
         clean, affordable = size <= _CLEAN * norm(noise), _affordable(multipliers, tol)
         if (clean and charge <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
             break
-        if clean and not multipliers.compensated:
+        if (clean or slow) and not multipliers.compensated:
             multipliers.compensate()
             continue
         stalls, slow = 0 if size < least / 2 else stalls + 1, size > least / 100
         least = min(least, size)
         if stalls == _MOST_STALLS or (np.abs(defect) <= error).all():
             break
+        if slow and multipliers.compensated and not dropped:
+            multipliers.drop_idle()
+            dropped, least = True, np.inf
+            continue
         length = frame.column_length * multipliers.audits[0].length.value if frame.orthogonal else 0.0
         evenly = size <= _SLIGHT * length and min(multipliers.point.measures[0].tilt) > 0 if length else False
         multipliers.correct(defect, evenly, refactor=slow)

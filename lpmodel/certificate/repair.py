@@ -22,10 +22,13 @@ from .evaluation import Evaluation
 _CHEAP = 1e3
 # What a multiplier at the edge of its range may still move by, as a share of that range. Scaling all pays for it.
 _LEAST_FREEDOM = 1e-6
-# Takes up the defect along a direction that no free multiplier sees, so that the equations can be solved.
-_LEAK = 1e-26
+# Takes up the defect along a direction that no free multiplier sees, so that the equations can be solved. A dense
+# frame mixes such a direction into all others, with rounding; a sparse one has stiff directions that must not leak.
+_DENSE_LEAK, _SPARSE_LEAK = 1e-19, 1e-26
 # A multiplier that a change all but cancels is not active, and drops out.
 _CANCELLED = 0.01
+# A multiplier below this share of its natural size belongs to a row that is not active.
+_IDLE = 1e-6
 
 
 class Range(NamedTuple):
@@ -48,7 +51,7 @@ class Multipliers:
         self.mu = Precise(np.where(np.isfinite(mu) & np.isfinite(slack) & (coordinates.weights.limits > 0), mu, 0.0))
         self.compensated = False
         self._weights: list[Vector] | None = None
-        self._factored = False
+        self._factored, self._shares = False, np.ones(len(self.duals))
 
     def compensate(self) -> None:
         self.compensated = True
@@ -57,6 +60,8 @@ class Multipliers:
             self._change(number, (), 1.0, fresh=True)
 
     def shrink(self, number: int, factor: float) -> None:
+        """Scale one term's multipliers back, and leave it to the others to make up for that if they can."""
+        self._shares[number], self._factored = self._shares[number] / _CHEAP, False
         self._change(number, (), factor)
 
     def correct(self, defect: np.ndarray, evenly: bool, refactor: bool) -> None:
@@ -90,11 +95,7 @@ class Multipliers:
             budget = problem.budgets[measure.budget]
             total, rigid = max(abs(budget.limit), point.budget_sizes[measure.budget]), budget.cost is not None
             price = self.prices[measure.budget]
-        if problem.lone:  # the multipliers' scale is their own
-            worth = float(self.audits[0].dual_norm.value) * point.terms[0].size
-        else:
-            worth = point.magnitude
-        natural = measure.degree * worth / measure.size_at(total) * (1.0 if measure.degree == 1 else _CHEAP)
+        natural = measure.degree * self.worth() / measure.size_at(total) * (1.0 if measure.degree == 1 else _CHEAP)
         natural = max(natural if 0 < natural < np.inf else 0.0, float(audit.dual_norm.value))
         natural *= m ** (-1 / conjugate(measure.p)) / self.coordinates.weights.terms[number]
         boxed = measure.p == 1 and (rigid or (measure.budget == OBJECTIVE and not problem.lone))
@@ -102,11 +103,52 @@ class Multipliers:
         top = most if boxed else float(audit.dual_norm.top)
         return Range(natural, top, most, 0.0 if rigid and boxed else _LEAST_FREEDOM)
 
+    def _unit(self, ranges: list[Range]) -> float:
+        """The natural size of a multiplier in the frame."""
+        return (
+            next((r.natural for r in ranges if 0 < r.natural < np.inf), 0.0)
+            or self._pressures().max(initial=0.0)
+            or 1.0
+        )
+
+    def _pressures(self) -> np.ndarray:
+        """The multipliers of the frame's inequalities."""
+        rows = self.coordinates.frame.inequalities
+        return np.maximum(-self.mu.high[rows.source] / rows.multiple, 0.0)
+
+    def drop_idle(self) -> None:
+        """Zero the multipliers of limits and hinge rows that are all but zero already.
+
+        Along a direction that only they see, they must vanish exactly, which no small relative change achieves.
+        """
+        ranges, rows = [self._range(number) for number in range(len(self.duals))], self.coordinates.frame.inequalities
+        pressures, idle = self._pressures(), np.zeros(len(self.mu.high), dtype=bool)
+        idle[rows.source[(pressures > 0) & (pressures < _IDLE * self._unit(ranges))]] = True
+        self.mu, self._factored = self.mu.where(~idle), False
+        for number, measure in enumerate(self.point.measures):
+            if measure.quantile in (0, 1):
+                self._change(number, (), 1.0, least=_IDLE * ranges[number].top)
+
+    def _limit_freedoms(self, unit: float) -> np.ndarray:
+        """A row that is limited on both sides takes a multiplier of either sign, at the cost of its width."""
+        rows, (_, lower, upper) = self.coordinates.frame.inequalities, self.prepared.limits
+        widths = np.abs(rows.multiple) * (upper - lower)[rows.source]
+        per_row = self.worth() / max(self.prepared.m, self.prepared.n)
+        either_way = np.minimum(per_row / widths / unit, 1.0) / _CHEAP
+        return np.minimum(_CHEAP * self._pressures() / unit + np.nan_to_num(either_way), 1e30)
+
+    def worth(self) -> float:
+        """The objective, in the scale of the multipliers."""
+        if self.prepared.problem.lone:
+            return float(self.audits[0].dual_norm.value) * self.point.terms[0].size
+        return self.point.magnitude
+
     def _factor(self) -> None:
         frame, ranges = self.coordinates.frame, [self._range(number) for number in range(len(self.duals))]
-        rows = frame.inequalities
-        pressure = np.maximum(-self.mu.high[rows.source] / rows.multiple, 0.0)
-        unit = next((r.natural for r in ranges if 0 < r.natural < np.inf), 0.0) or pressure.max(initial=0.0) or 1.0
+        unit = self._unit(ranges)
+        ranges = [
+            limits._replace(natural=limits.natural * share) for limits, share in zip(ranges, self._shares, strict=True)
+        ]
         self._weights = weights = [design.rows.vector() for design in frame.designs]
         grams = [
             design.rows.sweep(_weigh, measure, limits, min(limits.natural / unit, 1e30), read=[dual[0]], write=[vector])
@@ -120,13 +162,22 @@ class Multipliers:
             return sum(design.in_basis(T).sweep(_gram, read=[vector]) for design, vector in swept)
 
         self._factored = True
-        frame.update(
-            grams, np.minimum(_CHEAP * pressure / unit, 1e30) ** 2, 0.0 if frame.orthogonal else _LEAK, in_basis
-        )
+        leak = _SPARSE_LEAK if frame.sparse else 0.0 if frame.orthogonal else _DENSE_LEAK * frame.column_length**2
+        frame.update(grams, self._limit_freedoms(unit) ** 2, leak, in_basis)
 
-    def _change(self, number: int, change: tuple[Vector, ...], factor: float, fresh: bool = False) -> None:
+    def _change(
+        self, number: int, change: tuple[Vector, ...], factor: float, fresh: bool = False, least: float = 0.0
+    ) -> None:
         data, weight = self.prepared.terms[number], self.coordinates.weights.terms[number]
-        small = weight, factor, fresh, self._range(number).most, self.point.measures[number], np.zeros(self.prepared.n)
+        small = (
+            weight,
+            factor,
+            fresh,
+            least,
+            self._range(number).most,
+            self.point.measures[number],
+            np.zeros(self.prepared.n),
+        )
         read = [self.point.terms[number].residuals, data.knee, change]
         self.audits[number], clipped = data.rows.sweep(_move, *small, read=read, write=[self.duals[number]])
         self._factored &= not clipped
@@ -137,7 +188,7 @@ class Multipliers:
         for rows, forces in ((frame.inequalities, of_inequalities), (frame.equalities, of_equalities)):
             np.add.at(change, rows.source, rows.multiple * forces)
         before, moved = self.mu.high, self.mu + change
-        stays = (lower == upper) | (moved.high * np.sign(before) > _CANCELLED * np.abs(before))
+        stays = np.isfinite(upper - lower) | (moved.high * np.sign(before) > _CANCELLED * np.abs(before))
         self._factored &= not (~stays & (before != 0)).any()
         self.mu = moved.where(stays)
 
@@ -174,6 +225,7 @@ def _move(
     weight: float,
     factor: float,
     fresh: bool,
+    least: float,
     most: float,
     measure: Measure,
     no_size: np.ndarray,
@@ -184,7 +236,9 @@ def _move(
     moved = moved + weight * block.scaled(change[0]) if change else moved
     clipped = np.zeros(block.size, dtype=bool)
     if measure.quantile in (0, 1):
-        clipped = (before != 0) & (moved.high * np.sign(before) <= _CANCELLED * np.abs(before))
+        clipped = (before != 0) & (
+            moved.high * np.sign(before) <= np.maximum(_CANCELLED * np.abs(before), block.scaled(least + 0 * before))
+        )
         moved = moved.where(~clipped)
     if most < np.inf:
         edge = block.scaled(most * np.where(moved.high > 0, *measure.tilt))

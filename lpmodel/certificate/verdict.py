@@ -103,6 +103,11 @@ class Verdict:
         ]
         return sum(float(point.measures[i].value(point.terms[i].size + point.terms[i].doubt)) for i in counted)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether only the exactness of the fit closes the gap."""
+        return not self.within_tol and self.exact_part >= self.point.magnitude
+
     def _is_excused(self, amount: float) -> bool:
         magnitude = self.point.magnitude
         amount -= self.tol * magnitude
@@ -145,6 +150,6 @@ class Verdict:
 
     @property
     def kkt(self) -> KKT:
-        if self.optimal and not self.within_tol and self.exact_part >= self.point.magnitude:
+        if self.problem.cost is None and self.optimal and (not self.point.magnitude or self.is_exact):
             return KKT(self.violation, 0.0, 0.0)  # the conditions of an exact fit hold with all multipliers zero
         return self._kkt._replace(primal=max(self._kkt.primal, self.violation))

@@ -249,11 +249,14 @@ class Kept(Block):
         return self._inner.audit(x_size, y)
 
 
+def middle_and_radius(low: float, high: float) -> tuple[float, float]:
+    """These two floats define the variable of a curve."""
+    return low / 2 + high / 2, high / 2 - low / 2
+
+
 def onto_unit_interval(points: np.ndarray, low: float, high: float) -> np.ndarray:
-    """To within a few roundings, however far the interval is from zero."""
-    mapped = (points / 2 - low / 2) - (high / 2 - points / 2)
-    mapped /= high / 2 - low / 2
-    return mapped
+    middle, radius = middle_and_radius(low, high)
+    return (points - middle) / radius
 
 
 class Chebyshev(Block):
@@ -279,9 +282,8 @@ class Chebyshev(Block):
         return np.polynomial.chebyshev.chebvander(self.t[index], self.n - 1)
 
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
-        low, high = (Precise(np.full(self.size, end / 2)) for end in self._domain)
-        missed = Precise(self._points) - (low + high) - (high - low) * self.t
-        t = Precise(self.t) + missed.high / (high - low).high
+        middle, radius = middle_and_radius(*self._domain)
+        t = Precise(self.t) + (Precise(self._points) - middle - Precise(self.t) * radius).high / radius
         columns = [Precise(np.ones(self.size)), t]
         while len(columns) < self.n:
             columns.append(columns[-1] * (2 * t.high) + 2 * t.low * columns[-1].high - columns[-2])

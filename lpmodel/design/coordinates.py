@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..problem.kinds import Matrix, SparseMatrix
+from ..problem.kinds import Matrix
 from .basis import Basis, Part, dense_basis
 from .blocks import Block, Kept, Map
 from .columns import Columns
+from .executors import rows_of
 from .frame import Design, Frame, LimitRows
+from .layout import Layout, is_full
 from .matrices import as_sparse, inverse, lengths, powers_of_two, scale_columns, scale_rows, single_entries, stacked
 from .precise import Precise, product, sparse_product
 from .prepared import Prepared, TermRows
-from .rows import LocalRows, rows_of
+from .rows import LocalRows
 
 # A design this small, or this close to square, is cheaper to copy into the new basis than to convert at every sweep.
 _SMALL_VALUES, _TALL_RATIO = 1 << 16, 8
@@ -99,16 +101,30 @@ def _sparse_basis(
     from .basis.sparse import sparse_basis
 
     counted = [(data, w) for data, w in zip(prepared.terms, weights.terms, strict=True) if w > 0]
-    of_terms = [data.sparse if data.term.scale is None else data.sparse[data.term.scale > 0] for data, _ in counted]
     of_others = [scale_rows(as_sparse(matrix), scale) for matrix, scale in others]
     parts = [w * data.columns.norms for data, w in counted] + [lengths(matrix, axis=0) for matrix in of_others]
     norms, anchored = np.hypot.reduce([np.zeros(prepared.n), *parts]), np.zeros(prepared.n, dtype=bool)
-    for matrix in of_terms:
-        anchored[single_entries(matrix)[1]] = True
+    for data, _ in counted:
+        if not _stays_dense(prepared, data):
+            anchored[single_entries(_counted_rows(data, data.sparse))[1]] = True
     for _, columns, values in map(single_entries, of_others):
         anchored[columns[np.abs(values) >= _ANCHORING * norms[columns]]] = True
-    stack = stacked(of_terms + [as_sparse(matrix) for matrix, _ in others] or [as_sparse(np.zeros((0, prepared.n)))])
-    return sparse_basis(stack, np.where(norms > 0, norms, 1.0), free & (norms > 0), anchored)
+    free = free & (norms > 0)
+    loose = np.flatnonzero(free & ~anchored)
+    rows = [_counted_rows(data, data.term.A[:, loose]) for data, _ in counted] + [
+        matrix[:, loose] for matrix, _ in others
+    ]
+    stack = stacked([as_sparse(matrix) for matrix in rows or [np.zeros((0, len(loose)))]]).copy()
+    stack.eliminate_zeros()
+    return sparse_basis(stack, loose, np.where(norms > 0, norms, 1.0), free)
+
+
+def _counted_rows(data: TermRows, matrix: Matrix) -> Matrix:
+    return matrix if data.term.scale is None else matrix[data.term.scale > 0]
+
+
+def _stays_dense(prepared: Prepared, data: TermRows) -> bool:
+    return prepared.layout is Layout.WIDE and is_full(data.term.A)
 
 
 def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = False) -> Coordinates:
@@ -120,7 +136,7 @@ def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = Fa
     W, left_out, designs, column_length = build(prepared, weights, basis, with_weak)
     inequalities, equalities = _limit_rows(prepared, weights.limits > 0, W, precise)
     orthogonal = prepared.problem.plain and not prepared.sparse
-    frame = Frame(W.shape[1], tuple(designs), inequalities, equalities, orthogonal, column_length)
+    frame = Frame(W.shape[1], tuple(designs), inequalities, equalities, orthogonal, prepared.sparse, column_length)
     return Coordinates(prepared, weights, basis, W, left_out, precise, frame)
 
 
@@ -156,25 +172,33 @@ def _sparse_designs(
         *(sp.hstack([getattr(basis.strong, half), getattr(basis.weak, half)], format="csr") for half in ("high", "low"))
     )
 
-    def twin(matrix: SparseMatrix, scale: np.ndarray | float) -> SparseMatrix:
+    def twin(matrix: Matrix, scale: np.ndarray | float) -> Matrix:
+        if isinstance(matrix, np.ndarray):
+            plain = matrix[:, T.high[:, : basis.exact_from].tocsc().indices].astype(np.float64, copy=False)
+            combined = product(
+                matrix, Precise(T.high[:, basis.exact_from :].toarray(), T.low[:, basis.exact_from :].toarray())
+            )
+            return np.hstack([plain, combined.high]) * np.reshape(scale, (-1, 1))
         rows = scale_rows(sparse_product(matrix, T), np.broadcast_to(scale, matrix.shape[0]))
         rows.eliminate_zeros()
         return rows
 
-    scales = [
-        w * (1.0 if data.term.scale is None else data.term.scale)
+    twins = [
+        twin(
+            np.asarray(data.term.A) if _stays_dense(prepared, data) else data.sparse,
+            w * (1.0 if data.term.scale is None else data.term.scale),
+        )
         for data, w in zip(prepared.terms, weights.terms, strict=True)
     ]
-    twins = [twin(data.sparse, scale) for data, scale in zip(prepared.terms, scales, strict=True)]
-    others = (
-        twin(as_sparse(prepared.limits.matrix), weights.limits),
-        twin(as_sparse(cost_rows(prepared)), weights.costs),
-    )
-    stack = stacked([*twins, *others])
-    length, touched = lengths(stack, axis=0), np.sqrt(np.maximum(np.bincount(stack.indices, minlength=T.shape[1]), 1))
+    others = [(prepared.limits.matrix, weights.limits), (cost_rows(prepared), weights.costs)]
+    stack = twins + [twin(as_sparse(matrix), scale) for matrix, scale in others if len(scale)]
+    length = np.hypot.reduce([lengths(matrix, axis=0) for matrix in stack])
+    touched = np.sqrt(np.maximum(sum(np.asarray((matrix != 0).sum(axis=0)) for matrix in stack), 1))
     factors = np.where(np.arange(len(length)) < count, 1 / powers_of_two(length / touched / 1.5), inverse(length))
     T = Precise(scale_columns(T.high, factors), scale_columns(T.low, factors))
-    designs = [_kept(scale_columns(Q, factors)[:, :count], data) for Q, data in zip(twins, prepared.terms, strict=True)]
+    designs = [
+        _kept(scale_columns(Q[:, :count], factors[:count]), data) for Q, data in zip(twins, prepared.terms, strict=True)
+    ]
     return T[:, :count], T[:, count:], designs, float(touched[:count].mean()) if count else 1.0
 
 
@@ -192,8 +216,10 @@ def _limit_rows(prepared: Prepared, included: np.ndarray, W: Precise, precise: b
         return (LimitRows.none(W.shape[1]),) * 2
     if prepared.sparse:
         matrix = sparse_product(as_sparse(C), W)
+    elif precise:
+        matrix = product(C, W).high
     else:
-        matrix = product(C, W).high if precise else C @ W.high
+        matrix = C @ W.high
     length, equal = lengths(matrix, axis=1), lower == upper
 
     def select(*sides: tuple[np.ndarray, float]) -> LimitRows:

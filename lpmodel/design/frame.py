@@ -15,7 +15,7 @@ from ..problem.kinds import Matrix
 from .blocks import Block, Gram, Map, Unformed
 from .equations import Equations, Solved
 from .equations.dense import InBasis
-from .matrices import stacked
+from .matrices import Mixed, stacked
 from .rows import Rows
 
 
@@ -66,13 +66,17 @@ class Frame:
     inequalities: LimitRows
     equalities: LimitRows
     orthogonal: bool  # whether the first term is the whole stack, so that QᵀQ = m·I
+    sparse: bool  # whether the columns are only scaled, and all terms kept
     column_length: float  # typical, in the stack
 
     @cached_property
     def _equations(self) -> Equations:
         parts = [design.kept for design in self.designs if design.kept is not None]
         parts += [rows.matrix for rows in (self.inequalities, self.equalities) if rows.size]
-        M = stacked(parts) if parts else np.zeros((0, self.k))
+        if self.sparse and any(isinstance(part, np.ndarray) for part in parts):
+            M = Mixed(parts)
+        else:
+            M = stacked(parts) if parts else np.zeros((0, self.k))
         return Equations(M, np.arange(M.shape[0]) >= M.shape[0] - self.equalities.size)
 
     @cached_property

@@ -1,12 +1,14 @@
 """Dense or sparse: decided once for a problem, by what an iteration would cost."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from ..problem import inputs
 from ..problem.kinds import Matrix
 from ..problem.problem import Constraint, Problem
+from .executors import is_in_memory
 from .matrices import as_sparse, entry_counts, stacked
-from .rows import is_in_memory
 
 # Up to this many columns nothing is gained by looking at the pattern.
 FEW_COLUMNS = 100
@@ -15,17 +17,33 @@ FEW_COLUMNS = 100
 _QUICK, _PREFERENCE = 4e6, 2.0
 # An iteration's dense factorisation and changes of basis, in multiples of n³; and its sparse products, per entry.
 _CUBES, _TIME_PER_ENTRY = 3.0, 25.0
-_SAMPLED_ROWS, _FULL = 200, 0.3
+_SAMPLED_ROWS, _FULL = 200, 0.1
 
 
-def prefers_sparse(problem: Problem, limits: Constraint) -> bool:
+class Layout(Enum):
+    DENSE = auto()  # an orthogonal basis, and an n×n factor
+    WIDE = auto()  # scaled columns and a few full rows, whose side is factored
+    SPARSE = auto()  # scaled columns, and a sparse or banded factor
+
+
+def choose_layout(problem: Problem, limits: Constraint) -> Layout:
     n, matrices = problem.n, [term.A for term in problem.terms]
-    if n <= FEW_COLUMNS or not all(inputs.is_sparse(A) or is_in_memory(A) for A in matrices):
-        return False
-    stored_dense = [A for A in (*matrices, limits.matrix) if isinstance(A, np.ndarray)]
-    if (problem.plain and stored_dense[1:]) or sum(len(A) for A in stored_dense if _is_full(A)) >= n:
-        return False
-    from .equations.sparse import plan
+    if n <= FEW_COLUMNS or not all(
+        inputs.is_sparse(A) or (isinstance(A, np.ndarray) and len(A) < n) or is_in_memory(A) for A in matrices
+    ):
+        return Layout.DENSE
+    full = sum(len(A) for A in matrices if is_full(A))
+    if (problem.plain and isinstance(matrices[0], np.ndarray)) or full >= n:
+        return Layout.DENSE
+    linking = sum(int((entry_counts(A) > 1).sum()) for A in (*matrices, limits.matrix) if not is_full(A))
+    if linking <= full and 0 < 2 * (full + linking) < n:
+        return Layout.WIDE
+    return Layout.SPARSE if _sparse_is_quicker(problem, limits) else Layout.DENSE
+
+
+def _sparse_is_quicker(problem: Problem, limits: Constraint) -> bool:
+    n, matrices = problem.n, [term.A for term in problem.terms]
+    from .equations.planning import plan
     from .equations.structure import DENSE_TIME, Structure
 
     dense_time = DENSE_TIME * n * n * (_CUBES * n + len(limits.lower))
@@ -37,9 +55,12 @@ def prefers_sparse(problem: Problem, limits: Constraint) -> bool:
     M = stacked([as_sparse(A) for A in (*matrices, limits.matrix)])
     equal = np.r_[np.zeros(M.shape[0] - len(limits.lower), dtype=bool), limits.lower == limits.upper]
     rival = dense_time / _PREFERENCE - _TIME_PER_ENTRY * M.nnz
-    return bool(rival > 0 and plan(Structure(M, equal), rival)[0].time < rival)
+    return bool(rival > 0 and plan(Structure(M, equal), rival).cost.time < rival)
 
 
-def _is_full(A: Matrix) -> bool:
+def is_full(A: Matrix) -> bool:
+    """Whether a matrix is stored dense, and with reason."""
+    if not isinstance(A, np.ndarray):
+        return False
     sample = A[:: 1 + len(A) // _SAMPLED_ROWS]
     return bool(np.count_nonzero(sample) > _FULL * sample.size)

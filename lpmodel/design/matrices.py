@@ -78,3 +78,17 @@ def single_entries(matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray, np.nda
     """The rows that have one entry, with its column and value."""
     rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
     return rows, matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+
+
+class Mixed:
+    """Dense and sparse matrices on top of each other, each kept as it is."""
+
+    def __init__(self, parts: Sequence[Matrix]) -> None:
+        self.parts, self._ends = parts, np.cumsum([part.shape[0] for part in parts])
+        self.shape = int(self._ends[-1]), parts[0].shape[1]
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([part @ x for part in self.parts])
+
+    def transposed_times(self, y: np.ndarray) -> np.ndarray:
+        return sum(part.T @ values for part, values in zip(self.parts, np.split(y, self._ends[:-1]), strict=True))

@@ -33,14 +33,14 @@ class Precise:
     def __neg__(self) -> "Precise":
         return Precise(-self.high, -self.low)
 
-    def __add__(self, other: "Precise | np.ndarray") -> "Precise":
+    def __add__(self, other: "Precise | np.ndarray | float") -> "Precise":
         high, low = (other.high, self.low + other.low) if isinstance(other, Precise) else (other, self.low)
         total, error = _two_sum(self.high, high)
         return Precise(*_two_sum(total, error + low))
 
     __radd__ = __add__
 
-    def __sub__(self, other: "Precise | np.ndarray") -> "Precise":
+    def __sub__(self, other: "Precise | np.ndarray | float") -> "Precise":
         return self + -other
 
     def __mul__(self, factors: np.ndarray | float) -> "Precise":

@@ -10,9 +10,10 @@ from ..problem.kinds import Matrix, SparseMatrix
 from ..problem.problem import Constraint, Problem, Term
 from .blocks import Block
 from .columns import Columns
-from .layout import FEW_COLUMNS, prefers_sparse
+from .executors import rows_of
+from .layout import FEW_COLUMNS, Layout, choose_layout, is_full
 from .matrices import as_dense, as_sparse, stacked
-from .rows import ChebyshevMatrix, rowless, rows_of
+from .rows import ChebyshevMatrix, rowless
 
 _FEWER_COLUMNS = "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns."
 
@@ -44,17 +45,25 @@ class TermRows:
 
 
 class Prepared:
-    """`limits` stacks the bounded coefficients and then the constraints. `sparse` says how the equations are solved."""
+    """`limits` stacks the bounded coefficients and then the constraints. `sparse` is whether the columns are only scaled."""
 
     def __init__(self, problem: Problem, known: "Prepared | None" = None) -> None:
         """Terms that share their rows with one in `known` are not read again."""
         self.problem, self.n = problem, problem.n
         self.bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
         self.limits = self._stack_limits()
-        self.sparse = prefers_sparse(problem, self.limits)
+        self.layout = choose_layout(problem, self.limits)
+        self.sparse = self.layout is not Layout.DENSE
         self.m = sum(term.A.shape[0] for term in problem.terms)
         if not self.sparse:
             self._require_dense_room()
+        elif self.layout is Layout.WIDE:
+            m = sum(len(term.A) for term in problem.terms if is_full(term.A))
+            require_memory(
+                6 * m * self.n + 20 * m * m,
+                f"A dense {m:,} × {self.n:,} design with other terms or limits",
+                _FEWER_COLUMNS,
+            )
         earlier = {id(data.term.b): data for data in known.terms} if known else {}
         with_gram = not self.sparse and self.m + len(self.limits.lower) >= self.n
         self.terms = [

@@ -6,7 +6,6 @@ change only its `write` vectors. A tuple of vectors arrives as a tuple of parts.
 vectors live, is the executor's business.
 """
 
-import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -145,20 +144,3 @@ def _block(A: Any, part: slice, start: int) -> Block:
     array = np.asarray(A[part])
     suits_blas = array.dtype == np.float64 and array.flags.aligned and 8 in array.strides and min(array.strides) > 0
     return Dense(array, start) if suits_blas else Converted(array, start)
-
-
-def rows_of(A: Any, scale: Any = None) -> Rows:
-    """The executor for diag(scale)·A."""
-    if inputs.is_dask(A.t if isinstance(A, ChebyshevMatrix) else A):
-        from .distributed import DaskRows
-
-        return DaskRows.of(A, scale)
-    return LocalRows(split_into_blocks(A, scale), A.shape[1], may_copy=is_in_memory(A))
-
-
-def is_in_memory(A: Any) -> bool:
-    """Whether A is a dense array that is not a view of a mapped file."""
-    owner = A
-    while isinstance(owner, np.ndarray) and owner.base is not None:
-        owner = owner.base
-    return isinstance(A, np.ndarray) and not isinstance(owner, mmap.mmap)

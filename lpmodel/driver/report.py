@@ -10,9 +10,9 @@ import numpy as np
 from ..certificate import Verdict
 from ..certificate.verdict import MOST_EXCUSED
 from ..design.blocks import Block
-from ..design.coordinates import Weights, find_basis
 from ..design.matrices import as_dense, scale_rows
 from ..design.precise import EPS
+from ..design.rank import rank_of_first_term
 from ..design.rows import rowless
 from ..errors import ConvergenceWarning, PrecisionWarning
 from ..problem.kinds import PerRow
@@ -52,9 +52,8 @@ def rank_of(outcome: Outcome) -> int:
     coordinates, prepared = outcome.coordinates, outcome.coordinates.prepared
     basis, left_out = coordinates.basis, outcome.verdict.proof.left_out
     used = basis.weak.shape[1] - coordinates.left_out.shape[1] if left_out is None else 0
-    if not prepared.problem.plain:
-        basis = find_basis(prepared, Weights.of_terms(prepared, 1.0 * (np.arange(len(prepared.terms)) == 0)))
-    return min(basis.rank + used, prepared.n - (0 if left_out is None else left_out.shape[1]))
+    rank = basis.rank if prepared.problem.plain else rank_of_first_term(prepared)
+    return min(rank + used, prepared.n - (0 if left_out is None else left_out.shape[1]))
 
 
 def caveat(verdict: Verdict, rank: int | None = None) -> str:

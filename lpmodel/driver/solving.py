@@ -71,7 +71,7 @@ def _with_weak_if_needed(run: Run, attempt: Attempt, diagnose: Any) -> Outcome:
     best = run.with_restarts(attempt, diagnose)
     verdict, problem = best.verdict, run.prepared.problem
     linked = bool(problem.constraints or problem.budgets)
-    exact = verdict.optimal and not verdict.within_tol and verdict.exact_part
+    exact = verdict.optimal and verdict.is_exact
     if not best.coordinates.left_out.shape[1] or not (verdict.proof.followed or linked) or exact:
         return best
     unbounded = best._replace(verdict=verdict.with_proof(verdict.proof.withdrawn()))

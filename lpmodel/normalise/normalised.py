@@ -8,8 +8,9 @@ import numpy as np
 from ..certificate import Claim, Verdict, judge
 from ..certificate.claim import Hint
 from ..design.blocks import Block
+from ..design.executors import rows_of
 from ..design.frame import Design, Frame, LimitRows
-from ..design.rows import Rows, Vector, rows_of
+from ..design.rows import Rows, Vector
 from ..errors import InputError
 from ..memory import require_memory
 from ..problem.problem import OBJECTIVE, Budget, Measure, times_power_of_two
@@ -53,7 +54,7 @@ class Normalised:
     def of_arrays(cls, Q: np.ndarray, b: np.ndarray, p: float) -> "Normalised":
         """A subproblem with nothing but rows."""
         design, nothing = Design(rows_of(Q)), LimitRows.none(Q.shape[1])
-        frame = Frame(Q.shape[1], (design,), nothing, nothing, False, len(b) ** 0.5)
+        frame = Frame(Q.shape[1], (design,), nothing, nothing, False, False, len(b) ** 0.5)
         return cls(frame, (Term(design, b, Measure(p), (), clearance(p)),), np.zeros(0), np.zeros(0))
 
     @property
@@ -69,10 +70,6 @@ class Normalised:
     def lone(self) -> bool:
         """Whether the objective is one norm, the first term."""
         return self.placement is None or self.placement.coordinates.prepared.problem.lone
-
-    @property
-    def sparse(self) -> bool:
-        return self.placement is not None and self.placement.coordinates.prepared.sparse
 
     @property
     def has_limits(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InfeasibleError, InputError
 from . import inputs
+from .alignment import align_rows
 from .kinds import Matrix, PerRow
 from .problem import RIDGE, Constraint, Measure, Problem, Term, exponent
 
@@ -52,7 +53,7 @@ def check_fit(
 ) -> Fit:
     """Check everything but the finiteness of A, which a fit learns from its first pass (`inputs.require_finite`)."""
     p = inputs.power(p)
-    A, b, weights, sigma = inputs.align_rows(A, b, weights, sigma)
+    A, b, weights, sigma = align_rows(A, b, weights, sigma)
     A = inputs.matrix(A, "A")
     m, n = A.shape
     b = inputs.vector(b, "b", m, "row of A")

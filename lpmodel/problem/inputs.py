@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..dependencies import require
 from ..errors import InputError
 
 _KIND_NAMES = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
@@ -69,19 +68,6 @@ def count(value: Any, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
         raise InputError(f"{name} must be a whole number of at least 0, not {value!r}")
     return int(value)
-
-
-def align_rows(*arrays: Any) -> tuple[Any, ...]:
-    """Give per-row arguments known, equal row chunks when any of them is a Dask collection.
-
-    Pass all of them in one call, as the user gave them: only then can the columns of a shuffled frame be paired.
-    """
-    if not any(is_dask(array.t if isinstance(array, Implicit) else array) for array in arrays):
-        return arrays
-    require("dask.array", "A fit on Dask arrays")
-    from .dask_inputs import align
-
-    return align(*arrays)
 
 
 def real_array(value: Any, name: str) -> Any:

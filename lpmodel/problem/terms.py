@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from . import inputs
+from .alignment import align_rows
 from .checking import check_quantile, identity, row_scale
 from .kinds import Matrix, PerRow
 from .problem import Measure, Term, exponent
@@ -210,7 +211,7 @@ def _naming(kind: str) -> Iterator[None]:
 def _objective(kind: str, A: Any, b: Any, weights: Any, sigma: Any, p: float, **details: float) -> Objective:
     if A is None:
         b, weights, sigma = (part.compute() if inputs.is_dask(part) else part for part in (b, weights, sigma))
-    A, b, weights, sigma = inputs.align_rows(A, b, weights, sigma)
+    A, b, weights, sigma = align_rows(A, b, weights, sigma)
     given = {"b": b, "weights": weights, "sigma": sigma}
     arrays = {name: inputs.real_array(part, name) for name, part in given.items() if part is not None or name == "b"}
     if A is None:

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from lpmodel.design.systems import DenseSystem, SparseSystem
 from problems import INF, noisy
 
 from lpmodel.design.prepared import Prepared
-from lpmodel.design.systems import DenseSystem, SparseSystem
 from lpmodel.normalise import normalise
 from lpmodel.problem.checking import check_problem
 from lpmodel.solvers.interior.point import Point, Step

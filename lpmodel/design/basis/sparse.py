@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ...problem.kinds import SparseMatrix
 from ..equations import Equations
-from ..equations.sparse import JITTER, Condensed, require_room
+from ..equations.planning import require_room
+from ..equations.sparse import JITTER, Condensed
 from ..equations.structure import Structure
 from ..matrices import inverse, lengths, powers_of_two, row_numbers, scale_columns, scale_rows
 from ..precise import Precise, pattern, product
@@ -37,13 +38,13 @@ class _Round(NamedTuple):
     length: np.ndarray
 
 
-def sparse_basis(stack: SparseMatrix, norms: np.ndarray, free: np.ndarray, anchored: np.ndarray) -> Basis:
-    """`stack` holds the rows without their weights. A column that is `anchored` by a row of its own is independent."""
-    n, loose = len(free), np.flatnonzero(free & ~anchored)
+def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free: np.ndarray) -> Basis:
+    """`stack` holds the `loose` columns, without weights. Each other free one has a row of its own, so it is independent."""
+    n = len(free)
     kept, groups = free.copy(), {kind: [] for kind in ("strong", "weak", "null")}  # type: ignore[var-annotated]
     unresolved = 0
     if len(loose) > 1:
-        rows, units = _evened(stack[:, loose])
+        rows, units = _evened(stack)
         dependent, long_rows = _small_pivots(rows)
         of_rows, of_columns = _components(rows)
         crowded = np.bincount(of_columns, dependent)[of_columns] > _MOST_REPLACED
@@ -59,8 +60,15 @@ def sparse_basis(stack: SparseMatrix, norms: np.ndarray, free: np.ndarray, ancho
     plain = sp.eye_array(n, format="csr")[:, np.flatnonzero(kept)]
     strong = _side_by_side([Precise(plain, 0 * plain), *groups["strong"]], n)
     idle = _side_by_side(groups["null"] + groups["weak"], n).high
-    shorten = partial(_shortened, stack if unresolved else None, idle, norms) if unresolved or idle.shape[1] else None
-    rank = min(strong.shape[1] - unresolved, stack.shape[0])
+    shorten = (
+        partial(_shortened, stack if unresolved else None, loose, idle, norms) if unresolved or idle.shape[1] else None
+    )
+    rank = strong.shape[1] - unresolved
+    if unresolved and stack.shape[0] < len(loose):  # the smaller side has few dependent columns
+        across = stack.T.tocsr()
+        live = lengths(across, axis=0) > 0
+        other = sparse_basis(across[:, np.flatnonzero(live)], np.flatnonzero(live), np.ones(len(live)), live)
+        rank = int(free.sum()) - len(loose) + other.rank
     return Basis(strong, _side_by_side(groups["weak"], n), plain.shape[1], rank, norms, shorten=shorten)
 
 
@@ -82,7 +90,7 @@ def _small_pivots(rows: SparseMatrix) -> tuple[np.ndarray, int]:
     short = rows[~long]
     structure = Structure(short, np.zeros(short.shape[0], dtype=bool))
     structure.long = np.zeros(short.shape[0], dtype=bool)
-    require_room(structure.condensed_cost(np.inf), structure, Condensed)
+    require_room(structure.condensed_cost(np.inf), structure)
     factor, alone = Condensed(structure), short[~structure.linking].power(2).sum(axis=0)
 
     def pivots(jitter: float) -> np.ndarray:
@@ -150,7 +158,9 @@ def _side_by_side(parts: list[Precise], n: int) -> Precise:
     return Precise(high, low)
 
 
-def _shortened(rows: SparseMatrix | None, idle: SparseMatrix, norms: np.ndarray, x: np.ndarray) -> np.ndarray:
+def _shortened(
+    rows: SparseMatrix | None, loose: np.ndarray, idle: SparseMatrix, norms: np.ndarray, x: np.ndarray
+) -> np.ndarray:
     """x less its part along the `idle` directions; or if not all are known, the shortest x that `rows` cannot tell."""
     size, n = np.abs(x).max(), len(x)
     if not 0 < size < np.inf:
@@ -165,6 +175,7 @@ def _shortened(rows: SparseMatrix | None, idle: SparseMatrix, norms: np.ndarray,
         rows = scale_rows(rows, inverse(lengths(rows, axis=1)))
         equations = Equations(rows, np.ones(rows.shape[0], dtype=bool))
         equations.update(np.ones(rows.shape[0]), diagonal=1.0)
-        solved = equations.solve(np.zeros(n), rows @ (x / size))
-        shorter = size * solved.z
+        solved = equations.solve(np.zeros(len(loose)), rows @ (x[loose] / size))
+        shorter = x.copy()
+        shorter[loose] = size * solved.z
     return shorter if solved.error < 1e-12 and norms @ np.abs(shorter) <= _MOST_GROWTH * (norms @ np.abs(x)) else x

@@ -10,11 +10,11 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from ...kernels.sparse import fill_gram
-from ...memory import require_memory
+from ...problem.kinds import Matrix
 from ..matrices import row_numbers
 from ..precise import csr_parts
 from .dense import Solve
-from .structure import Cost, Structure
+from .structure import Structure
 
 # Elimination without pivoting leaves rounding errors of about n·eps in the pivot of a dependent column.
 JITTER = 1e-13
@@ -22,18 +22,13 @@ JITTER = 1e-13
 _EQUALITY_JITTER = 1e-11
 # With pivoting, only what keeps a pivot from being exactly zero.
 _PIVOTED_JITTER = 1e-26
-# A long row that became a pivot would fill every row after it, so up to this many are eliminated last, by hand.
-_MOST_SET_ASIDE = 64
 # In a wide system, a column whose diagonal is this far below the largest is not divided by.
 _FREE_COLUMN = 1e-9
-# Pivoting was seen to fill about this many times more than an ordering for a symmetric factor.
-_PIVOTED_FILL = 8
 
 
 class Factorisation(ABC):
-    def __init__(self, structure: Structure) -> None:
-        self.n, self.rows = structure.n, structure.M[structure.linking]
-        self._squares = self.rows.power(2)
+    def __init__(self, rows: Matrix) -> None:
+        self.n, self.rows, self._squares = rows.shape[1], rows, rows**2
 
     @abstractmethod
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
@@ -58,7 +53,7 @@ class Condensed(Factorisation):
     """
 
     def __init__(self, structure: Structure) -> None:
-        super().__init__(structure)
+        super().__init__(structure.linking_rows)
         self._border = structure.bordering[structure.linking]
         self._summed = self.rows[~self._border]
         self._transposed = self._summed.T.tocsr()
@@ -113,7 +108,7 @@ class _Pivoted(Factorisation):
     """LU with partial pivoting, of the augmented system. It forms no MᵀDM, and so bears stiff rows."""
 
     def __init__(self, structure: Structure) -> None:
-        super().__init__(structure)
+        super().__init__(structure.linking_rows)
         size, self._entry_rows = self.n + self.rows.shape[0], row_numbers(self.rows)
         self._i = np.concatenate([np.arange(size), self.n + self._entry_rows, self.rows.indices])
         self._j = np.concatenate([np.arange(size), self.rows.indices, self.n + self._entry_rows])
@@ -169,10 +164,13 @@ class General(_Pivoted):
 
 
 class SetAside(Factorisation):
-    """Pivots on the short rows alone, and takes the few long ones through their Schur complement."""
+    """Pivots on the short rows alone, and takes the few long ones through their Schur complement.
+
+    A long row that became a pivot would fill every row after it.
+    """
 
     def __init__(self, structure: Structure) -> None:
-        super().__init__(structure)
+        super().__init__(structure.linking_rows)
         self._long = structure.long[structure.linking]
         short = Structure(self.rows[~self._long], structure.equal[structure.linking][~self._long])
         self._inner = (Banded if short.banded_cost().time < np.inf else General)(short)
@@ -201,12 +199,8 @@ class SetAside(Factorisation):
 class Wide(Factorisation):
     """Eliminate the diagonal and factor the rows' side, densely. Columns with next to no diagonal stay with the rows."""
 
-    def __init__(self, structure: Structure) -> None:
-        super().__init__(structure)
-        self._dense = self.rows.toarray()
-
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
-        A, k = self._dense, len(self._dense)
+        A, k = self.rows, len(self.rows)
         diagonal, compliance = self._regularised(diagonal, weights, _PIVOTED_JITTER)
         free = np.argpartition(diagonal, min(2 * k, self.n - 1))[: 2 * k]
         free = free[diagonal[free] < _FREE_COLUMN * diagonal.max()]
@@ -229,22 +223,3 @@ class Wide(Factorisation):
             return z, forces
 
         return solve
-
-
-def plan(structure: Structure, rival: float = np.inf) -> tuple[Cost, list[type[Factorisation]]]:
-    """The cheapest factorisation's cost; and it, followed by what to fall back on if it is not accurate enough."""
-    banded, wide = structure.banded_cost(), structure.wide_cost()
-    if banded.time <= wide.time or not structure.linking.any():
-        return banded, [Banded]
-    condensed = structure.condensed_cost(min(rival, wide.time))
-    if wide.time < condensed.time:
-        return wide, [Wide, General]
-    return condensed, [Condensed, SetAside if 0 < structure.long.sum() <= _MOST_SET_ASIDE else General]
-
-
-def require_room(cost: Cost, structure: Structure, kind: type[Factorisation]) -> None:
-    require_memory(
-        cost.doubles * (_PIVOTED_FILL if kind in (General, SetAside) else 1),
-        f"Factoring a sparse problem with {structure.n:,} columns and {structure.M.nnz:,} entries",
-        "Its rows link too many of the columns; use fewer columns, or rows with fewer entries.",
-    )

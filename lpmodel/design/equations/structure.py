@@ -36,6 +36,10 @@ class Structure:
         self.linking = (self._counts > 1) | (equal & (self._counts > 0))
 
     @cached_property
+    def linking_rows(self) -> SparseMatrix:
+        return self.M[self.linking]
+
+    @cached_property
     def bordering(self) -> np.ndarray:
         """The rows that are not summed into MᵀDM: the equalities, and rows so long that they would fill it."""
         return self.linking & (self.equal | self.long)
@@ -57,7 +61,7 @@ class Structure:
     @cached_property
     def augmented(self) -> SparseMatrix:
         """The pattern of [[I, Mᵀ], [M, I]] for the linking rows."""
-        rows = pattern(self.M[self.linking])
+        rows = pattern(self.linking_rows)
         return sp.block_array([[sp.eye_array(self.n), rows.T], [rows, sp.eye_array(rows.shape[0])]], format="csr")
 
     @cached_property

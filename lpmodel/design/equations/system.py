@@ -1,14 +1,16 @@
 """Solve with whichever factorisation suits the rows, and refine the answer against them."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ...errors import InputError
 from ...problem.kinds import Matrix
-from ..matrices import inverse, single_entries
-from .dense import DenseFactors, InBasis, Solve, accurate_root
+from ..matrices import Mixed, inverse
+from .dense import DenseFactors, InBasis, accurate_root
+
+if TYPE_CHECKING:
+    from .planning import SparseFactors
 
 _MOST_REFINEMENTS, _MOST_IDLE = 20, 3
 # Relative residuals: one that is not worth refining, and one for which a sturdier factorisation is tried.
@@ -24,13 +26,13 @@ class Solved(NamedTuple):
 
 
 class Equations:
-    """`M` is dense or CSR, and `equal` marks its equalities. Only a dense system has an H."""
+    """`M` is dense, CSR or `Mixed`, and `equal` marks its equalities. Only a dense system has an H."""
 
     def __init__(self, M: Matrix, equal: np.ndarray) -> None:
         self._M, self._equal = M, equal
-        self._sparse = None if isinstance(M, np.ndarray) else _SparseFactors(M, equal)
+        self._sparse = None if isinstance(M, np.ndarray) else _sparse_factors(M, equal)
         self._dense = DenseFactors(M, equal) if self._sparse is None and M.size else None
-        self._transposed = M.T
+        self._transposed_times = M.transposed_times if isinstance(M, Mixed) else M.T.__matmul__
         self._root: np.ndarray | None = None
 
     def update(
@@ -68,7 +70,7 @@ class Equations:
 
     def _times(self, z: np.ndarray, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         curved = self._diagonal * z if self._root is None else (self._root @ z) @ self._root
-        return curved + self._transposed @ forces, np.where(
+        return curved + self._transposed_times(forces), np.where(
             self._weights > 0, self._M @ z - self._compliance * forces, 0.0
         )
 
@@ -109,45 +111,7 @@ def _top(values: np.ndarray) -> float:
     return float(np.abs(values).max(initial=1e-300))
 
 
-class _SparseFactors:
-    """Folds the rows with one entry into the diagonal, and gives the others to the plan's present factorisation."""
+def _sparse_factors(M: Matrix, equal: np.ndarray) -> "SparseFactors":
+    from .planning import SparseFactors  # a dense fit never loads the sparse libraries
 
-    def __init__(self, M: Matrix, equal: np.ndarray) -> None:
-        from . import sparse
-        from .structure import Structure
-
-        self._structure = Structure(M, equal)
-        self._cost, self._kinds = sparse.plan(self._structure)
-        self._require_room = sparse.require_room
-        self._use(self._kinds.pop(0))
-        rows, columns, values = single_entries(M)
-        self._single = tuple(part[~equal[rows]] for part in (rows, columns, values))
-
-    def _use(self, kind: type) -> None:
-        self._require_room(self._cost, self._structure, kind)
-        self._factorisation = kind(self._structure)
-
-    def fall_back(self) -> bool:
-        """Move on to a sturdier factorisation, if there is one that fits in memory."""
-        try:
-            self._use(self._kinds.pop(0))
-        except (IndexError, InputError):
-            return False
-        return True
-
-    def factor(self, diagonal: float, weights: np.ndarray) -> Solve:
-        (rows, columns, values), linking, n = self._single, self._structure.linking, self._structure.n
-        weighted, finite = weights[rows] * values, np.where(np.isinf(weights), 0.0, weights)
-        solve_linking = self._factorisation.factor(
-            diagonal + np.bincount(columns, weighted * values, n), weights[linking]
-        )
-
-        def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            if solve_linking is None:
-                return np.nan * rhs, np.nan * target
-            forces = -finite * target
-            z, forces[linking] = solve_linking(rhs + np.bincount(columns, weighted * target[rows], n), target[linking])
-            forces[rows] = weights[rows] * (values * z[columns] - target[rows])
-            return z, forces
-
-        return solve
+    return SparseFactors(M, equal)

@@ -39,9 +39,15 @@ class _Best:
 
     def consider(self, progress: Progress, final_power: bool) -> float:
         """Keep the current point if it is better, and return its error."""
-        primal, self.exact = _VIOLATION_WEIGHT * progress.violation, progress.magnitude <= self.point.problem.floor
+        primal, problem = _VIOLATION_WEIGHT * progress.violation, self.point.problem
+        # Beside a cost, zero is not the least that the objective can be.
+        self.exact = progress.magnitude <= problem.floor and (problem.cost is None or self.point.mu <= problem.floor)
         error = primal if self.exact else primal + progress.gap + progress.infeasibility + (0.0 if final_power else 1.0)
-        if self.target < error < _ROUNDED and primal + progress.gap <= min(self.target, error / 100):
+        if (
+            self.target < error < _ROUNDED
+            and not self._nearly
+            and primal + progress.gap <= min(self.target, error / 100)
+        ):
             error = self.target
         self.age += 1
         # While nothing is proven the gap reads 1, and the latest point is the best guess.
@@ -55,7 +61,7 @@ class _Best:
 
     def is_final(self, certify: bool) -> bool:
         """Whether the gap is closed, the KKT residuals have followed, and the certificate agrees or never will."""
-        if not self.error <= self.target:
+        if not (self.error <= self.target or (self._nearly and self.age)):
             return False
         self._polishing += 1
         if (
@@ -77,6 +83,11 @@ class _Best:
         """The candidate, with the split if the point has not moved on."""
         self.candidate.splits = [term.split for term in self.point.terms] if self.is_current else []
         return self.candidate
+
+    @property
+    def _nearly(self) -> bool:
+        """Whether the best point is good enough to settle for, should the next be worse."""
+        return self.error <= 5 * self.target
 
     @property
     def stale(self) -> bool:

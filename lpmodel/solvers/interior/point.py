@@ -122,7 +122,7 @@ class Point:
         # Multipliers that overshoot beside a cost prove nothing, but show how far the end is once they are scaled back.
         budgets_alone = [budget._replace(cost=None) for budget in problem.budgets]
         bound = lower_bound(measures, duals, level, budgets_alone, budgets.reported, problem.lone, False).value
-        gap = min(abs(totals[-1] - bound) / np.float64(magnitude), 1.0)
+        gap = min(abs(totals[-1] - bound) / magnitude, 1.0) if magnitude else 1.0
         infeasibility = norm(defect) / terms if terms else 0.0
         return Progress(float(totals[-1] + cost @ z), float(magnitude), float(gap), float(infeasibility), violation)
 

@@ -21,7 +21,7 @@ MOST_PIVOTED_COLUMNS = 200
 
 def has_vertices(problem: Normalised) -> bool:
     """Whether the problem is one ℓ1 or ℓ∞ term under linear limits, with a basis that is quick to pivot."""
-    if not (problem.lone and len(problem.terms) == 1 and problem.p in (1, np.inf)) or problem.sparse:
+    if not (problem.lone and len(problem.terms) == 1 and problem.p in (1, np.inf)) or problem.frame.sparse:
         return False
     quantile, k = problem.terms[0].measure.quantile, problem.k
     small = 0 < (k + len(problem.h) + len(problem.f)) * k <= MOST_VALUES and (
