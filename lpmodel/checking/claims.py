@@ -24,8 +24,6 @@ _RESOLUTION = 10 * ACCURACY
 _MOST_EXCUSED = 1e-4
 # The two sides of a kink, and a limit kept clear of on purpose, each cost a rounding.
 _ROUNDINGS = 4
-# A limit broken by this share of its size is broken, even if the objective gains nothing by that.
-_PLAINLY_BROKEN = 1e-6
 _CAVEAT = re.compile(r"Columns? [^.]* only to within rounding, so the claim is for .*")
 
 
@@ -132,7 +130,7 @@ def _with_itself(claim: Claim) -> Iterator[str]:
     if shown != measured and not abs(shown - measured) <= allowed:
         quantity = "norm" if isinstance(claim.answer, Result) else "objective"
         yield f"{claim.name} reports the {quantity} {shown:.12g}, but its x gives {measured:.12g}."
-    if (limits.excess > _PLAINLY_BROKEN * limits.size).any() or claim.worth(limits.excess) > claim.allowance:
+    if limits.plainly_broken.any() or claim.allowance < claim.worth(limits.excess) < np.inf:
         yield f"{claim.name} calls its x optimal, but that breaks a limit by {limits.excess.max():.1e}."
 
 

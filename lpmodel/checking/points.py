@@ -11,6 +11,8 @@ from ..problem.terms import Limit, Objective, Summand
 from .arithmetic import EPS, p_norm, residuals
 from .term_values import term_value
 
+# A limit broken by this share of its size is broken, even if the objective gains nothing by that.
+_PLAINLY = 1e-6
 # A limit of zero on coefficients that are zero has no size of its own, and is given this share of their reach.
 _OF_REACH = 1e-3
 
@@ -36,10 +38,10 @@ class Total(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """For each limit, in the order of the multipliers: how far it is broken, its size, and its rounding."""
+    """For each limit, in the order of the multipliers: how far it is broken, whether plainly, and its rounding."""
 
     excess: np.ndarray
-    size: np.ndarray
+    plainly_broken: np.ndarray
     rounding: np.ndarray
 
 
@@ -91,13 +93,15 @@ def _of_rows(constraint: Constraint, x: np.ndarray, reach: np.ndarray) -> Limits
     above = -residuals(C, upper, x).values
     broken = np.where(below > 0, np.abs(lower), np.where(above > 0, np.abs(upper), 0.0))
     size = products + np.where(broken > 0, broken, _OF_REACH * (abs(C) @ reach))
-    return Limits(np.maximum(np.maximum(below, above), 0.0), size, EPS * products)
+    excess = np.maximum(np.maximum(below, above), 0.0)
+    return Limits(excess, excess > _PLAINLY * size, EPS * products)
 
 
 def _of_terms(limit: Limit, x: np.ndarray) -> Limits:
     left = _total(limit.left.summands, x)
-    excess = np.maximum(left.value - left.exact - limit.limit, 0.0)
+    excess = np.maximum(left.value - limit.limit, 0.0)
     size = left.magnitude + abs(limit.limit)
     if not limit.limit:
         size += _OF_REACH * _total(limit.left.summands, left.reach + np.abs(x)).magnitude
-    return Limits(np.array([excess]), np.array([size]), np.array([left.rounding + EPS * left.magnitude]))
+    plainly = excess > _PLAINLY * size + left.exact
+    return Limits(np.array([excess]), np.array([plainly]), np.array([left.rounding + EPS * left.magnitude]))

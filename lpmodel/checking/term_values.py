@@ -13,6 +13,9 @@ from ..problem.terms import Summand
 from .arithmetic import EPS, p_norm, residuals
 
 _BLOCK_ENTRIES = 1 << 20
+# A row is exact within this many roundings, and some more for its length. A borderline case must not read as a
+# conflict, so this is wider than the certificate's.
+_ROUNDINGS = 16
 # Products above this multiple of the spread of b make no row exact: their rounding would rival the data.
 _MOST_CANCELLATION = 1e10
 # Without such a spread, the same for the typical size of b.
@@ -76,7 +79,7 @@ def _is_exact(term: Summand, rows: _Rows, r: np.ndarray, products: np.ndarray) -
     if level:
         products = np.minimum(products, _MOST_CANCELLATION * (spread or level) + _MOST_CANCELLATION_OF_LEVEL * level)
     sizes = products + np.abs(rows.b)
-    roundings = 2 * (2 + np.sqrt(rows.A.shape[1]))
+    roundings = _ROUNDINGS + 2 * np.sqrt(rows.A.shape[1])
     within = np.abs(r) <= roundings * EPS * np.maximum(sizes, _median_size(sizes))
     return bool((within | (_shares(term, rows, r) == 0)).all())
 
