@@ -2,6 +2,8 @@
 
 import dataclasses
 import pickle
+import warnings
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,10 +11,12 @@ import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
 import lpmodel
-from lpmodel import fitting
+from lpmodel import fitting, minimizing
 from lpmodel.backends import clarabel
+from lpmodel.checking.arithmetic import ACCURACY, residuals
 
 PAIR = ("specialized", "clarabel")
+OURS = ("specialized", "auto")
 RANDOM = np.random.default_rng(0)
 A = np.c_[np.ones(40), RANDOM.normal(size=(40, 2))]
 b = A @ [1.0, 2.0, -1.0] + RANDOM.laplace(size=40)
@@ -156,3 +160,205 @@ def test_unfinished_fits_give_no_verdict_and_no_warning():
 def test_a_fault_of_the_caller_is_raised(keywords, error, words):
     with pytest.raises(error, match=words):
         lpmodel.cross_check(A, b, 1.5, **{"backends": PAIR} | keywords)
+
+
+def test_it_is_true_only_when_the_backends_agree():
+    assert lpmodel.cross_check(A, b, 1.5, OURS)
+    assert not lpmodel.cross_check(A, b, 1.1, PAIR, max_iter=1)
+
+
+@pytest.mark.parametrize("p", [1, 2, "inf"])
+@pytest.mark.parametrize("problem", [{}, EVERYTHING])
+def test_quantiles(p, problem):
+    check = lpmodel.cross_check(A, b, p, PAIR, quantile=0.8, **problem)
+    assert check.agree, check
+    assert check.results["clarabel"].norm == pytest.approx(lpmodel.fit(A, b, p, quantile=0.8, **problem).norm, rel=1e-4)
+
+
+SUMS = {
+    "lasso": (lpmodel.loss(A, b) + 20 * lpmodel.norm(p=1), {}),
+    "huber": (lpmodel.huber(A, b, 0.7, weights=EVERYTHING["weights"], sigma=EVERYTHING["sigma"]), {"bounds": (0, 9)}),
+    "hinge": (lpmodel.loss(A, b, p=1.5, quantile=1) + lpmodel.norm(p="inf") + 0 * lpmodel.loss(p=3), {}),
+    "negative": (lpmodel.norm(sp.csr_array(A), b) - lpmodel.linear([30, 0, 0]), {"bounds": (-9, 9)}),
+    "limits": (
+        lpmodel.loss(A, b, p=3),
+        {"constraints": [lpmodel.loss(p=2) <= 2, EVERYTHING["constraints"], lpmodel.linear([0, 1, 0]) <= 1]},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SUMS)
+def test_sums_of_terms_agree(name):
+    pytest.importorskip("cyipopt")
+    objective, limits = SUMS[name]
+    check = pickle.loads(pickle.dumps(lpmodel.cross_check(objective, **limits)))
+    assert check.agree, check
+    assert all(isinstance(result, lpmodel.Solution) for result in check.results.values())
+    assert 0 == min(check.distances.values()) <= max(check.distances.values()) <= 1e-8
+    row = dict(zip(*(line.split() for line in str(check).splitlines()[:2]), strict=True))
+    assert float(row["objective"]) == pytest.approx(lpmodel.minimize(objective, **limits).objective)
+
+
+def test_dask_arrays_are_measured_chunk_by_chunk():
+    da = pytest.importorskip("dask.array")
+    lazy = da.from_array(A, (15, 3))
+    assert lpmodel.cross_check(lazy, b, 1.5, OURS, **EVERYTHING)
+    assert lpmodel.cross_check(lpmodel.huber(lazy, b) + lpmodel.norm(p=1), backends=OURS)
+
+
+def replace_auto(monkeypatch, module, name, change):
+    honest = getattr(module, name)
+
+    def solve(*arguments, backend, **keywords):
+        answer = honest(*arguments, backend=backend, **keywords)
+        return change(answer) if backend == "auto" else answer
+
+    monkeypatch.setattr(module, name, solve)
+
+
+@pytest.mark.parametrize("name", SUMS)
+@pytest.mark.parametrize(
+    ("field", "words"), [("objective", "but its x gives"), ("lower_bound", "auto claims that the objective")]
+)
+def test_a_wrong_claim_about_a_sum_is_a_disagreement(monkeypatch, name, field, words):
+    def change(solution):
+        return dataclasses.replace(solution, **{field: solution.objective + 1e-6 * abs(solution.objective)})
+
+    replace_auto(monkeypatch, minimizing, "minimize", change)
+    objective, limits = SUMS[name]
+    check = lpmodel.cross_check(objective, backends=OURS, **limits)
+    assert check.verdict == "disagree"
+    assert words in check.reasons[0]
+
+
+def test_a_broken_limit_on_a_term_is_a_disagreement(monkeypatch):
+    outside = lpmodel.minimize(lpmodel.loss(A, b), constraints=lpmodel.norm() <= 1 + 1e-7)
+    replace_auto(monkeypatch, minimizing, "minimize", lambda solution: outside)
+    check = lpmodel.cross_check(lpmodel.loss(A, b), backends=OURS, constraints=lpmodel.norm() <= 1)
+    assert check.verdict == "disagree"
+    assert "auto calls its x optimal, but that breaks a limit" in check.reasons[0]
+
+
+def test_an_unbounded_objective_is_raised_unless_a_backend_bounds_it(monkeypatch):
+    falling = lpmodel.norm(p=1) + lpmodel.linear([2.0, 0.0])
+    with pytest.raises(lpmodel.UnboundedError):
+        lpmodel.cross_check(falling, backends=PAIR)
+    replace_auto(monkeypatch, minimizing, "minimize", lambda solution: lpmodel.minimize(falling))
+    check = lpmodel.cross_check(falling, backends=OURS, bounds=(-1, 1))
+    assert check.verdict == "disagree"
+    assert check.reasons[0].startswith("auto found the objective unbounded")
+
+
+def test_an_objective_that_overflows_gives_no_verdict():
+    check = lpmodel.cross_check(lpmodel.loss(A, 1e200 * b, p=3), backends=OURS)
+    assert check.verdict == "no verdict"
+    assert "overflows" in check.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keywords", "words"),
+    [
+        ((A,), {}, "needs A, b and p"),
+        ((A, b, 1), {"quantile": 1}, "strictly between"),
+        ((lpmodel.loss(A, b), PAIR), {}, "backends="),
+        ((lpmodel.loss(A, b),), {"quantile": 0.9}, "no quantile"),
+        ((lpmodel.loss(A, b),), {"ridge": 1}, "no ridge"),
+        ((lpmodel.loss(A, b),), {"constraints": lpmodel.norm()}, "no limit"),
+    ],
+)
+def test_arguments_that_do_not_go_together(arguments, keywords, words):
+    with pytest.raises(lpmodel.InputError, match=words):
+        lpmodel.cross_check(*arguments, **keywords)
+
+
+TIMES = np.c_[np.ones(40), 1.7e9 + np.arange(40.0)]
+
+
+@pytest.mark.parametrize("p", [1, 1.5, np.inf])
+@pytest.mark.parametrize("limits", [{}, {"constraints": LinearConstraint(TIMES, b, np.inf)}], ids=["free", "above"])
+def test_columns_with_an_offset_agree(p, limits):
+    check = lpmodel.cross_check(TIMES, b, p, PAIR, **limits)
+    assert check.agree, check
+
+
+@pytest.mark.parametrize("term", [lpmodel.norm, lpmodel.loss])
+@pytest.mark.parametrize("p", [1.5, 2, 4])
+def test_a_limit_of_zero_that_holds_to_rounding_is_no_disagreement(term, p):
+    objective, through = lpmodel.loss(TIMES, b, p), term(TIMES[:1], b[:1] + 3) <= 0
+    check = lpmodel.cross_check(objective, backends=(*OURS, "clarabel"), constraints=through)
+    assert check.verdict != "disagree", check
+    assert check.results["auto"].success
+
+
+def at(result, matrix, response, x):
+    """The same claim for another x, with the norm that it truly has."""
+    return dataclasses.replace(result, x=x, norm=np.linalg.norm(exact_residuals(matrix, response, x), result.p))
+
+
+def test_the_rounding_of_large_products_excuses_little(monkeypatch):
+    matrix = np.c_[np.ones(40), 3e13 + np.arange(40.0)]
+    response = b + 10 * np.arange(40)
+
+    def change(result):
+        return dataclasses.replace(at(result, matrix, response, result.x + np.array([0.25, 0])), gap=0.5)
+
+    replace_auto(monkeypatch, fitting, "fit", change)
+    check = lpmodel.cross_check(matrix, response, 2, OURS)
+    assert check.verdict == "disagree"
+    assert check.reasons[0].startswith("auto claims")
+
+
+def test_large_products_excuse_no_broken_limit(monkeypatch):
+    replace_auto(monkeypatch, fitting, "fit", lambda result: at(result, TIMES, b, result.x - np.array([0.01, 0])))
+    check = lpmodel.cross_check(TIMES, b, 1, OURS, constraints=LinearConstraint(TIMES, b, np.inf))
+    assert check.verdict == "disagree"
+    assert "breaks a limit by 1.0e-02" in check.reasons[0]
+
+
+def test_one_huge_row_does_not_make_a_fit_exact(monkeypatch):
+    matrix, response = np.r_[A, [[0, 0, 2.0**60]]], np.r_[b, -(2.0**60)]
+
+    def change(result):
+        return at(result, matrix, response, np.array([result.x[0] + 1, result.x[1], -1]))
+
+    replace_auto(monkeypatch, fitting, "fit", change)
+    assert lpmodel.cross_check(matrix, response, 2, OURS).verdict == "disagree"
+
+
+SHARES = np.c_[np.ones(40), RANDOM.dirichlet(np.ones(3), 40)]
+
+
+def test_a_lowered_rank_agrees_with_one_warning():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        check = lpmodel.cross_check(SHARES, b, 1.5, (*OURS, "clarabel"))
+        lpmodel.fit(SHARES, b, 1.5)
+    assert check.agree, check
+    assert [(w.category, w.filename) for w in caught] == [(lpmodel.PrecisionWarning, __file__)] * 2
+    assert "rank 3" in check.caveat
+    assert check.caveat == str(caught[0].message) == str(caught[1].message)
+    assert check.caveat in str(check)
+
+
+@pytest.mark.parametrize(("lowered", "verdict"), [(True, "no verdict"), (False, "disagree")])
+def test_only_a_claim_for_a_lowered_rank_may_be_beaten(monkeypatch, lowered, verdict):
+    with pytest.warns(lpmodel.PrecisionWarning):
+        message = lpmodel.fit(SHARES, b, 1.5).message if lowered else lpmodel.fit(SHARES, b, 2).message[:14]
+    replace_auto(monkeypatch, fitting, "fit", lambda result: dataclasses.replace(moved(result), message=message))
+    with warnings.catch_warnings(action="ignore", category=lpmodel.PrecisionWarning):
+        assert lpmodel.cross_check(A, b, 1.5, OURS).verdict == verdict
+
+
+def exact_residuals(matrix, response, x):
+    fitted = [sum(Fraction(a) * Fraction(value) for a, value in zip(row, x, strict=True)) for row in matrix]
+    return np.array([float(Fraction(value) - level) for value, level in zip(response, fitted, strict=True)])
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("unit", [1, 1e-250, 1e270])
+def test_residuals_keep_their_digits(form, unit):
+    matrix = unit * np.vander(1.7e9 + 1000 * np.arange(40.0), 4) * (np.arange(40) != 7)[:, None]
+    x = np.poly([1.7e9, 1.70001e9, 1.70002e9]) / 3
+    for response in (matrix @ x, unit * b):
+        found = residuals(form(matrix), response, x).values
+        np.testing.assert_allclose(found, exact_residuals(matrix, response, x), rtol=ACCURACY)
