@@ -11,6 +11,8 @@ from .rounding import Rounding
 FEASIBILITY = 1e-9
 # and by this share of what it would take to move the fit by its residuals. Large terms that cancel excuse nothing.
 _OF_RESIDUALS = 1e-6
+# Its own rounding is excused up to this share of the latter; or if its terms are at most this many times the data.
+_MOST_ROUNDED, _MOST_CANCELLATION = 1e-4, 1e3
 # A limit of zero on coefficients that are zero has no terms of its own, and is given this share of the latter.
 _OF_NOTHING = 1e-3
 
@@ -27,10 +29,10 @@ def violation(point: Evaluation, rounding: Rounding) -> float:
     """The worst relative violation. Up to `FEASIBILITY` is accepted, if the objective gains nothing by it."""
     if not point.finite:
         return np.inf
-    return max(_of_linear_limits(point), _of_budgets(point, rounding))
+    return max(_of_linear_limits(point, rounding), _of_budgets(point, rounding))
 
 
-def _of_linear_limits(point: Evaluation) -> float:
+def _of_linear_limits(point: Evaluation, rounding: Rounding) -> float:
     excess = excesses(point)
     broken = np.flatnonzero(~(excess == 0))
     if not len(broken):
@@ -39,10 +41,15 @@ def _of_linear_limits(point: Evaluation) -> float:
     C, limit = abs(C[broken]), np.abs(np.where(point.above_lower < 0, lower, upper)[broken])
     terms, (by_residuals, by_data, unseen) = C @ np.abs(point.x) + limit, _natural_steps(point)
     natural, of_data = C @ by_residuals + C @ (unseen * np.abs(point.x)), C @ by_data + limit
-    rounded = np.minimum(4 * EPS * terms, _OF_RESIDUALS * np.maximum(of_data, natural))
     own = FEASIBILITY * (terms + np.where(limit > 0, 0.0, _OF_NOTHING * natural))
-    allowed = np.minimum(own, np.maximum(_OF_RESIDUALS * natural, rounded))
-    return float(FEASIBILITY * (excess[broken] / allowed).max())
+
+    def worst(most_rounded: np.ndarray | float) -> float:
+        allowed = np.maximum(_OF_RESIDUALS * natural, np.minimum(4 * EPS * terms, most_rounded))
+        return float(FEASIBILITY * (excess[broken] / np.minimum(own, allowed)).max())
+
+    found = worst(np.maximum(_MOST_ROUNDED * natural, _MOST_CANCELLATION * EPS * of_data))
+    # Beside an exact fit, whose residuals are only rounding, so may the violations be.
+    return worst(np.inf) if found > FEASIBILITY >= worst(np.inf) and all(rounding.exact) else found
 
 
 def _natural_steps(point: Evaluation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

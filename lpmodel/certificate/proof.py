@@ -31,7 +31,6 @@ class Proof(NamedTuple):
     bound: float
     trivial: float  # the bound that needs no proof
     exponent: float
-    charge: float  # what the bound has given up for the defect
     duals: list[Vector]
     multipliers: np.ndarray
     prices: np.ndarray
@@ -58,11 +57,11 @@ def defect_of(multipliers: Multipliers) -> Defect:
     if mu.high.any():
         parts.append(transposed_product(prepared.limits.matrix, mu))
         terms = terms + np.abs(mu.high) @ abs(prepared.limits.matrix)
-    costs = [(budget.cost, price) for budget, price in zip(prepared.problem.budgets, multipliers.prices, strict=True)]
-    for cost, price in [(prepared.problem.cost, times_power_of_two(1.0, -point.exponent)), *costs]:
+    costs = [(budget.cost, multipliers.exact_prices[j : j + 1]) for j, budget in enumerate(prepared.problem.budgets)]
+    for cost, price in [(prepared.problem.cost, Precise(np.full(1, times_power_of_two(1.0, -point.exponent)))), *costs]:
         if cost is not None:
-            parts.append(Precise(cost) * -price)
-            terms = terms + np.abs(price * cost)
+            parts.append(-transposed_product(cost[None], price))
+            terms = terms + np.abs(price.high * cost)
     first = parts[0] if parts else np.zeros(prepared.n)
     return Defect(sum(parts[1:], first if isinstance(first, Precise) else Precise(first)), terms)
 
@@ -79,7 +78,7 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         charge, left_out, rank = min((charge, left_out, rank), found, key=lambda choice: choice[0])
 
     reduced = left_out.shape[1] > 0 and point.value < np.inf
-    followed = reduced and weak.follows(point, multipliers.duals, coordinates.weights.terms, left_out, rank)
+    followed = reduced and weak.follows(point, multipliers.duals, coordinates, left_out, rank)
     bound = (
         _bound(multipliers, charge) if charge < np.inf and not followed else Bound(-np.inf, 0.0, 0 * multipliers.prices)
     )
@@ -95,7 +94,6 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         value,
         trivial,
         point.exponent,
-        bound.multiple * charge if bound.multiple else np.inf,
         duals,
         mu,
         bound.prices,

@@ -44,7 +44,8 @@ class Multipliers:
     """The multipliers of one claim. Once `compensate` is called they carry 32 digits, and so do their sums."""
 
     def __init__(self, coordinates: Coordinates, point: Evaluation, mu: np.ndarray, prices: np.ndarray) -> None:
-        self.coordinates, self.point, self.prepared, self.prices = coordinates, point, point.prepared, prices
+        self.coordinates, self.point, self.prepared = coordinates, point, point.prepared
+        self.exact_prices = Precise(prices)
         self.duals: list[tuple[Vector, ...]] = [(term.dual,) for term in point.terms]
         self.audits = [term.audit for term in point.terms]
         slack = np.where(mu > 0, point.above_lower, point.below_upper)
@@ -52,6 +53,10 @@ class Multipliers:
         self.compensated = False
         self._weights: list[Vector] | None = None
         self._factored, self._shares = False, np.ones(len(self.duals))
+
+    @property
+    def prices(self) -> np.ndarray:
+        return self.exact_prices.high
 
     def compensate(self) -> None:
         self.compensated = True
@@ -83,6 +88,10 @@ class Multipliers:
                 )
                 design.rows.sweep(_weighted_fit, multiple, read=[weights], write=[change])
             self._change(number, (change,), 1.0)
+        if frame.costs.size:
+            change = np.zeros(len(self.prices))
+            change[frame.costs.source] = -size * frame.costs.multiple * forces[-3]
+            self.exact_prices = (moved := self.exact_prices + change).where(moved.high > 0)
         if frame.inequalities.size or frame.equalities.size:
             self._move_limits(size * forces[-2], size * forces[-1])
 
@@ -162,8 +171,10 @@ class Multipliers:
             return sum(design.in_basis(T).sweep(_gram, read=[vector]) for design, vector in swept)
 
         self._factored = True
+        # A lower price may leave its terms' multipliers too large, so it moves only where nothing else can.
+        of_prices = self.prices[frame.costs.source] / frame.costs.multiple / unit / _CHEAP
         leak = _SPARSE_LEAK if frame.sparse else 0.0 if frame.orthogonal else _DENSE_LEAK * frame.column_length**2
-        frame.update(grams, self._limit_freedoms(unit) ** 2, leak, in_basis)
+        frame.update(grams, self._limit_freedoms(unit) ** 2, leak, in_basis, of_prices**2)
 
     def _change(
         self, number: int, change: tuple[Vector, ...], factor: float, fresh: bool = False, least: float = 0.0
@@ -197,11 +208,9 @@ def _weigh(
     block: Block, dual: np.ndarray, weights: np.ndarray, measure: Measure, limits: Range, natural: float
 ) -> Gram:
     y, p, (above, below) = unscaled(block, dual) / (limits.top or 1.0), measure.p, measure.tilt
-    if p <= 2:
-        freedom = np.maximum(np.minimum(above - y, below + y), 0.0) + (p - 1) ** 0.5
-    else:
-        freedom = np.abs(y) + 1 / p
-    freedom += limits.least_freedom
+    # Near p = 1 a multiplier is free up to the edge of its range, and at a high power in proportion to its size.
+    room = np.maximum(np.minimum(above - y, below + y), 0.0)
+    freedom = (room + (p - 1) ** 0.5 if p <= 2 else np.abs(y) + 1 / p) + limits.least_freedom
     if not above * below:
         np.minimum(freedom, _CHEAP * np.abs(y), out=freedom)
     np.square(natural * freedom, out=weights)

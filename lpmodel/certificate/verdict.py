@@ -15,7 +15,7 @@ from .rounding import Rounding
 # Beyond the tolerance, the rounding of x excuses at most this share of what is reported.
 MOST_EXCUSED = 1e-4
 # Where every term is zero there is nothing to be relative to but the claim's own unit.
-_OF_UNIT = 1e-12
+_OF_UNIT = 1e-14
 
 
 class Verdict:
@@ -111,7 +111,7 @@ class Verdict:
     def _is_excused(self, amount: float) -> bool:
         magnitude = self.point.magnitude
         amount -= self.tol * magnitude
-        if amount <= 0 or (magnitude == 0 and amount <= min(2 * self.proof.charge, _OF_UNIT)):
+        if amount <= 0 or (magnitude == 0 and amount <= times_power_of_two(_OF_UNIT, self._shift)):
             return True
         most = self.problem.tolerance(MOST_EXCUSED) * magnitude
         if amount <= most and amount <= self.rounding_cost:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..design.blocks import Block
+from ..design.coordinates import Coordinates
 from ..design.precise import Precise
 from ..design.residuals import unscaled
 from ..design.rows import Vector
@@ -14,28 +15,28 @@ _T_RATIO = 6.0
 _CHANCE = 1e-5
 
 
-def follows(point: Evaluation, duals: list[tuple[Vector, ...]], weights: np.ndarray, weak: Precise, rank: int) -> bool:
+def follows(
+    point: Evaluation, duals: list[tuple[Vector, ...]], coordinates: Coordinates, weak: Precise, rank: int
+) -> bool:
     """The t-ratio of the residuals along `weak`, and that of the multipliers, which outliers cannot drown."""
-    count, products, sizes, rows = weak.shape[1], [], [], 0
-    for data, term, dual, weight in zip(point.prepared.terms, point.terms, duals, weights, strict=True):
-        units = np.array([term.size, float(term.audit.length.value)])
-        units[~(units > 0)] = 1.0
-        *of_term, live = data.rows.sweep(_products, *units, read=[term.residuals, dual[0]])
-        factors = units * [weight, 1 / weight]
-        products.append(
-            [
-                weight * factor * weak.transposed_times(part).high
-                for factor, part in zip(factors, of_term[:2], strict=True)
-            ]
-        )
-        sizes.append([factor * part.value for factor, part in zip(factors, of_term[2:], strict=True)])
-        rows += live
+    prepared, count, rows = point.prepared, weak.shape[1], 0
+    products, sizes = [Precise(np.zeros(prepared.n))] * 2, np.zeros(2)
+    weights = coordinates.weights.terms
+    units = np.array(
+        [[w * term.size, term.audit.length.value / w] for w, term in zip(weights, point.terms, strict=True)]
+    )
+    units = np.maximum(units.reshape(-1, 2).max(axis=0, initial=0.0), 1e-300)
+    for data, term, dual, w in zip(prepared.terms, point.terms, duals, weights, strict=True):
+        *of_term, live = data.rows.sweep(_products, units[0] / w, units[1] * w, read=[term.residuals, dual[0]])
+        products = [total + part * w for total, part in zip(products, of_term[:2], strict=True)]
+        sizes, rows = np.hypot(sizes, [part.value for part in of_term[2:]]), rows + live
     freedom = rows - rank - count
-    if freedom <= 0 or not products:
-        return False
-    for along, size in zip(np.sum(products, axis=0), np.hypot.reduce(sizes), strict=True):
-        share = min(norm(along) / size, 1.0) if size > 0 else 0.0
-        if share**2 * freedom > threshold(count, freedom) ** 2 * (1 - share**2):
+    for product, size in zip(products, sizes, strict=True):
+        along = norm(weak.transposed_times(product).high)
+        # What least squares would still remove is no part of the noise.
+        explained = 0.0 if prepared.sparse else norm(coordinates.gradient(product)) / coordinates.frame.column_length
+        noise = max(size**2 - along**2 - explained**2, 0.0)
+        if freedom > 0 and along**2 * freedom > threshold(count, freedom) ** 2 * noise:
             return True
     return False
 

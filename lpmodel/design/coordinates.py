@@ -136,7 +136,16 @@ def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = Fa
     W, left_out, designs, column_length = build(prepared, weights, basis, with_weak)
     inequalities, equalities = _limit_rows(prepared, weights.limits > 0, W, precise)
     orthogonal = prepared.problem.plain and not prepared.sparse
-    frame = Frame(W.shape[1], tuple(designs), inequalities, equalities, orthogonal, prepared.sparse, column_length)
+    frame = Frame(
+        W.shape[1],
+        tuple(designs),
+        _budget_rows(prepared, W),
+        inequalities,
+        equalities,
+        orthogonal,
+        prepared.sparse,
+        column_length,
+    )
     return Coordinates(prepared, weights, basis, W, left_out, precise, frame)
 
 
@@ -208,6 +217,21 @@ def _kept(matrix: Matrix, data: TermRows) -> Design:
 
 def _mapped(block: Block, T: Map) -> list[np.ndarray]:
     return [T.apply(block)]
+
+
+def _budget_rows(prepared: Prepared, W: Precise) -> LimitRows:
+    slopes = {
+        j: W.transposed_times(Precise(b.cost)).high
+        for j, b in enumerate(prepared.problem.budgets)
+        if b.cost is not None
+    }
+    source = [j for j, slope in slopes.items() if slope.any()]
+    if not source:
+        return LimitRows.none(W.shape[1])
+    matrix = np.array([slopes[j] for j in source])
+    multiple = 1 / lengths(matrix, axis=1)
+    matrix = scale_rows(matrix, multiple)
+    return LimitRows(as_sparse(matrix) if prepared.sparse else matrix, np.array(source), multiple)
 
 
 def _limit_rows(prepared: Prepared, included: np.ndarray, W: Precise, precise: bool) -> tuple[LimitRows, LimitRows]:

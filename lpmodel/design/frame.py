@@ -63,6 +63,7 @@ class LimitRows(NamedTuple):
 class Frame:
     k: int
     designs: tuple[Design, ...]
+    costs: LimitRows  # of the budgets that have one
     inequalities: LimitRows
     equalities: LimitRows
     orthogonal: bool  # whether the first term is the whole stack, so that QᵀQ = m·I
@@ -72,7 +73,7 @@ class Frame:
     @cached_property
     def _equations(self) -> Equations:
         parts = [design.kept for design in self.designs if design.kept is not None]
-        parts += [rows.matrix for rows in (self.inequalities, self.equalities) if rows.size]
+        parts += [rows.matrix for rows in (self.costs, self.inequalities, self.equalities) if rows.size]
         if self.sparse and any(isinstance(part, np.ndarray) for part in parts):
             M = Mixed(parts)
         else:
@@ -94,10 +95,12 @@ class Frame:
         inequality_weights: np.ndarray | None = None,
         diagonal: float = 0.0,
         in_basis: InBasis | None = None,
+        cost_weights: np.ndarray | None = None,
     ) -> None:
         """Factor Σ QᵀDQ + GᵀDG + diagonal·I under the equalities. Solves are valid until the next update."""
         formed = [self.lower_gram(i, gram) for i, gram in enumerate(grams) if not isinstance(gram, Unformed)]
         weights = [gram.weights for gram in grams if isinstance(gram, Unformed)]
+        weights.append(np.zeros(self.costs.size) if cost_weights is None else cost_weights)
         weights += [np.zeros(0) if inequality_weights is None else inequality_weights, np.ones(self.equalities.size)]
         self._equations.update(np.concatenate(weights), sum(formed) if formed else None, diagonal, in_basis)
 
@@ -105,16 +108,16 @@ class Frame:
         """`limit_targets` is what the inequalities' and then the equalities' rows should move by."""
         if limit_targets is None:
             return self._equations.solve(rhs)
-        return self._equations.solve(rhs, np.r_[np.zeros(self._ends[-3] if self.designs else 0), limit_targets])
+        return self._equations.solve(rhs, np.r_[np.zeros(self._ends[-3]), limit_targets])
 
     def split(self, forces: np.ndarray) -> list[np.ndarray]:
-        """D Q z for each design (empty unless it is kept), and the same for the inequalities and the equalities."""
+        """D Q z for each design (empty unless it is kept), and the same for the costs, inequalities and equalities."""
         return [forces[start:end] for start, end in zip([0, *self._ends], self._ends, strict=False)]
 
     @cached_property
     def _ends(self) -> list[int]:
         sizes = [0 if design.kept is None else design.rows.m for design in self.designs]
-        return np.cumsum([*sizes, self.inequalities.size, self.equalities.size]).tolist()
+        return np.cumsum([*sizes, self.costs.size, self.inequalities.size, self.equalities.size]).tolist()
 
 
 def _gram(block: Block) -> Gram:

@@ -44,7 +44,7 @@ def refuse_if_unbounded(prepared: Prepared, solve: Callable[[Problem], Outcome])
     # The ray was rounded once more since it was made exact.
     slopes = sum(m.rate * term.rounding for m, term in zip(there.measures, there.terms, strict=True))
     falls = there.value + 4 * (slopes + EPS * (there.magnitude + np.abs(problem.cost) @ np.abs(ray))) < 0
-    if falls and (there.spent <= -4 * EPS * there.budget_sizes).all():
+    if falls and (there.spent <= _TIGHT / 4 * there.budget_sizes).all():
         moving = np.flatnonzero(np.abs(ray) > _TIGHT * units)
         names = listing([f"{j} {'rises' if ray[j] > 0 else 'falls'}" for j in moving])
         raise UnboundedError(
@@ -61,8 +61,9 @@ def _far_out(prepared: Prepared) -> tuple[Problem, Constraint]:
         measure, rows = term.measure, _in_memory(data)
         if measure.degree == 1 and measure.budget in (OBJECTIVE, *paid):
             budget = OBJECTIVE if measure.budget == OBJECTIVE else paid.index(measure.budget)
+            rate = measure.rate * (1 if budget == OBJECTIVE else 1 + _TIGHT)  # so that the ray is strictly within
             scale = None if term.scale is None else np.asarray(term.scale)
-            terms.append(Term(rows, np.zeros(rows.shape[0]), scale, measure._replace(budget=budget)))
+            terms.append(Term(rows, np.zeros(rows.shape[0]), scale, measure._replace(budget=budget, rate=rate)))
             continue
         rows = rows if term.scale is None else rows[np.asarray(term.scale) > 0]
         above, below = measure.tilt  # the residual moves by −A·ray

@@ -95,7 +95,7 @@ def _reason(outcome: Outcome, monitor: Monitor) -> str:
     if is_beyond_float64(outcome):
         parts = _column_sizes(verdict) * np.abs(outcome.point.high)
         return (
-            f"The best coefficients cannot be held in float64, because {_columns(parts / parts.max())} cancel each other "
+            f"The best coefficients cannot be held in float64, because the terms of {_columns(parts / parts.max())} cancel each other or b "
             "beyond its 16 digits. Centre them (subtract a typical time, year or coordinate, also from b), or use "
             "polyfit. If a few extreme rows far outweigh the others, state those as equality constraints instead."
         )

@@ -80,7 +80,7 @@ def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve) -> tuple[Ver
             # The others must follow, to keep an equality or a residual at zero.
             fixed = replace(problem, lower=np.where(held, x, problem.lower), upper=np.where(held, x, problem.upper))
             moved = _judged(verdict, solve(fixed).verdict.x)
-        if moved.optimal:
+        if moved.optimal and (moved.point.magnitude or verdict.value >= 0):
             return moved, held
     return verdict, np.ones(problem.n, dtype=bool)
 

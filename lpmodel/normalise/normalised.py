@@ -54,7 +54,7 @@ class Normalised:
     def of_arrays(cls, Q: np.ndarray, b: np.ndarray, p: float) -> "Normalised":
         """A subproblem with nothing but rows."""
         design, nothing = Design(rows_of(Q)), LimitRows.none(Q.shape[1])
-        frame = Frame(Q.shape[1], (design,), nothing, nothing, False, False, len(b) ** 0.5)
+        frame = Frame(Q.shape[1], (design,), nothing, nothing, nothing, False, False, len(b) ** 0.5)
         return cls(frame, (Term(design, b, Measure(p), (), clearance(p)),), np.zeros(0), np.zeros(0))
 
     @property

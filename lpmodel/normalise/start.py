@@ -51,10 +51,7 @@ def find_start(prepared: Prepared, attempt: Attempt) -> Start:
 
 def _plain_start(prepared: Prepared, attempt: Attempt) -> Start:
     coordinates = build_coordinates(prepared, Weights.of_terms(prepared), attempt.with_weak)
-    if attempt.around is not None:
-        at = survey(prepared, attempt.around, True)
-    else:
-        at = _least_squares(coordinates)
+    at = _least_squares(coordinates) if attempt.around is None else survey(prepared, attempt.around, True)
     if attempt.x0 is not None:
         given = survey(prepared, Precise(essential_part(coordinates, attempt.x0)))
         at = given if given.sizes[0] < _HOPELESS * at.sizes[0] else at

@@ -35,15 +35,18 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
         name = f"constraints[{place}]"
         if isinstance(item, Objective):
             raise InputError(f"{name} is the term {item}, with no limit; write term <= number")
+        if isinstance(item, bool):
+            raise InputError(f"{name} is {item}: only a linear term can be set equal to a number; write term <= number")
         if not isinstance(item, Limit):
             linear[place] = check_constraint(item, name, n)
             continue
         spent, spent_cost = _split(item.left, n, len(budgets))
-        if item.limit == -np.inf or (item.limit < 0 and spent_cost is None):
-            raise InfeasibleError(f"{name} cannot be met: {item.left} is never as low as {item.limit:g}")
-        if not spent or item.limit == np.inf:
+        low, high = item.limit if item.above or item.equal else -np.inf, np.inf if item.above else item.limit
+        if high == -np.inf or low == np.inf or (spent_cost is None and not low <= 0 <= high):
+            raise InfeasibleError(f"{name} cannot be met: no coefficients have {item}")
+        if not spent or high == np.inf:
             row = np.zeros(n) if spent_cost is None else spent_cost
-            linear[place] = Constraint(row[None], np.full(1, -np.inf), np.full(1, item.limit))
+            linear[place] = Constraint(row[None], np.full(1, low), np.full(1, high))
             continue
         budget, slope = Budget(item.limit, spent_cost), 1.0
         if len(spent) == 1 and spent_cost is None:  # a limit on a loss is one on its norm, which is better scaled
@@ -82,7 +85,7 @@ def _coefficient_count(objective: Objective, bounds: Any, constraints: list[Any]
         return told[0][1]
     sides = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds if isinstance(bounds, list | tuple) else ()
     lengths = [len(side) for side in sides if np.ndim(side) and len(side) > 1]
-    lengths += [] if x is None else [inputs.real_array(x, "x0").size]
+    lengths += [] if x is None else [inputs.real_array(x, "the given x").size]
     if not lengths or not lengths[0]:
         raise InputError(
             f"nothing tells how many coefficients {objective} has; give a term its A, or pass b, bounds or x0 as vectors"

@@ -1,5 +1,6 @@
 """The terms that users build objectives from."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -54,7 +55,7 @@ class Summand:
         return Term(A, b, scale, Measure(1.0, 1.0, 2 * self.delta * self.factor), self.delta * weights, str(self))
 
     def __str__(self) -> str:
-        factor = "" if self.factor == 1 else f"{self.factor:g}*"
+        factor = "" if self.factor == 1 else "-" if self.factor == -1 else f"{self.factor:g}*"
         if self.kind == "linear":
             return f"{factor}linear(c[{len(self.b)}])"
         fitted = "x" if self.A is None else f"A[{self.A.shape[0]}x{self.A.shape[1]}] x"
@@ -110,14 +111,32 @@ class Objective:
     def __sub__(self, other: Any) -> "Objective":
         return self + (-other if isinstance(other, Objective) else other)
 
+    def __rsub__(self, other: Any) -> "Objective":
+        return -self + other
+
+    def __eq__(self, value: Any) -> Any:
+        if not (inputs.is_number(value) and self._is_linear):
+            return self is value
+        return Limit(self, _number(value, f"the value of {self}"), equal=True)
+
+    __hash__ = object.__hash__
+
+    @property
+    def _is_linear(self) -> bool:
+        return all(summand.kind == "linear" for summand in self.summands)
+
     def __le__(self, limit: Any) -> "Limit":
         if isinstance(limit, Objective):
             return Limit(self - limit, 0.0)
         return Limit(self, _number(limit, f"the limit on {self}", infinite=True))
 
     def __ge__(self, limit: Any) -> "Limit":
-        if all(summand.kind == "linear" for summand in self.summands):
-            return -self <= -limit
+        if self._is_linear:
+            return (
+                limit <= self
+                if isinstance(limit, Objective)
+                else Limit(self, _number(limit, f"the limit on {self}", True), above=True)
+            )
         raise InputError(f"{self} >= {limit!r:.60} would not be convex: a term can only be limited from above, with <=")
 
     def __lt__(self, limit: Any) -> NoReturn:
@@ -127,21 +146,25 @@ class Objective:
 
     def __repr__(self) -> str:
         more = len(self.summands) - _MOST_PRINTED
-        return " + ".join([*map(str, self.summands[:_MOST_PRINTED]), *[f"{more:,} more"] * (more > 0)])
+        return " + ".join([*map(str, self.summands[:_MOST_PRINTED]), *[f"{more:,} more"] * (more > 0)]).replace(
+            "+ -", "- "
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Limit:
-    """The constraint ``left <= limit``."""
+    """The constraint ``left <= limit``. A linear term may instead be `above` the limit, or `equal` to it."""
 
     left: Objective
     limit: float
+    above: bool = False
+    equal: bool = False
 
     def __bool__(self) -> NoReturn:
         raise InputError(f"{self} is a constraint and not a truth value; pass it to minimize in constraints=")
 
     def __repr__(self) -> str:
-        return f"{self.left} <= {self.limit:g}"
+        return f"{self.left} {'==' if self.equal else '>=' if self.above else '<='} {self.limit:g}"
 
 
 def loss(
@@ -242,6 +265,8 @@ def _own(vector: PerRow) -> PerRow:
 def _number(value: Any, name: str, infinite: bool = False) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if not inputs.is_number(value) or np.isnan(value) or (np.isinf(value) and not infinite):
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{name} is too large for double precision")
+    if not inputs.is_number(value) or np.isnan(float(value)) or (np.isinf(float(value)) and not infinite):
         raise InputError(f"{name} must be one {'' if infinite else 'finite '}number, not {value!r:.60}")
     return float(value)

@@ -28,11 +28,11 @@ class Plan(NamedTuple):
 def plan(structure: Structure, rival: float = np.inf) -> Plan:
     """The cost is only an estimate if it is above `rival`."""
     banded, wide = structure.banded_cost(), structure.wide_cost()
-    if banded.time <= wide.time or not structure.linking.any():
+    if (banded.time <= wide.time and banded.time < np.inf) or not structure.linking.any():
         return Plan(banded, Banded)
     condensed = structure.condensed_cost(min(rival, wide.time))
     if wide.time < condensed.time:
-        return Plan(wide, lambda chosen: Wide(chosen.linking_rows.toarray()))
+        return Plan(wide, lambda chosen: Wide(chosen.linking_rows.toarray()), General)
     return Plan(condensed, Condensed, SetAside if 0 < structure.long.sum() <= _MOST_SET_ASIDE else General)
 
 

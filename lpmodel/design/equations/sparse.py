@@ -201,9 +201,10 @@ class Wide(Factorisation):
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
         A, k = self.rows, len(self.rows)
-        diagonal, compliance = self._regularised(diagonal, weights, _PIVOTED_JITTER)
-        free = np.argpartition(diagonal, min(2 * k, self.n - 1))[: 2 * k]
-        free = free[diagonal[free] < _FREE_COLUMN * diagonal.max()]
+        bare, crowded = diagonal == 0, np.count_nonzero(diagonal == 0) > 2 * k
+        diagonal, compliance = self._regularised(diagonal, weights, JITTER if crowded else _PIVOTED_JITTER)
+        free = np.argpartition(np.where(bare, 0.0, diagonal), min(2 * k, self.n - 1))[: 2 * k]
+        free = free[bare[free] | (diagonal[free] < _FREE_COLUMN * diagonal.max())]
         inverse = 1 / diagonal
         inverse[free] = 0
         scaled = A * np.sqrt(inverse)

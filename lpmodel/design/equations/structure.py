@@ -86,6 +86,8 @@ class Structure:
 
     def wide_cost(self) -> Cost:
         k = float(self.linking.sum())
+        if k >= self.n:
+            return Cost(np.inf, np.inf)
         return Cost(DENSE_TIME * (k * k * self.n / 2 + k**3) + 2 * k * self.n, 3 * k * self.n + 20 * k * k)
 
     def least_condensed_cost(self) -> Cost:

@@ -24,14 +24,18 @@ class Solved(NamedTuple):
     forces: np.ndarray  # ω
     error: float = 0.0
 
+    @property
+    def accurate(self) -> bool:
+        return self.error <= _INACCURATE
+
 
 class Equations:
     """`M` is dense, CSR or `Mixed`, and `equal` marks its equalities. Only a dense system has an H."""
 
     def __init__(self, M: Matrix, equal: np.ndarray) -> None:
         self._M, self._equal = M, equal
-        self._sparse = None if isinstance(M, np.ndarray) else _sparse_factors(M, equal)
-        self._dense = DenseFactors(M, equal) if self._sparse is None and M.size else None
+        self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal)
+        self._dense = DenseFactors(M, equal) if self._sparse is None and min(M.shape) else None
         self._transposed_times = M.transposed_times if isinstance(M, Mixed) else M.T.__matmul__
         self._root: np.ndarray | None = None
 
@@ -63,7 +67,7 @@ class Equations:
             return Solved(lapack.dpotrs(self._root, rhs)[0] if len(self._root) else 0 * rhs, np.zeros(0))
         target = np.zeros(m) if target is None else target
         best = self._refined(rhs, target)
-        while not best.error <= _INACCURATE and self._sparse is not None and self._sparse.fall_back():
+        while not best.accurate and self._sparse is not None and self._sparse.fall_back():
             self._solve = self._sparse.factor(self._diagonal, self._weights)
             best = min(best, self._refined(rhs, target), key=lambda solved: solved.error)
         return best

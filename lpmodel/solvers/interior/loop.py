@@ -26,6 +26,8 @@ _DEEP_INSIDE = 1e-3
 # Each time the certificate is not satisfied, the target is cut by this factor; but only so many times.
 _TIGHTENING, _MOST_REJECTIONS = 30.0, 3
 _LEAST_TARGET = 2e-15
+# So far from the origin nothing is left of b, and the objective is probably unbounded.
+_OUT_OF_REACH = 1e16
 
 
 class _Best:
@@ -98,6 +100,10 @@ class _Best:
         return self.age == 0 and self.point.mu < _DEEP_INSIDE
 
 
+def _diverges(point: Point) -> bool:
+    return bool(np.abs(point.z).max(initial=0.0) > _OUT_OF_REACH * point.problem.reach)
+
+
 def iterate(
     point: Point, method: Method, monitor: Monitor, finish: Finish | None = None, power: float | None = None
 ) -> Candidate:
@@ -119,7 +125,7 @@ def iterate(
             vertex, finish = finish(best.candidate), None
             if vertex is not None:
                 return vertex
-        if best.is_final(certify) or not error < np.inf or best.stale:
+        if best.is_final(certify) or not error < np.inf or best.stale or _diverges(point):
             stopped = Status.INACCURATE
             break
         if (limit := monitor.limit_reached()) or iteration == method.most_iterations:

@@ -155,7 +155,10 @@ class Point:
         dz, all_forces, dkappa, dt, d_price = borders.complete(plain, *target)
 
         forces = problem.frame.split(all_forces)
-        parts = [term.expand(dz, forces[i], dkappa[i], target, correct) for i, term in enumerate(self.terms)]
+        parts = [
+            term.expand(dz, forces[i] if plain.accurate else None, dkappa[i], target, correct)
+            for i, term in enumerate(self.terms)
+        ]
         if limits:
             parts.append(limits.expand(forces[-2], forces[-1], *target))
         if problem.budgets:

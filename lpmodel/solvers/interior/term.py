@@ -68,11 +68,13 @@ class TermState:
         self.right_side = self.design.rows.sweep(sweeps.right_side, second, self.law, read=read)
 
     def expand(
-        self, dz: np.ndarray, forces: np.ndarray, dkappa: float, target: tuple[float, float], correct: bool
+        self, dz: np.ndarray, forces: np.ndarray | None, dkappa: float, target: tuple[float, float], correct: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The largest relative decreases, and the changes of complementarity. See `kernels.interior.expand`."""
         gram = self.sums.gram
-        kept = (forces, gram.weights) if isinstance(gram, Unformed) and gram.weights.all() else ()
+        kept = (
+            (forces, gram.weights) if forces is not None and isinstance(gram, Unformed) and gram.weights.all() else ()
+        )
         vectors = {"read": [self.term.knee, kept, self.state], "write": [self.move, self._curved]}
         small = self.design.lift(dz), float(dkappa), target, correct, self.law
         largest, products, corrector = self.design.rows.sweep(sweeps.expand, *small, **vectors)
