@@ -98,7 +98,8 @@ def test_extreme_powers_approach_their_limits(p):
 def test_rank_deficient_fit_is_the_shortest(p):
     A, b = noisy()
     A = np.c_[A, 3 * A[:, 1] - A[:, 0], np.zeros(len(A))]
-    result = lpmodel.fit(A, b, p)
+    with pytest.warns(lpmodel.PrecisionWarning, match="Columns 0, 1, 4 depend"):
+        result = lpmodel.fit(A, b, p)
     assert result.rank == 4
     np.testing.assert_allclose(result.x, np.linalg.lstsq(A, A @ result.x)[0], atol=1e-12)
 
@@ -162,5 +163,5 @@ def test_screening_copes_with_weights_and_ties_without_the_interior_point_method
         A = np.c_[A[:, 0], rng.integers(0, 3, (60_000, 4))]
         b = rng.poisson(np.exp(A.sum(axis=1) / 8))
     expected = lpmodel.fit(A, b, 1, "specialized", weights=weights)
-    monkeypatch.delattr("lpmodel.backends.specialized.solve")
+    monkeypatch.delattr("lpmodel.solvers.interior.solve")
     assert lpmodel.fit(A, b, 1, weights=weights).norm == pytest.approx(expected.norm, rel=1e-10)

@@ -137,8 +137,8 @@ def test_non_negative_powers_of_unix_time_cannot_follow_a_falling_curve(degree):
     assert curve.result.norm == pytest.approx(np.abs(falling - np.median(falling)).sum(), rel=1e-8)
 
 
-def test_terms_on_powers_that_cannot_be_told_apart_are_refused():
-    with pytest.raises(lpmodel.InputError, match="shift t"):
+def test_terms_on_powers_that_cannot_be_told_apart_are_not_proven():
+    with pytest.warns(lpmodel.ConvergenceWarning, match="cannot be held in float64"):
         lpmodel.polyfit(1.7e9 + 3600 * t, y, 8, 1.5, ridge=1)
     curve = lpmodel.polyfit((t + 1) / 4, y, 25, 1.5, ridge=1e-3)  # here the ridge itself keeps them small
     assert curve.result.objective == pytest.approx(

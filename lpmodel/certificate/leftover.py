@@ -33,6 +33,8 @@ class Leftover:
         """For the absolute values of a defect in the frame, and the total size of what it is the sum of."""
         if not self._coordinates.basis.sound:
             return np.inf
+        if self._coordinates.frame.orthogonal and self._growing:
+            return float(norm(defect) / self._coordinates.frame.column_length * self.distance)
         seen = self._visibility > 0
         charge = norm(defect[seen] / self._visibility[seen]) * self.distance if seen.any() else 0.0
         if seen.all():
@@ -83,8 +85,6 @@ class Leftover:
     def _visibility(self) -> np.ndarray:
         """A lower bound on how much a unit step in each coordinate changes the growing terms; or 0."""
         frame, squares = self._coordinates.frame, np.zeros(self._coordinates.frame.k)
-        if frame.orthogonal and self._growing:
-            return np.full(frame.k, frame.column_length)
         if frame.sparse:
             for Q in (frame.designs[number].kept for number in self._growing):
                 if not isinstance(Q, np.ndarray):

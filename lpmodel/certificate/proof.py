@@ -109,16 +109,19 @@ def _affordable(multipliers: Multipliers, tol: float) -> float:
 def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
     """Repair until the defect's charge is negligible or will not fall, and return that charge."""
     coordinates, frame = multipliers.coordinates, multipliers.coordinates.frame
-    W_size, least, stalls, slow, dropped = abs(coordinates.W.high), np.inf, 0, False, False
+    W_size, least, stalls, slow, drops = abs(coordinates.W.high), np.inf, 0, False, 0
     if coordinates.precise and not multipliers.compensated:
         multipliers.compensate()
+    # Where all the multipliers of a column happen to vanish, its defect is held against a typical one.
+    parts = zip(multipliers.audits, multipliers.prepared.terms, coordinates.weights.terms, strict=True)
+    typical = max((audit.length.value / data.rows.m**0.5 / weight for audit, data, weight in parts), default=0.0)
     for repairs in range(_MOST_REPAIRS + 1):
         of_x, terms = defect_of(multipliers)
         defect, noise = coordinates.gradient(of_x), EPS * (terms @ W_size)
         if not (np.isfinite(defect).all() and np.isfinite(noise).all()):
             return np.inf
         error = _ROUNDINGS * noise * (4 * EPS if multipliers.compensated else 1.0)
-        size, charge = norm(defect), leftover.charge(np.abs(defect) + error, noise / EPS)
+        size, charge = norm(defect), leftover.charge(np.abs(defect) + error, noise / EPS + typical)
         clean, affordable = size <= _CLEAN * norm(noise), _affordable(multipliers, tol)
         if (clean and charge <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
             break
@@ -129,9 +132,9 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
         least = min(least, size)
         if stalls == _MOST_STALLS or (np.abs(defect) <= error).all():
             break
-        if slow and multipliers.compensated and not dropped:
-            multipliers.drop_idle()
-            dropped, least = True, np.inf
+        if slow and multipliers.compensated and drops < 2:
+            multipliers.drop_idle(even_if_tight=drops > 0)
+            drops, least = drops + 1, np.inf
             continue
         length = frame.column_length * multipliers.audits[0].length.value if frame.orthogonal else 0.0
         evenly = size <= _SLIGHT * length and min(multipliers.point.measures[0].tilt) > 0 if length else False

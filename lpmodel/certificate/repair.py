@@ -52,7 +52,7 @@ class Multipliers:
         self.mu = Precise(np.where(np.isfinite(mu) & np.isfinite(slack) & (coordinates.weights.limits > 0), mu, 0.0))
         self.compensated = False
         self._weights: list[Vector] | None = None
-        self._factored, self._shares = False, np.ones(len(self.duals))
+        self._factored, self._shares = False, np.array([1.0 if m.degree == 1 else _CHEAP for m in point.measures])
 
     @property
     def prices(self) -> np.ndarray:
@@ -104,7 +104,7 @@ class Multipliers:
             budget = problem.budgets[measure.budget]
             total, rigid = max(abs(budget.limit), point.budget_sizes[measure.budget]), budget.cost is not None
             price = self.prices[measure.budget]
-        natural = measure.degree * self.worth() / measure.size_at(total) * (1.0 if measure.degree == 1 else _CHEAP)
+        natural = measure.degree * self.worth() / measure.size_at(total)
         natural = max(natural if 0 < natural < np.inf else 0.0, float(audit.dual_norm.value))
         natural *= m ** (-1 / conjugate(measure.p)) / self.coordinates.weights.terms[number]
         boxed = measure.p == 1 and (rigid or (measure.budget == OBJECTIVE and not problem.lone))
@@ -125,14 +125,17 @@ class Multipliers:
         rows = self.coordinates.frame.inequalities
         return np.maximum(-self.mu.high[rows.source] / rows.multiple, 0.0)
 
-    def drop_idle(self) -> None:
-        """Zero the multipliers of limits and hinge rows that are all but zero already.
+    def drop_idle(self, even_if_tight: bool) -> None:
+        """Zero the multipliers of limits with room, and of hinge rows, that are all but zero already.
 
         Along a direction that only they see, they must vanish exactly, which no small relative change achieves.
         """
         ranges, rows = [self._range(number) for number in range(len(self.duals))], self.coordinates.frame.inequalities
-        pressures, idle = self._pressures(), np.zeros(len(self.mu.high), dtype=bool)
-        idle[rows.source[(pressures > 0) & (pressures < _IDLE * self._unit(ranges))]] = True
+        unit, idle = self._unit(ranges), np.zeros(len(self.mu.high), dtype=bool)
+        shares = self._pressures() / unit
+        room = np.abs(rows.multiple) * np.minimum(self.point.above_lower, self.point.below_upper)[rows.source]
+        has_room = even_if_tight | (room * unit > shares * self.worth() / max(self.prepared.m, self.prepared.n))
+        idle[rows.source[(shares > 0) & (shares < _IDLE) & has_room]] = True
         self.mu, self._factored = self.mu.where(~idle), False
         for number, measure in enumerate(self.point.measures):
             if measure.quantile in (0, 1):

@@ -75,6 +75,8 @@ class Coordinates:
 
 def cost_rows(prepared: Prepared) -> np.ndarray:
     """The linear parts of the objective and of the budgets."""
+    if prepared.problem.cost is None and not prepared.problem.budgets:
+        return np.zeros((0, prepared.n))
     costs = [prepared.problem.cost, *(budget.cost for budget in prepared.problem.budgets)]
     return np.array([cost for cost in costs if cost is not None]).reshape(-1, prepared.n)
 

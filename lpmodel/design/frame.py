@@ -19,6 +19,9 @@ from .matrices import Mixed, stacked
 from .rows import Rows
 
 
+_NOTHING = np.zeros(0)
+
+
 class Design(NamedTuple):
     """A term's rows Q in the frame: the matrix of `rows` times `data_map`, if there is one.
 
@@ -98,6 +101,9 @@ class Frame:
         cost_weights: np.ndarray | None = None,
     ) -> None:
         """Factor Σ QᵀDQ + GᵀDG + diagonal·I under the equalities. Solves are valid until the next update."""
+        if self.orthogonal:
+            self._equations.update(_NOTHING, self.lower_gram(0, grams[0]), diagonal, in_basis)
+            return
         formed = [self.lower_gram(i, gram) for i, gram in enumerate(grams) if not isinstance(gram, Unformed)]
         weights = [gram.weights for gram in grams if isinstance(gram, Unformed)]
         weights.append(np.zeros(self.costs.size) if cost_weights is None else cost_weights)
@@ -108,7 +114,7 @@ class Frame:
         """`limit_targets` is what the inequalities' and then the equalities' rows should move by."""
         if limit_targets is None:
             return self._equations.solve(rhs)
-        return self._equations.solve(rhs, np.r_[np.zeros(self._ends[-3]), limit_targets])
+        return self._equations.solve(rhs, np.concatenate([np.zeros(self._ends[-3]), limit_targets]))
 
     def split(self, forces: np.ndarray) -> list[np.ndarray]:
         """D Q z for each design (empty unless it is kept), and the same for the costs, inequalities and equalities."""

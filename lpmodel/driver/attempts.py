@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import Backend
-from ..certificate import Verdict
+from ..certificate import Evaluation, Verdict
+from ..certificate.verdict import MOST_EXCUSED
 from ..design.blocks import Block
 from ..design.coordinates import Coordinates
 from ..design.precise import Precise
@@ -21,6 +22,10 @@ from ..solvers.contract import Monitor
 _DISTANT = 1e3
 # What the solver aims at when a gross outlier makes up so much of the objective that the gap says little about x.
 _POLISHED = 1e-14
+# A point that breaks its limits by less than this is a better centre than one that merely meets them.
+_NEARLY_FEASIBLE = 1e-3
+# The factor by which rounding two equally good points may set their values apart.
+_LUCK = 1e3
 # Roundings by which inequalities are tightened so that a rounded x meets them; and by which they are eased when they
 # meet in a single point, which the rounding of the user's own numbers may have pushed them past.
 _INWARDS, _OUTWARDS = 0.5, -16.0
@@ -66,21 +71,24 @@ class Run(NamedTuple):
         )
 
     def with_restarts(self, first: Attempt, diagnose: Callable[[Outcome], np.ndarray | None] | None = None) -> Outcome:
-        """`diagnose` is shown a first outcome that is not optimal. It may raise, or give a better point to go on from."""
+        """`diagnose` is shown a first outcome that is not optimal. It may raise, or give a feasible point."""
         best = latest = self.once(first)
         if best.verdict.optimal:
             return self._polished(best, first)
         rescue = diagnose(best) if diagnose else None
-        around = best.point if rescue is None else Precise(rescue)
+        around = best.point if rescue is None or best.verdict.violation < _NEARLY_FEASIBLE else Precise(rescue)
         for number, restart in enumerate(_RESTARTS if self.backend.restarts else ()):
             at_rounding = number and best.verdict.feasible and best.verdict.limited_by_rounding
             if best.verdict.optimal or at_rounding or self.monitor.limit_reached() or latest.verdict.proof.followed:
                 break
             if attempt := restart(Attempt(around=around, with_weak=first.with_weak), best):
                 latest = self.once(attempt)
-                best = better(best, latest)
+                best = latest if _has_converged_further(latest, best) else better(best, latest)
                 around = best.point if best.verdict.feasible or rescue is None else latest.point
-        return best
+        if rescue is None or best.verdict.optimal:
+            return best
+        verdict = best.verdict.at(Evaluation.at(self.prepared, rescue, self.tol))
+        return better(best, best._replace(verdict=verdict, point=Precise(rescue)))
 
     def _polished(self, best: Outcome, first: Attempt) -> Outcome:
         if not self.backend.restarts or self.monitor.limit_reached() or not _follows_an_outlier(self.prepared, best):
@@ -114,6 +122,19 @@ def better(first: Outcome, second: Outcome) -> Outcome:
     best, other = sorted((second, first), key=_shortfall)
     borrowed = best.verdict.with_proof(other.verdict.proof)
     return best._replace(verdict=borrowed) if borrowed.bound > best.verdict.bound else best
+
+
+def _has_converged_further(latest: Outcome, best: Outcome) -> bool:
+    """Where luck in the rounding of x decides the values, the point with the sharper proof is the better one."""
+    new, old = latest.verdict, best.verdict
+    sharper = old.with_proof(new.proof).bound > old.bound + MOST_EXCUSED * abs(old.bound)
+    return bool(
+        new.feasible
+        and sharper
+        and new.limited_by_rounding
+        and old.with_proof(new.proof).limited_by_rounding
+        and new.value <= _LUCK * old.value
+    )
 
 
 def _shortfall(outcome: Outcome) -> tuple[float, ...]:

@@ -112,7 +112,7 @@ def is_beyond_float64(outcome: Outcome) -> bool:
     verdict, point = outcome.verdict, outcome.verdict.point
     if not point.finite or not point.terms:
         return False
-    weak = outcome.coordinates.basis.weak.shape[1] > outcome.coordinates.left_out.shape[1] or verdict.proof.followed
+    weak = verdict.proof.followed or (outcome.coordinates.basis.weak.shape[1] and verdict.proof.left_out is None)
     coarse = any(term.rounding > MOST_EXCUSED * term.size > 0 for term in point.terms[:1])
     return bool(weak or coarse or (verdict.limited_by_rounding and verdict.rounding_cost > 1e3 * EPS * point.magnitude))
 

@@ -56,7 +56,7 @@ def solve(
         point = None if verdict.feasible or verdict.limited_by_rounding else inside()
         if problem.cost is not None and verdict.bound == -np.inf and (verdict.feasible or point is not None):
             refuse_if_unbounded(prepared, aside)
-        return point if verdict.violation > 1e-3 else None
+        return point
 
     if problem.constraints and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n):
         inside()

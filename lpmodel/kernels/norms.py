@@ -7,12 +7,18 @@ from .elementary import TINY, bits, exp, from_bits, log
 
 
 @kernel
-def power_sum(values: np.ndarray, p: float) -> tuple[float, float]:
-    """top = max|values|, and Σ(|values|/top)^p."""
+def largest(values: np.ndarray) -> float:
+    """max|values|, or NaN if there is one."""
     word = 0
     for i in range(len(values)):
         word = max(word, bits(abs(values[i])))
-    top = from_bits(word)
+    return from_bits(word)
+
+
+@kernel
+def power_sum(values: np.ndarray, p: float) -> tuple[float, float]:
+    """top = max|values|, and Σ(|values|/top)^p."""
+    top = largest(values)
     if p == np.inf or not 0.0 < top < np.inf:
         return top, 1.0
     total = 0.0

@@ -36,6 +36,9 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
         h -= np.abs(frame.inequalities.multiple) * margins[frame.inequalities.source]
     terms = tuple(_term(prepared, start, number) for number in range(len(prepared.terms)))
     cancelling = float(coordinates.basis.norms @ np.abs(at.x.high)) / frame.column_length / scale
+    # A dense frame measures x by its fitted values, which leaves out any drift along a null direction.
+    sizes = [w * data.columns.b_norm for w, data in zip(coordinates.weights.terms, prepared.terms, strict=True)]
+    signal = max(sizes, default=0.0) / frame.column_length / scale
     return Normalised(
         frame=frame,
         terms=terms,
@@ -46,7 +49,7 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
         f=rooms(prepared, at, frame.equalities) / scale,
         floor=_floor(prepared, start, terms, attempt.around is None),
         origin_noise=EPS if at.precise else min(EPS * cancelling, _MOST_NOISE),
-        reach=min(max(1.0, cancelling / prepared.n), _REMOTE),
+        reach=min(max(1.0, cancelling / prepared.n if frame.sparse else signal), _REMOTE),
         placement=Placement(coordinates, at.x, scales, tol, attempt.x0),
     )
 

@@ -37,6 +37,8 @@ class Measure(NamedTuple):
     @property
     def tilt(self) -> tuple[float, float]:
         """The factors `above` and `below` on positive and negative residuals."""
+        if self.quantile == 0.5:
+            return 1.0, 1.0
         power = 1 / exponent(self.p)
         return (2 * self.quantile) ** power, (2 - 2 * self.quantile) ** power
 

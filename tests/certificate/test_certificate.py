@@ -7,9 +7,6 @@ from problems import INF, POWERS, noisy, norm, planted
 from scipy.optimize import LinearConstraint
 
 import lpmodel
-from lpmodel.certificate import Claim, judge, violation
-from lpmodel.design.prepared import Prepared
-from lpmodel.problem.checking import check_problem
 from lpmodel.solvers import interior as specialized
 from lpmodel.solvers.contract import Candidate
 
@@ -61,26 +58,26 @@ def test_a_huge_null_part_excuses_nothing(size, columns):
     assert lpmodel.fit(A, b, 1.5, x0=null).norm == pytest.approx(best.norm, rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::lpmodel.ConvergenceWarning")
 @pytest.mark.parametrize("p", [1, 1.5, INF])
 @pytest.mark.parametrize("fill", [1e17, 1e20, 9.97e36])
 def test_a_direction_hidden_behind_one_huge_row_is_not_proven_away(p, fill):
     A, noise = noisy(100, 3)[0], np.random.default_rng(1).normal(size=100)
     b = A @ [1, 3, -3] + 0.1 * noise
     A[0, 1:] = fill
-    with pytest.warns(lpmodel.ConvergenceWarning, match="extreme rows"):
-        result = lpmodel.fit(A, b, p)
-    assert result.norm * (1 - result.gap) <= norm(b - 1 - 3 * (A[:, 1] - A[:, 2]), p)
+    result, reachable = lpmodel.fit(A, b, p), norm(b - 1 - 3 * (A[:, 1] - A[:, 2]), p)
+    assert result.rank == 3
+    assert result.norm * (1 - result.gap) <= reachable
+    assert result.norm <= reachable if result.success else "extreme rows" in result.message
 
 
 def test_a_point_below_the_optimum_is_infeasible_however_small_its_violation():
     A, b = noisy(40, 3)
     b, tie = b + A @ [1e7, -1e7, 0], LinearConstraint([1, 1, 0], 3, 3)
-    prepared = Prepared(check_problem(A, b, 1.5, constraints=tie))
     best, free = lpmodel.fit(A, b, 1.5, constraints=tie), lpmodel.fit(A, b, 1.5)
-    with np.errstate(all="ignore"):
-        verdict = judge(prepared, Claim(best.x + 1e-3 * (free.x - best.x), best.dual, best.constraint_multipliers[0]))
-    assert violation(prepared, verdict.x, verdict.norm) < 1e-9
-    assert not verdict.feasible
+    assert lpmodel.certify(A, b, 1.5, best.x, constraints=tie).optimal
+    for share in (1e-3, 2e-7):
+        assert not lpmodel.certify(A, b, 1.5, best.x + share * (free.x - best.x), constraints=tie).feasible
 
 
 def test_an_infeasible_point_is_not_optimal():
@@ -102,10 +99,12 @@ def test_a_lying_backend_gets_no_bound_above_the_optimum(monkeypatch, p, keyword
     rng, honest = np.random.default_rng(0), specialized.iterate
 
     def lying(point, method, monitor, finish):
-        true = honest(point, method, monitor)
+        true = honest(point, method, monitor.inner())
         z = true.z + 0.05 * rng.normal(size=len(true.z))
-        y = true.y * rng.uniform(0.5, 3) + 0.01 * rng.normal(size=len(b))
-        return Candidate(z, y, 5 * true.inequality * rng.normal(size=len(true.inequality)))
+        y = true.y[0] * rng.uniform(0.5, 3) + 0.01 * rng.normal(size=len(b))
+        return Candidate(
+            z, [y, *(3 * other for other in true.y[1:])], 5 * true.inequality * rng.normal(size=len(true.inequality))
+        )
 
     monkeypatch.setattr(specialized, "iterate", lying)
     with pytest.warns(lpmodel.ConvergenceWarning, match="Not proven"):

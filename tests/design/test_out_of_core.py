@@ -196,7 +196,6 @@ def test_sparse_chunks(form):
         lpmodel.fit(chunked(np.where(np.arange(9000)[:, None] == 4321, np.nan, A)).map_blocks(form), b, 1.5)
 
 
-@pytest.mark.xfail(strict=True, reason="blocks of over 1,000 sparse columns give a sparse Gram matrix")
 def test_sparse_chunks_of_many_columns():
     wide = sp.random_array((2000, 1001), density=0.01, rng=0).toarray()
     result = lpmodel.fit(chunked(wide, (1000, -1)).map_blocks(sp.csr_array), b[:2000], 2)

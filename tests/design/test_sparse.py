@@ -1,4 +1,4 @@
-"""Sparse designs, with a dense and with a sparse Gram matrix."""
+"""Sparse designs, by the dense and by the sparse route."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,8 @@ from problems import INF
 from scipy.optimize import LinearConstraint, isotonic_regression
 
 import lpmodel
-from lpmodel.design import rows
+from lpmodel.design import prepared
+from lpmodel.design.layout import Layout
 
 
 def grids(side, copies=1):
@@ -16,10 +17,12 @@ def grids(side, copies=1):
     return sp.block_diag([sp.vstack([sp.kron(path, eye), sp.kron(eye, path)])] * copies, format="csr")
 
 
-@pytest.fixture(params=["dense Gram", "sparse Gram"])
-def either_gram(request, monkeypatch):
-    if request.param == "sparse Gram":
-        monkeypatch.setattr(rows, "DENSE_GRAM_COLUMNS", 0)
+@pytest.fixture(params=[Layout.DENSE, Layout.SPARSE], ids=lambda layout: layout.name)
+def either_layout(request, monkeypatch):
+    def chosen(problem, limits):
+        return request.param if problem.terms and sp.issparse(problem.terms[0].A) else Layout.DENSE
+
+    monkeypatch.setattr(prepared, "choose_layout", chosen)
 
 
 @pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "bsr"])
@@ -50,14 +53,14 @@ KEYWORDS = {
 
 @pytest.mark.parametrize("p", [1, 1.5, 2, 8, INF])
 @pytest.mark.parametrize("keywords", KEYWORDS.values(), ids=KEYWORDS)
-def test_sparse_agrees_with_dense(either_gram, p, keywords):
+def test_sparse_agrees_with_dense(either_layout, p, keywords):
     A, b = grids(9, 2), np.random.default_rng(0).normal(size=288)
     sparse, dense = lpmodel.fit(A, b, p, **keywords), lpmodel.fit(A.toarray(), b, p, **keywords)
     assert sparse.objective == pytest.approx(dense.objective, rel=1e-7)
     assert sparse.rank == dense.rank
 
 
-def test_the_shortest_solution_with_uneven_columns(either_gram):
+def test_the_shortest_solution_with_uneven_columns(either_layout):
     A = sp.hstack([grids(5, 2) * np.logspace(0, 2, 50), sp.csr_array((80, 1))])
     result = lpmodel.fit(A, np.cos(np.arange(80)), 1.5)
     assert result.rank == 48
@@ -77,7 +80,7 @@ def test_a_planted_optimum_on_a_large_grid(p):
     assert result.norm == pytest.approx(np.linalg.norm(r, p), rel=1e-8)
 
 
-def test_contradictory_limits(either_gram):
+def test_contradictory_limits(either_layout):
     with pytest.raises(lpmodel.InfeasibleError):
         lpmodel.fit(grids(4), np.ones(24), 1.5, bounds=(0, 1), constraints=LinearConstraint(np.ones(16), 17, 17))
 
@@ -119,7 +122,7 @@ def test_isotonic_regression_and_tied_pairs():
         assert tied.norm == pytest.approx(distance(np.abs(steps[::2] @ b)), rel=1e-8)
 
 
-def test_two_constant_columns_count_once(either_gram):
+def test_two_constant_columns_count_once(either_layout):
     result = lpmodel.fit(sp.csr_array(np.ones((8759, 2))), np.full(8759, 4e27), INF)
     assert result.rank == 1
     np.testing.assert_allclose(result.x, 2e27, rtol=1e-14)

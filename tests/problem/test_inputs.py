@@ -128,10 +128,18 @@ def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
         lpmodel.InputError, match=r"100,000 columns needs about .* limit here leaves [0-4]\.\d GB.*sparse"
     ):
         lpmodel.fit(np.broadcast_to(1.0, (200_000, 100_000)), np.ones(200_000), 1.5)
-    with pytest.raises(lpmodel.InputError, match="ridge term on a dense 1,000 × 40,000"):
-        lpmodel.fit(np.broadcast_to(1.0, (1000, 40_000)), np.ones(1000), 1.5, ridge=1)
-    with pytest.raises(lpmodel.InputError, match="100,000 entries in one row"):
-        lpmodel.fit(sp.csr_array(np.ones((2, 100_000))), np.ones(2), 1.5)
+    with pytest.raises(lpmodel.InputError, match="dense 1,000 × 400,000 design with other terms"):
+        lpmodel.fit(np.broadcast_to(1.0, (1000, 400_000)), np.ones(1000), 1.5, ridge=1)
+
+
+def test_fill_that_cannot_fit_is_refused_before_factoring(monkeypatch):
+    rng, n = np.random.default_rng(0), 20_000
+    nodes = sp.eye_array(n, format="csr")
+    edges = nodes[rng.integers(0, n, 4 * n)] - nodes[rng.integers(0, n, 4 * n)]
+    monkeypatch.setattr(memory, "_machine_bytes", lambda: memory._held_bytes()[1] + 2e8)
+    monkeypatch.delattr("qdldl.Solver")
+    with pytest.raises(lpmodel.InputError, match="Factoring a sparse problem with .* columns and .* entries"):
+        lpmodel.fit(edges, rng.normal(size=4 * n), 1.5)
 
 
 @pytest.mark.parametrize("backend", ["auto", "specialized", "gncs", "irls", "fractional", "ellipsoid"])

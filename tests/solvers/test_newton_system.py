@@ -1,79 +1,94 @@
-"""The reduced Newton direction against a dense solve of the unreduced system."""
+"""The reduced Newton direction against the derivative of the optimality conditions, taken by complex steps."""
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
-from lpmodel.design.systems import DenseSystem, SparseSystem
 from problems import INF, noisy
+from scipy.optimize import LinearConstraint
 
+from lpmodel import huber, linear, loss, norm
 from lpmodel.design.prepared import Prepared
-from lpmodel.normalise import normalise
-from lpmodel.problem.checking import check_problem
+from lpmodel.normalise import Attempt, normalise
+from lpmodel.problem.assembly import assemble
+from lpmodel.problem.problem import OBJECTIVE
 from lpmodel.solvers.interior.point import Point, Step
 
-
-def full_direction(point, form, mu, products):
-    """Solve for (dz, du, dv, dz_u, dz_v, d_slack, d_lam, dt/t), one block row per optimality condition."""
-    Q, G, (m, k), p = form.A, form.G, form.A.shape, form.p
-    u, v, z_u, z_v, _ = point.state
-    slack, lam, weight = (point.limits.slack, point.limits.lam, point.limits.weight) if len(G) else (form.h, form.h, 0)
-    s, g, y, alpha = u + v, (z_u + z_v) / 2, (z_v - z_u) / 2, 1 / p
-    beta, omega = 1 - alpha, point.ridge.omega if point.ridge else 0
-    P = form.ridge_matrix
-    H = 2 * omega * P.T @ P + (1e-2 * point.mu * np.eye(k) if len(G) else 0)
-    pull, elasticity = 2 * omega * (P @ point.z + form.ridge_offset) @ P, point.ridge.elasticity if point.ridge else 0
-    ridge_mass = point.ridge.mass if point.ridge else 0
-    eye, D, one = np.eye(m), np.diag, np.ones((m, 1))
-    if p > 2:
-        gauge = [None, None, None, s[None] / 2, s[None] / 2, None, None, [[-elasticity * ridge_mass]]]
-        drift = point._total * point.t - s @ g - ridge_mass
-    else:
-        gauge, drift = [None] * 7 + [[[1.0]]], 0.0
-    rows = [
-        ([-H, None, None, -Q.T / 2, Q.T / 2, None, -G.T, elasticity * pull[:, None]], pull + lam @ G - y @ Q),
-        ([Q, eye, -eye, None, None, None, None, None], form.b - Q @ point.z - u + v),
-        ([None, D(z_u), None, D(u), None, None, None, None], mu - u * z_u - products[0]),
-        ([None, None, D(z_v), None, D(v), None, None, None], mu - v * z_v - products[1]),
-        (
-            [None, D(-beta / s), D(-beta / s), D(alpha / g / 2), D(alpha / g / 2), None, None, beta * one],
-            beta * np.log(s / point.t) - alpha * np.log(g),
-        ),
-        ([G, None, None, None, None, np.eye(len(G)), None, None], form.h - G @ point.z - slack),
-        ([None, None, None, None, None, D(lam), D(slack), None], weight * mu - slack * lam - products[2]),
-        (gauge, [drift]),
-    ]
-    matrix = sp.block_array([[None if part is None else sp.coo_array(part) for part in row] for row, _ in rows])
-    return np.linalg.solve(matrix.toarray(), np.concatenate([side for _, side in rows]))
+A, b = noisy(12, 3)
+BOX, TOTAL = (0, 1), LinearConstraint(np.ones(3), 1, 1)
+PROBLEMS = {
+    **{f"norm {p}": (norm(A, b, p, quantile=0.7), None, ()) for p in (1, 1.3, 2, 5, 1000, INF)},
+    "ridge and limits": (loss(A, b, 1.5) + 2 * loss(p=2), BOX, TOTAL),
+    "norms and a cost": (norm(A, b, 3) + norm(p=INF) + linear([0.1, 0, -0.2]), BOX, ()),
+    "hinge and Huber": (loss(A, b, 2, quantile=1) + huber(A, b, 0.5), None, ()),
+    "a limit on a norm": (norm(p=1), None, norm(A, b, 2) <= 6),
+    "a limit on a sum": (loss(p=2), None, huber(A, b, 0.5) + loss(p=3) + norm(p=4) + linear([1, 0, 0]) <= 8),
+}
 
 
-@pytest.mark.parametrize("p", [1, 1.3, 2, 5, 1000, INF])
-@pytest.mark.parametrize(
-    "keywords", [{}, {"ridge": 2.0}, {"bounds": (0, 1)}, {"ridge": 2.0, "bounds": (0, 1)}], ids=str
-)
-def test_predictor_and_corrector_solve_the_full_system(p, keywords):
+def variables(point, direction=None, step=0.0):
+    """The point, moved along the direction."""
+
+    def moved(value, change):
+        return value + step * change() if direction else value
+
+    state = {"z": moved(point.z, lambda: direction.dz), "terms": []}
+    for number, term in enumerate(point.terms):
+        rows = [moved(term.state[i], lambda i=i, term=term: term.move[i]) for i in range(4)]
+        e = term.curved[0] + step * term.curved[1] if term.curved else 0.0
+        state["terms"].append((*rows, e, term.t * (1 + step * direction.dt[number] if direction else 1)))
+    for name, slacks in (("limits", point.limits), ("budgets", point.budgets)):
+        if slacks:
+            state[name] = slacks.slack + step * slacks.d_slack, slacks.lam + step * slacks.d_lam
+    state["nu"] = point.limits.nu + step * point.limits.d_nu if point.limits else np.zeros(0)
+    return state
+
+
+def conditions(point, form, state, targets):
+    """Every optimality condition, as it is stated and before any elimination."""
+    z, (room, prices), found = state["z"], state["budgets"], []
+    balance = -prices @ point.budgets.costs - (0 if form.cost is None else form.cost)
+    spent, targets = point.budgets.costs @ z + room - point.budgets.limits, iter(targets)
+    for term, given, (u, v, z_u, z_v, e, t) in zip(point.terms, form.terms, state["terms"], strict=True):
+        (a, c), alpha, budget = given.measure.tilt, 1 / given.measure.p, given.measure.budget
+        price = 1 if budget == OBJECTIVE else prices[budget]
+        s, g, y = a * u + c * v, (z_u + z_v) / (a + c), (a * z_v - c * z_u) / (a + c)
+        balance = balance + y @ given.A
+        found += [given.b - given.A @ z - (u - v + e), u * z_u - next(targets), v * z_v - next(targets)]
+        if term.has_size:
+            kappa, value = alpha * np.log(price * term.rate) - (1 - alpha) * np.log(t), term.rate * t
+            found.append([np.log(s @ g / (price * term.rate * t))])
+        else:
+            kappa = term.law.kappa + alpha * np.log(price / price.real)
+            value = s @ g / price / given.measure.degree
+        found.append(alpha * np.log(g) - (1 - alpha) * np.log(s) - kappa)
+        if given.knee is not None:
+            found.append(e * price * term.rate / given.knee - y)
+            value = value + term.rate * e @ (e / given.knee) / 2
+        spent = spent + value * (np.arange(len(prices)) == budget)
+    if point.limits:
+        slack, lam = state["limits"]
+        balance = balance - lam @ form.G - state["nu"] @ form.E
+        found += [form.G @ z + slack - form.h, form.E @ z - form.f, slack * lam - next(targets)]
+    proximal = point.proximity * point.mu * (z - point.z)
+    return np.concatenate([*found, balance - proximal, spent, room * prices - next(targets)])
+
+
+def complementarity_targets(point, mu, second):
+    pairs = [(1, term.move[i], term.move[i + 2]) for term in point.terms for i in (0, 1)]
+    pairs += [(slacks.weight, slacks.d_slack, slacks.d_lam) for slacks in (point.limits, point.budgets) if slacks]
+    return [weight * mu - second * primal * dual for weight, primal, dual in pairs]
+
+
+@pytest.mark.parametrize(("objective", "bounds", "constraints"), PROBLEMS.values(), ids=PROBLEMS)
+def test_predictor_and_corrector_solve_the_full_system(objective, bounds, constraints):
     with np.errstate(all="ignore"):
-        problem = normalise(Prepared(check_problem(*noisy(15, 3), p, **keywords)))
-        point, form = Point(problem, float(p)), problem.explicit()
+        problem = normalise(Prepared(assemble(objective, bounds, constraints).problem), Attempt(), 1e-8)
+        point, form = Point(problem), problem.explicit()
         point.advance(Step(0.0, 0.0), None)
         first = point.direction(0.3 * point.mu)
         point.advance(Step(*[0.5 * min(1, first.longest_primal, first.longest_dual)] * 2), first)
 
-        products = [0, 0, 0]
         for mu, second in ((0.0, 0.0), (0.1 * point.mu, 1.0)):
-            expected = full_direction(point, form, mu, products)
+            targets = complementarity_targets(point, mu, second)
             direction = point.direction(mu, second, correct=True)
-            of_limits = (point.limits.d_slack, point.limits.d_lam) if point.limits else (form.h, form.h)
-            found = np.concatenate([direction.dz, *point.move, *of_limits, [direction.dt]])
-            np.testing.assert_allclose(found, expected, atol=1e-9 * np.abs(expected).max())
-            du, dv, dz_u, dz_v = point.move
-            products = [du * dz_u, dv * dz_v, of_limits[0] * of_limits[1]]
-
-
-@pytest.mark.parametrize(("system", "form"), [(DenseSystem(), np.asarray), (SparseSystem(), sp.csr_array)])
-def test_both_systems_solve_the_same_matrix(system, form):
-    rng = np.random.default_rng(0)
-    for _ in range(2):  # the second update reuses the sparse ordering
-        A, rhs, weights = rng.normal(size=(100, 70)), rng.normal(size=70), rng.random(6)
-        G = np.vstack([np.eye(70)[:5], np.ones(70)])
-        x = system.update(form(A.T @ A), form(G), weights)(rhs)
-        np.testing.assert_allclose((A.T @ A + G.T * weights @ G) @ x, rhs, atol=1e-10)
+            along = conditions(point, form, variables(point, direction, 1e-30j), targets)
+            np.testing.assert_allclose(1e30 * along.imag, -along.real, atol=1e-9 * np.abs(along.real).max())

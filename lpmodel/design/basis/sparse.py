@@ -26,6 +26,8 @@ _SMALL_PIVOT = 1e-8
 # A component with more dependent columns than this, as in a wide design, is left to the factorisations' jitter.
 _MOST_REPLACED = 64
 _MOST_PASSES = 8
+# Rows are left as they are up to this far from the median size, so that what is orthogonal here is so for the solvers.
+_UNEVEN = 30.0
 _MOST_GROWTH = 1e3
 
 
@@ -78,7 +80,9 @@ def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
     logs, counts = np.bincount(rows.indices, np.log(np.abs(rows.data)), n), np.bincount(rows.indices, minlength=n)
     first = 1 / powers_of_two(np.exp(logs / np.maximum(counts, 1)))
     rows = scale_columns(rows[np.diff(rows.indptr) > 0], first)
-    rows = scale_rows(rows, 1 / powers_of_two(lengths(rows, axis=1)))
+    sizes = lengths(rows, axis=1)
+    sizes /= np.median(sizes)
+    rows = scale_rows(rows, 1 / powers_of_two(sizes / np.clip(sizes, 1 / _UNEVEN, _UNEVEN)))
     second = 1 / powers_of_two(lengths(rows, axis=0))
     rows.sort_indices()
     return scale_columns(rows, second), first * second
@@ -178,4 +182,8 @@ def _shortened(
         solved = equations.solve(np.zeros(len(loose)), rows @ (x[loose] / size))
         shorter = x.copy()
         shorter[loose] = size * solved.z
-    return shorter if solved.error < 1e-12 and norms @ np.abs(shorter) <= _MOST_GROWTH * (norms @ np.abs(x)) else x
+    return (
+        shorter
+        if (rows is None or solved.error < 1e-12) and norms @ np.abs(shorter) <= _MOST_GROWTH * (norms @ np.abs(x))
+        else x
+    )

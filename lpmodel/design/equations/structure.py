@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
+from ...dependencies import installed
 from ...kernels.sparse import column_counts
 from ...memory import limit_bytes
 from ...problem.kinds import SparseMatrix
@@ -106,7 +107,7 @@ class Structure:
             return least
         cost = self._within_envelope + np.array(least)
         if (cost[0] > rival and cost[0] > _NEGLIGIBLE_TIME) or 8 * cost[1] > limit_bytes() / 4:
-            cost = np.minimum(cost, self._with_least_degree + np.array(least))
+            cost = np.minimum(cost, self._well_ordered + np.array(least))
         return Cost(*cost)
 
     @cached_property
@@ -131,17 +132,32 @@ class Structure:
         return self._factor_cost(np.cumsum(np.bincount(first, minlength=len(place)) - 1.0))
 
     @cached_property
-    def _with_least_degree(self) -> np.ndarray:
-        """SuperLU gives its minimum-degree ordering with an incomplete factorisation that keeps nothing."""
+    def _well_ordered(self) -> np.ndarray:
+        """QDLDL keeps its own ordering to itself until it has factored. A good one was within 40% of its fill."""
         K = self._core[0]
         if not K.shape[0]:
             return self._factor_cost(np.zeros(0))
-        dominant = (1e-9 * pattern(K) + sp.eye_array(K.shape[0])).tocsc()
-        options = {"SymmetricMode": True}
-        place = spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c
-        order = np.argsort(place)
+        order = _by_dissection(K) if installed("pymetis") else _by_least_degree(K)
         K = K[order][:, order]
-        return self._factor_cost(column_counts(K.indptr, K.indices, limit_bytes() / 8))
+        return self._factor_cost(1.2 * column_counts(K.indptr, K.indices, limit_bytes() / 8))
+
+
+def _by_dissection(K: SparseMatrix) -> np.ndarray:
+    """METIS takes about linear time, however much fill there is."""
+    import pymetis
+
+    graph = (sp.triu(K, 1) + sp.tril(K, -1)).tocsr()
+    if not graph.nnz:
+        return np.arange(K.shape[0])
+    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])
+
+
+def _by_least_degree(K: SparseMatrix) -> np.ndarray:
+    """SuperLU gives its ordering with an incomplete factorisation that keeps nothing. It is slow if the fill is huge."""
+    dominant, options = (1e-9 * pattern(K) + sp.eye_array(K.shape[0])).tocsc(), {"SymmetricMode": True}
+    return np.argsort(
+        spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c
+    )
 
 
 def _narrowed(K: SparseMatrix) -> tuple[np.ndarray, int]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ...kernels.norms import largest
 from ...problem.kinds import Matrix
 from ..matrices import Mixed, inverse
 from .dense import DenseFactors, InBasis, accurate_root
@@ -43,8 +44,9 @@ class Equations:
         self, weights: np.ndarray, H: np.ndarray | None = None, diagonal: float = 0.0, in_basis: InBasis | None = None
     ) -> None:
         """Factor anew. `in_basis(T)` sums TᵀHT from the rows."""
-        self._weights, self._diagonal, k = np.where(self._equal, np.inf, weights), diagonal, self._M.shape[1]
-        self._compliance = inverse(self._weights)
+        self._diagonal, k = diagonal, self._M.shape[1]
+        self._weights = np.where(self._equal, np.inf, weights) if len(weights) else weights
+        self._compliance = inverse(self._weights) if len(weights) else weights
         if self._sparse is not None:
             self._solve = self._sparse.factor(diagonal, self._weights)
             return
@@ -112,7 +114,7 @@ class Equations:
 
 
 def _top(values: np.ndarray) -> float:
-    return float(np.abs(values).max(initial=1e-300))
+    return max(largest(values), 1e-300)
 
 
 def _sparse_factors(M: Matrix, equal: np.ndarray) -> "SparseFactors":

@@ -37,6 +37,12 @@ class Budgets(Slacks):
             if term.measure.budget != OBJECTIVE:
                 rows[term.measure.budget] += term.design.rows.m
         super().__init__(rows / 2, np.ones(len(rows)), rows)
+        self.without_costs = [budget._replace(cost=None) for budget in problem.budgets]
+
+    def measure(self, z: np.ndarray, of_terms: np.ndarray) -> tuple[float, float]:
+        """The worst relative excess, and what the costs add up to at their prices."""
+        spent = of_terms + self.costs @ z
+        return ((spent - self.limits) / np.maximum(self.weight, spent)).max(), self.reported @ (self.costs @ z)
 
 
 class Borders:
@@ -46,6 +52,9 @@ class Borders:
         self._problem, self._terms, self._budgets = problem, terms, budgets
         self._sized = [number for number, term in enumerate(terms) if term.has_size]
         count, sizes = len(self._sized) + len(budgets.lam), len(self._sized)
+        self._count = count
+        if not count:
+            return
         # dkappa = kappas @ unknowns, and the equations read
         # of_masses @ (changes of the masses) + direct @ unknowns + of_z @ dz = fixed, before the slacks' targets.
         self._kappas, self._of_masses = np.zeros((len(terms), count)), np.zeros((count, len(terms)))
@@ -99,7 +108,7 @@ class Borders:
     def complete(self, plain: Solved, mu: float, second: float) -> Bordered:
         """The direction, from the one in which no size and no price changes."""
         terms, sizes = len(self._terms), len(self._sized)
-        if not len(self._fixed):
+        if not self._count:
             return Bordered(plain.z, plain.forces, np.zeros(terms), np.zeros(terms), np.zeros(0))
         dz, forces, rows, matrix = self._eliminated
         constants = np.array([term.right_side.constant @ (1.0, mu) for term in self._terms])

@@ -26,6 +26,7 @@ _DEEP_INSIDE = 1e-3
 # Each time the certificate is not satisfied, the target is cut by this factor; but only so many times.
 _TIGHTENING, _MOST_REJECTIONS = 30.0, 3
 _LEAST_TARGET = 2e-15
+_SHORT_STEP, _MOST_SHORT_STEPS = 1e-2, 3
 # So far from the origin nothing is left of b, and the objective is probably unbounded.
 _OUT_OF_REACH = 1e16
 
@@ -36,10 +37,10 @@ class _Best:
     def __init__(self, point: Point, target: float) -> None:
         self.point, self.target = point, target
         self.error, self.age, self.exact = np.inf, 0, False
-        self.candidate = Candidate(point.z)
+        self.candidate, self._short_steps = Candidate(point.z), 0
         self._least_violation, self._idle, self._polishing, self._rejections = np.inf, 0, 0, 0
 
-    def consider(self, progress: Progress, final_power: bool) -> float:
+    def consider(self, progress: Progress, length: float, final_power: bool) -> float:
         """Keep the current point if it is better, and return its error."""
         primal, problem = _VIOLATION_WEIGHT * progress.violation, self.point.problem
         # Beside a cost, zero is not the least that the objective can be.
@@ -52,8 +53,10 @@ class _Best:
         ):
             error = self.target
         self.age += 1
-        # While nothing is proven the gap reads 1, and the latest point is the best guess.
-        if error < self.error or (self.error > 0.1 and error < np.inf):
+        # While nothing is proven the gap reads 1, and the latest point is the best guess, unless the steps have died.
+        self._short_steps = self._short_steps + 1 if length < _SHORT_STEP else 0
+        alive = error < np.inf and self._short_steps < _MOST_SHORT_STEPS
+        if error < self.error * (1.0 if alive else 0.5) or (self.error > 0.1 and alive):
             self.candidate, self.error, self.age = self.point.snapshot(), error, 0
         # While a limit is broken, the gap may well grow on the way to mending it.
         mending = self.target < primal < 0.9 * self._least_violation
@@ -118,9 +121,9 @@ def iterate(
         Status.ITERATION_LIMIT,
     )
     certify = problem.placement is not None and (power is None or power == problem.p)
-    progress = point.advance(Step(0.0, 0.0), None)
+    progress, step = point.advance(Step(0.0, 0.0), None), Step(1.0, 1.0)
     for iteration in range(method.most_iterations + 1):
-        error = best.consider(progress, power is None or power == point.terms[0].p)
+        error = best.consider(progress, step.primal, power is None or power == point.terms[0].p)
         if finish and error <= max(best.target, _CROSSOVER_GAP) and not best.exact:
             vertex, finish = finish(best.candidate), None
             if vertex is not None:

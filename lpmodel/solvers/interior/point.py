@@ -59,10 +59,11 @@ class Point:
             Limits(problem, rows, problem.terms[0].width / 2 if problem.lone else 0.5) if problem.has_limits else None
         )
         self.budgets = Budgets(problem)
-        self._count = max(2 * rows + self.budgets.count + (self.limits.count if self.limits else 0), 1)
+        self._slacks = [slacks for slacks in (self.budgets if problem.budgets else None, self.limits) if slacks]
+        self._count = max(2 * rows + sum(slacks.count for slacks in self._slacks), 1)
         one_sided = any(term.measure.quantile in (0, 1) for term in problem.terms)
         open_ended = problem.has_limits or problem.budgets or problem.cost is not None or one_sided
-        self._proximity = _PROXIMITY / problem.reach**2 if open_ended else 0.0
+        self.proximity = _PROXIMITY / problem.reach**2 if open_ended else 0.0
 
     @property
     def is_linear(self) -> bool:
@@ -89,7 +90,7 @@ class Point:
         if direction is not None:
             self.z = self.z + step.primal * direction.dz
         self.complementarity = 0.0
-        for slacks in (self.budgets, self.limits) if self.limits else (self.budgets,):
+        for slacks in self._slacks:
             slacks.advance(*step)
             self.complementarity += slacks.slack @ slacks.lam
         for number, term in enumerate(self.terms):
@@ -100,31 +101,37 @@ class Point:
         return self._measure()
 
     def _measure(self) -> Progress:
-        problem, budgets, z = self.problem, self.budgets, self.z
-        measures, duals = [term.law.measure for term in self.terms], []
-        cost = np.zeros(problem.k) if problem.cost is None else problem.cost
-        totals = np.append(budgets.costs @ z, 0.0)  # what each budget spends, and last the objective's terms
-        level, defect = budgets.reported @ totals[:-1], -cost - budgets.reported @ budgets.costs
-        terms, violation = norm(defect), 0.0
+        problem, z = self.problem, self.z
+        measures = [term.law.measure for term in self.terms]
+        duals = [DualSize(term.sums.dual_size.value, term.sums.curvature) for term in self.terms]
+        totals = [0.0] * (len(problem.budgets) + 1)  # what each budget's terms spend, and last the objective's
+        cost, level, violation = 0.0 if problem.cost is None else problem.cost @ z, 0.0, 0.0
+        defect = -self._costs(self.budgets.reported)
+        terms = norm(defect)
         for term, measure in zip(self.terms, measures, strict=True):
             totals[term.budget] += measure.value(term.sums.size.value)
-            duals.append(DualSize(term.sums.dual_size.value, term.sums.curvature))
             level, defect = level + term.sums.level, defect + term.design.lower(term.sums.product)
             terms += problem.frame.column_length * term.sums.length.value
         if self.limits:
             violation, spent, pull, pull_size = self.limits.measure(z)
             level, defect, terms = level - spent, defect - pull, terms + pull_size
-        violation = max(
-            violation, ((totals[:-1] - budgets.limits) / np.maximum(budgets.weight, totals[:-1])).max(initial=0.0)
-        )
-        magnitude = totals[-1] + abs(cost @ z + problem.cost_offset)
-        self._mass = sum(term.sums.mass for term in self.terms) + abs(cost @ z + problem.cost_offset)
+        if problem.budgets:
+            exceeded, paid = self.budgets.measure(z, np.array(totals[:-1]))
+            violation, level = max(violation, exceeded), level + paid
+        magnitude = totals[-1] + abs(cost + problem.cost_offset)
+        self._mass = sum(term.sums.mass for term in self.terms) + abs(cost + problem.cost_offset)
         # Multipliers that overshoot beside a cost prove nothing, but show how far the end is once they are scaled back.
-        budgets_alone = [budget._replace(cost=None) for budget in problem.budgets]
-        bound = lower_bound(measures, duals, level, budgets_alone, budgets.reported, problem.lone, False).value
+        bound = lower_bound(
+            measures, duals, level, self.budgets.without_costs, self.budgets.reported, problem.lone, False
+        ).value
         gap = min(abs(totals[-1] - bound) / magnitude, 1.0) if magnitude else 1.0
         infeasibility = norm(defect) / terms if terms else 0.0
-        return Progress(float(totals[-1] + cost @ z), float(magnitude), float(gap), float(infeasibility), violation)
+        return Progress(float(totals[-1] + cost), float(magnitude), float(gap), float(infeasibility), violation)
+
+    def _costs(self, prices: np.ndarray) -> np.ndarray:
+        """The slope of all linear parts."""
+        of_budgets = prices @ self.budgets.costs
+        return of_budgets if self.problem.cost is None else of_budgets + self.problem.cost
 
     def _factor(self) -> Borders:
         def in_basis(T: np.ndarray) -> np.ndarray:
@@ -132,7 +139,7 @@ class Point:
 
         weights = self.limits.lam / self.limits.slack if self.limits else None
         grams = [term.sums.gram for term in self.terms]
-        self.problem.frame.update(grams, weights, self._proximity * (self.mu or 1.0), in_basis)
+        self.problem.frame.update(grams, weights, self.proximity * (self.mu or 1.0), in_basis)
         return Borders(self.problem, self.terms, self.budgets, self.z)
 
     def collect_right_side(self, second: float) -> None:
@@ -144,7 +151,7 @@ class Point:
         """The Newton direction towards complementarity μ. With `correct`, also collect its corrector's right side."""
         problem, limits, budgets, target = self.problem, self.limits, self.budgets, (float(mu), float(second))
         borders = self._borders = self._borders or self._factor()
-        rhs = -budgets.lam @ budgets.costs - (0.0 if problem.cost is None else problem.cost)
+        rhs = -self._costs(budgets.lam)
         for term in self.terms:
             rhs = rhs + term.design.lower((1.0, mu) @ term.right_side.product)
         plain = (

@@ -13,7 +13,7 @@ from ...certificate.claim import Split
 from ...design.blocks import Unformed
 from ...design.rows import Vector
 from ...normalise.normalised import Term
-from ...problem.problem import OBJECTIVE
+from ...problem.problem import OBJECTIVE, Measure
 from . import sweeps
 from .sweeps import Law
 
@@ -26,10 +26,10 @@ class TermState:
         self.budget = term.measure.budget
         self._alone = lone and self.budget == OBJECTIVE
         self.state, self.move = tuple(rows.vector() for _ in range(5)), tuple(rows.vector() for _ in range(4))
-        self._curved = tuple(rows.vector() for _ in range(2 * len(term.knee)))
+        self.curved = tuple(rows.vector() for _ in range(2 * len(term.knee)))
         self.y, self._spare_y = rows.vector(), rows.vector()
         self._slope = 1.0 if self._alone else 1 / term.width
-        vectors = {"read": [term.b, term.knee], "write": [self.state, self.move, self._curved]}
+        vectors = {"read": [term.b, term.knee], "write": [self.state, self.move, self.curved]}
         mass = rows.sweep(sweeps.start, term.width, self._slope, self._shape, **vectors)
         self.t = term.width * (mass / (self._slope * term.width)) ** (1 / p)
         # The multipliers of a lone norm have any scale. Up to p = 2 it is solved as its loss, which is simpler; beyond
@@ -43,7 +43,11 @@ class TermState:
 
     @property
     def _shape(self) -> tuple[float, float, float]:
-        return self.alpha, *self.term.measure._replace(p=self.p).tilt
+        return self.alpha, *self._measure.tilt
+
+    @property
+    def _measure(self) -> Measure:
+        return self.term.measure if self.p == self.term.measure.p else self.term.measure._replace(p=self.p)
 
     def _kappa(self, price: float) -> float:
         if self.has_size:
@@ -56,15 +60,13 @@ class TermState:
         """Take the step, in which t changes by the share dt, and collect the sums of the new point."""
         self.t *= 1 + step[0] * dt
         coupled = self.has_size or self.budget != OBJECTIVE
-        self.law = Law(
-            self.term.measure._replace(p=self.p), self._shape, self._kappa(price), price * self.rate, coupled
-        )
-        vectors = {"read": [self.term.knee, self.move], "write": [self.state, self._curved, self.y]}
+        self.law = Law(self._measure, self._shape, self._kappa(price), price * self.rate, coupled)
+        vectors = {"read": [self.term.knee, self.move], "write": [self.state, self.curved, self.y]}
         self.sums: sweeps.Sums = self.design.rows.sweep(sweeps.advance, tuple(step), self.law, **vectors)
         self.right_side = self.sums.right_side
 
     def collect_right_side(self, second: float) -> None:
-        read = [self.term.knee, self.move, self._curved, self.state]
+        read = [self.term.knee, self.move, self.curved, self.state]
         self.right_side = self.design.rows.sweep(sweeps.right_side, second, self.law, read=read)
 
     def expand(
@@ -75,14 +77,14 @@ class TermState:
         kept = (
             (forces, gram.weights) if forces is not None and isinstance(gram, Unformed) and gram.weights.all() else ()
         )
-        vectors = {"read": [self.term.knee, kept, self.state], "write": [self.move, self._curved]}
+        vectors = {"read": [self.term.knee, kept, self.state], "write": [self.move, self.curved]}
         small = self.design.lift(dz), float(dkappa), target, correct, self.law
         largest, products, corrector = self.design.rows.sweep(sweeps.expand, *small, **vectors)
         self.right_side = corrector or self.right_side
         return largest.value, products
 
     def gram_in(self, T: np.ndarray) -> np.ndarray:
-        return self.design.in_basis(T).sweep(sweeps.gram, self.law, read=[self.term.knee, self._curved, self.state])
+        return self.design.in_basis(T).sweep(sweeps.gram, self.law, read=[self.term.knee, self.curved, self.state])
 
     def imbalance(self) -> float:
         """Σ s·g·|log(g/gradient)|."""
