@@ -9,13 +9,15 @@ from . import backends, driver
 from .certificate import Verdict
 from .design.blocks import Block
 from .design.executors import rows_of
+from .design.matrices import inverse
 from .design.precise import Precise
 from .design.prepared import Prepared
-from .design.residuals import residuals_of
+from .design.residuals import dual_size_of, residuals_of
 from .design.threads import single_threaded_blas
 from .driver import report
 from .problem import inputs
 from .problem.assembly import Assembly, assemble, counts
+from .problem.problem import Term
 from .problem.terms import Objective, Summand
 from .result import Record, Solution, TermResult
 from .solvers.contract import checked_monitor
@@ -99,7 +101,20 @@ def _multipliers(assembly: Assembly, verdict: Verdict) -> tuple[np.ndarray, tupl
     of_bounds, of_linear = verdict.point.prepared.unstack(slope * proof.multipliers)
     pairs = zip(proof.prices, assembly.limit_slopes, strict=True)
     found = [*of_linear, *(np.array([-slope * price * of_limit if price else 0.0]) for price, of_limit in pairs)]
-    return of_bounds, tuple(found[i] for i in np.argsort(assembly.problem.places))
+    in_order = [found[i] for i in np.argsort(assembly.problem.places)]
+    for place, terms in assembly.vanishing.items():
+        in_order[place] = _of_vanishing(terms, in_order[place])
+    return of_bounds, tuple(in_order)
+
+
+def _of_vanishing(terms: list[Term], of_rows: np.ndarray) -> np.ndarray:
+    """The derivative with respect to a limit of zero: finite for a norm, and infinite for a smooth loss."""
+    price = 0.0
+    for term, y in zip(terms, np.split(of_rows, np.cumsum([len(term.b) for term in terms])[:-1]), strict=True):
+        size = dual_size_of(y if term.scale is None else y * inverse(term.scale), term.measure).value
+        smooth = term.measure.degree > 1 or term.knee is not None
+        price = max(price, np.inf if smooth and size else size / term.measure.rate)
+    return np.array([-price])
 
 
 def _terms(objective: Objective, verdict: Verdict) -> tuple[TermResult, ...]:

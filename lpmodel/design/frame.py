@@ -18,7 +18,6 @@ from .equations.dense import InBasis
 from .matrices import Mixed, stacked
 from .rows import Rows
 
-
 _NOTHING = np.zeros(0)
 
 

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import Backend
-from ..certificate import Evaluation, Verdict
+from ..certificate import Evaluation
 from ..certificate.verdict import MOST_EXCUSED
 from ..design.blocks import Block
-from ..design.coordinates import Coordinates
 from ..design.precise import Precise
 from ..design.prepared import Prepared
 from ..design.rows import rowless
 from ..normalise import Attempt, normalise
 from ..normalise.normalised import finite_or_zero
-from ..result import Status
 from ..solvers.contract import Monitor
+from .outcome import Outcome
+from .snapping import nudged
+
+Diagnose = Callable[[Outcome], np.ndarray | None]
 
 # Centring on a point this many times larger than the answer leaves that many roundings in it.
 _DISTANT = 1e3
@@ -29,21 +31,6 @@ _LUCK = 1e3
 # Roundings by which inequalities are tightened so that a rounded x meets them; and by which they are eased when they
 # meet in a single point, which the rounding of the user's own numbers may have pushed them past.
 _INWARDS, _OUTWARDS = 0.5, -16.0
-
-
-class Outcome(NamedTuple):
-    verdict: Verdict
-    stopped: Status  # how the backend ended, which is the status unless the verdict is optimal
-    note: str
-    backend: str
-    coordinates: Coordinates
-    scale: float
-    origin: np.ndarray
-    point: Precise  # x before it was rounded
-
-    @property
-    def status(self) -> Status:
-        return Status.OPTIMAL if self.verdict.optimal else self.stopped
 
 
 class Run(NamedTuple):
@@ -59,7 +46,7 @@ class Run(NamedTuple):
         problem = normalise(self.prepared, attempt, self.tol)
         self.monitor.report, self.monitor.tol = problem.reported, aim or self.tol
         candidate, place = self.backend.solve(problem, self.monitor, **self.options), problem.place
-        return Outcome(
+        outcome = Outcome(
             problem.verdict(candidate),
             self.monitor.limit_reached() or candidate.stopped,
             candidate.note,
@@ -69,8 +56,9 @@ class Run(NamedTuple):
             place.origin.high,
             place.point(finite_or_zero(candidate.z)),
         )
+        return outcome if outcome.verdict.optimal or self.monitor.limit_reached() else nudged(outcome)
 
-    def with_restarts(self, first: Attempt, diagnose: Callable[[Outcome], np.ndarray | None] | None = None) -> Outcome:
+    def with_restarts(self, first: Attempt, diagnose: Diagnose | None = None) -> Outcome:
         """`diagnose` is shown a first outcome that is not optimal. It may raise, or give a feasible point."""
         best = latest = self.once(first)
         if best.verdict.optimal:

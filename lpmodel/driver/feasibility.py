@@ -1,19 +1,16 @@
 """Prove that limits contradict each other, by bounding from below how far they must be broken."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..design.matrices import as_sparse, inverse, lengths, powers_of_two, scale_columns, stacked
+from ..design.matrices import as_sparse, inverse, lengths, powers_of_two, scale_columns, scale_rows, stacked
 from ..design.precise import EPS
 from ..design.prepared import Prepared
 from ..errors import InfeasibleError
 from ..problem.problem import Measure, Problem, Term
 from ..text import listing
-from .attempts import Outcome
-
-Solve = Callable[[Problem], Outcome]
+from .outcome import Solve
 
 # A contradiction of fewer roundings than this is one that the user's own arithmetic may have made.
 _ROUNDINGS = 64
@@ -47,7 +44,7 @@ def _within_linear_limits(prepared: Prepared, solve: Solve) -> np.ndarray | None
     ):
         weights = np.zeros(count + len(lower))
         np.add.at(weights, count + np.r_[below, above], proof.duals[0] / scale)
-        weights[:count] = np.abs(proof.multipliers) / (lengths(A * scale[:, None], axis=0) + 1e-300)[prepared.bounded]
+        weights[:count] = np.abs(proof.multipliers) / (lengths(scale_rows(A, scale), axis=0) + 1e-300)[prepared.bounded]
         raise InfeasibleError(
             f"no coefficients satisfy {_together(_names(prepared, weights > _INVOLVED * weights.max()))}"
         )

@@ -5,8 +5,6 @@ become limits on the ray. The steepest ray in a box is then one more problem for
 the rows that it holds at zero are put there to 27 digits, and everything is measured again.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..certificate import Evaluation
@@ -21,7 +19,7 @@ from ..memory import limit_bytes
 from ..problem.kinds import Matrix
 from ..problem.problem import OBJECTIVE, Budget, Constraint, Problem, Term
 from ..text import listing
-from .attempts import Outcome
+from .outcome import Solve
 
 # A row of unit length that the unit ray moves by less than this is meant to stay at zero.
 _TIGHT = 1e-7
@@ -29,7 +27,7 @@ _MOST_REFINEMENTS = 12
 _FEW_COLUMNS = 2000
 
 
-def refuse_if_unbounded(prepared: Prepared, solve: Callable[[Problem], Outcome]) -> None:
+def refuse_if_unbounded(prepared: Prepared, solve: Solve) -> None:
     """Raise `UnboundedError` if a ray proves it. The problem must be known to have a feasible point."""
     problem = prepared.problem
     if 8 * 4 * sum(data.rows.m * data.rows.n for data in prepared.terms if not data.rows.local) > limit_bytes():

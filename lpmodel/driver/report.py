@@ -20,7 +20,7 @@ from ..problem.problem import times_power_of_two
 from ..result import Status
 from ..solvers.contract import Monitor
 from ..text import listing
-from .attempts import Outcome
+from .outcome import Outcome
 
 # A column is named if it has this share of the largest part in a cancellation.
 _INVOLVED = 1e-3

@@ -4,7 +4,7 @@ An interior-point method only comes close, and where many solutions are equally 
 moved point is judged by the proof that is already there.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,14 +12,13 @@ import numpy as np
 
 from ..certificate import Evaluation, Verdict
 from ..design.coordinates import cost_rows
-from ..design.matrices import as_sparse, entry_counts, single_entries, stacked
+from ..design.matrices import as_sparse, entry_counts, inverse, single_entries, stacked
+from ..design.precise import EPS
 from ..design.prepared import Prepared
 from ..problem import inputs
 from ..problem.checking import identity
 from ..problem.problem import Constraint, Measure, Problem, Term
-from .attempts import Outcome
-
-Solve = Callable[[Problem], Outcome]
+from .outcome import Outcome, Solve
 
 # Distances from a bound or a kink, in steps that move the residuals by their own size. At a gap of 1e-9, a distance
 # times its multiplier is 1e-9 too, so the first of these tells the small ones from the large; the others are tried
@@ -38,13 +37,20 @@ class Kinks(NamedTuple):
     whole: bool  # whether the term has no other rows
 
 
+def nudged(outcome: Outcome) -> Outcome:
+    """For an unproven point. An optimum at which all terms vanish has no relative gap until it is met exactly."""
+    kinks = list(_kinks(outcome.coordinates.prepared, smooth_too=True))
+    return outcome._replace(verdict=_to_nearest(outcome, kinks, None)[0])
+
+
 def snapped(outcome: Outcome, solve: Solve) -> Outcome:
+    """For a proven point."""
     prepared = outcome.coordinates.prepared
     if prepared.problem.plain and not inputs.is_sparse(prepared.problem.terms[0].A):
         return outcome
     kinks = list(_kinks(prepared))
     verdict, held = _to_nearest(outcome, kinks, solve)
-    if verdict.optimal and (x := _to_vertex(prepared, kinks, verdict.x, held, solve)) is not None:
+    if not verdict.is_exact and (x := _to_vertex(prepared, kinks, verdict.x, held, solve)) is not None:
         verdict = moved if (moved := _judged(verdict, x)).optimal else verdict
     return outcome._replace(verdict=verdict)
 
@@ -53,11 +59,11 @@ def _judged(verdict: Verdict, x: np.ndarray) -> Verdict:
     return verdict.at(Evaluation.at(verdict.point.prepared, x, verdict.tol))
 
 
-def _kinks(prepared: Prepared) -> Iterator[Kinks]:
+def _kinks(prepared: Prepared, smooth_too: bool = False) -> Iterator[Kinks]:
     for number, (data, measure) in enumerate(zip(prepared.terms, prepared.measures, strict=True)):
         A, scale = data.term.A, data.term.scale
         may_have = inputs.is_sparse(A) or (data.rows.may_copy and entry_counts(A[:_SAMPLED_ROWS]).max() <= 1)
-        if measure.degree == 1 and not data.knee and may_have:
+        if may_have and (smooth_too or (measure.degree == 1 and not data.knee)):
             rows, columns, values = single_entries(data.sparse)
             counted = slice(None) if scale is None else scale[rows] > 0
             places, whole = data.term.b[rows] / values + 0.0, data.sparse.nnz == len(rows)
@@ -65,18 +71,21 @@ def _kinks(prepared: Prepared) -> Iterator[Kinks]:
                 yield Kinks(number, columns[counted], places[counted], measure.p > 1, whole)
 
 
-def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve) -> tuple[Verdict, np.ndarray]:
+def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve | None) -> tuple[Verdict, np.ndarray]:
     """The verdict with as many coefficients moved as its proof allows, and which those are."""
     verdict, problem = outcome.verdict, outcome.verdict.problem
-    tried = verdict.x
+    tried, steps = verdict.x, outcome.scale * outcome.coordinates.reach
+    # What moves the first term by less than its rounding is close too.
+    norms = outcome.coordinates.prepared.terms[0].columns.norms if problem.terms else np.zeros(problem.n)
+    unseen = EPS * (norms @ np.abs(verdict.x)) * inverse(norms)
     for close in _CLOSE:
-        x, held = _nearest(problem, kinks, verdict.x, close * outcome.scale * outcome.coordinates.reach)
+        x, held = _nearest(problem, kinks, verdict.x, np.maximum(close * steps, unseen))
         if np.array_equal(x, verdict.x):
             return verdict, held
         if np.array_equal(x, tried):
             continue
         tried, moved = x, _judged(verdict, x)
-        if not moved.optimal and verdict.optimal and close == _CLOSE[0] and not held.all():
+        if solve and not moved.optimal and close == _CLOSE[0] and not held.all():
             # The others must follow, to keep an equality or a residual at zero.
             fixed = replace(problem, lower=np.where(held, x, problem.lower), upper=np.where(held, x, problem.upper))
             moved = _judged(verdict, solve(fixed).verdict.x)

@@ -15,8 +15,9 @@ from ..normalise import Attempt
 from ..problem import inputs
 from ..problem.problem import OBJECTIVE, Problem
 from ..solvers.contract import Monitor
-from .attempts import Outcome, Run, better
+from .attempts import Diagnose, Run, better
 from .feasibility import feasible_point
+from .outcome import Outcome, Solve
 from .rays import refuse_if_unbounded
 from .snapping import snapped
 
@@ -41,7 +42,6 @@ def solve(
     run = Run(prepared, backend, monitor, options, problem.tolerance(monitor.tol))
 
     def aside(other: Problem) -> Outcome:
-        """Solve a problem that serves this one, in silence and with our own method."""
         helper = Run(
             Prepared(other, prepared), BACKENDS["specialized"], Monitor(1e-8, time_limit=monitor.seconds_left), {}, 1e-8
         )
@@ -61,12 +61,12 @@ def solve(
     if problem.constraints and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n):
         inside()
     best = _with_weak_if_needed(run, Attempt(x0, with_weak=with_weak, rivals=_rivals(prepared, aside)), diagnose)
-    if backend.ours and (backend.name == "auto" or not best.verdict.optimal) and not monitor.limit_reached():
+    if backend.name == "auto" and best.verdict.optimal and not monitor.limit_reached():
         best = snapped(best, aside)
     return best
 
 
-def _with_weak_if_needed(run: Run, attempt: Attempt, diagnose: Any) -> Outcome:
+def _with_weak_if_needed(run: Run, attempt: Attempt, diagnose: Diagnose | None) -> Outcome:
     """Leave out the directions that are null only to rounding, unless they turn out to matter."""
     best = run.with_restarts(attempt, diagnose)
     verdict, problem = best.verdict, run.prepared.problem
@@ -77,18 +77,22 @@ def _with_weak_if_needed(run: Run, attempt: Attempt, diagnose: Any) -> Outcome:
     unbounded = best._replace(verdict=verdict.with_proof(verdict.proof.withdrawn()))
     if run.monitor.limit_reached():
         return unbounded
-    full = run.with_restarts(attempt._replace(with_weak=True))
-    if not verdict.proof.followed and verdict.feasible:
-        # Limits tie the residuals down, so a t-ratio cannot tell. The gain that it stands for can.
-        count, freedom = best.coordinates.left_out.shape[1], max(run.prepared.m - full.coordinates.frame.k, 1)
-        chance = max(np.sqrt(1 + threshold(count, freedom) ** 2 / freedom), _LEAST_CHANCE)
-        gain = verdict.with_proof(full.verdict.proof).shortfall / verdict.point.magnitude
-        if gain <= 1 - chance**-problem.root and not full.verdict.value < verdict.value:
-            return best
-    return better(unbounded, full)
+    attempt = attempt._replace(with_weak=True)
+    if not verdict.proof.followed and verdict.feasible and _gains_only_by_chance(best, run.once(attempt)):
+        return best
+    return better(unbounded, run.with_restarts(attempt))
 
 
-def _rivals(prepared: Prepared, aside: Any) -> tuple[np.ndarray, ...]:
+def _gains_only_by_chance(without: Outcome, full: Outcome) -> bool:
+    """Limits tie the residuals down, so a t-ratio cannot tell whether they follow. The gain that it stands for can."""
+    verdict, prepared = without.verdict, without.coordinates.prepared
+    count, freedom = without.coordinates.left_out.shape[1], max(prepared.m - full.coordinates.frame.k, 1)
+    chance = max(np.sqrt(1 + threshold(count, freedom) ** 2 / freedom), _LEAST_CHANCE)
+    gain = verdict.with_proof(full.verdict.proof).shortfall / np.float64(verdict.point.magnitude)
+    return bool(gain <= 1 - chance**-prepared.problem.root and not full.verdict.optimal)
+
+
+def _rivals(prepared: Prepared, aside: Solve) -> tuple[np.ndarray, ...]:
     """For a steep loss among other terms, the points that minimise it alone: freely, and with penalties held at zero."""
     problem = prepared.problem
     aims = [term for term in problem.terms if term.measure.budget == OBJECTIVE]

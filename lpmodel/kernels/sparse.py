@@ -58,3 +58,15 @@ def column_counts(starts: np.ndarray, columns: np.ndarray, most: float) -> np.nd
         if total > most:
             break
     return counts
+
+
+@exact_kernel
+def independent_set(starts: np.ndarray, columns: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Nodes of a symmetric pattern of which no two are linked, taken greedily from `order`."""
+    chosen, blocked = np.zeros(len(starts) - 1, np.bool_), np.zeros(len(starts) - 1, np.bool_)
+    for j in order:
+        if not blocked[j]:
+            chosen[j] = True
+            for place in range(starts[j], starts[j + 1]):
+                blocked[columns[place]] = True
+    return chosen

@@ -25,7 +25,7 @@ _NARROWEST = 1e6
 # A limit this many times further off than its terms and the residuals reach is left out of a first attempt.
 _FAR = 1e4
 # log₂ of the most by which a term's weighted columns may outweigh the first term's, and of the least share that a
-# term must have in some column. Less would hide the directions that only it sees behind the rounding of the others.
+# term must have in some column that it shares. Less would hide the directions that only it sees behind the rounding of the others.
 _MOST_STRENGTH, _LEAST_SHARE = 200.0, -40.0
 _LARGEST_EXPONENT = 990.0
 
@@ -152,7 +152,8 @@ def _in_range(prepared: Prepared, log_relative: np.ndarray) -> np.ndarray:
     even = strengths[0] - strengths
     log_relative = np.clip(log_relative, even - _MOST_STRENGTH, even + _MOST_STRENGTH)
     weighted = logs + log_relative[:, None]
-    shares = np.where(logs > -_LARGEST_EXPONENT, weighted - weighted.max(axis=0), -np.inf).max(axis=1)
+    shared = (logs > -_LARGEST_EXPONENT) & ((logs > -_LARGEST_EXPONENT).sum(axis=0) > 1)
+    shares = np.where(shared, weighted - weighted.max(axis=0), -np.inf).max(axis=1)
     faint = np.isfinite(shares) & (shares < _LEAST_SHARE)
     # The first term's weight stays 1, since it sets the scale.
     faint[0] = False

@@ -17,6 +17,7 @@ class Assembly(NamedTuple):
 
     problem: Problem
     limit_slopes: tuple[float, ...]
+    vanishing: dict[int, list[Term]]  # by place: terms limited to zero, which became linear constraints on their rows
 
 
 def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> Assembly:
@@ -30,7 +31,7 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
     terms, cost = _split(objective, n, OBJECTIVE)
     linear: dict[int, Constraint] = {}
     budgets: dict[int, Budget] = {}
-    slopes = []
+    slopes, vanishing = [], {}
     for place, item in enumerate(given):
         name = f"constraints[{place}]"
         if isinstance(item, Objective):
@@ -48,6 +49,9 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
             row = np.zeros(n) if spent_cost is None else spent_cost
             linear[place] = Constraint(row[None], np.full(1, low), np.full(1, high))
             continue
+        if high == 0 and spent_cost is None and not any(inputs.is_dask(term.b) for term in spent):
+            linear[place], vanishing[place] = _vanishing(spent), spent
+            continue
         budget, slope = Budget(item.limit, spent_cost), 1.0
         if len(spent) == 1 and spent_cost is None:  # a limit on a loss is one on its norm, which is better scaled
             measure = spent[0].measure
@@ -60,7 +64,24 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
     problem = Problem(
         n, tuple(terms), lower, upper, tuple(linear.values()), cost, tuple(budgets.values()), 1.0, (*linear, *budgets)
     )
-    return Assembly(as_norm_if_lone(problem), tuple(slopes))
+    return Assembly(as_norm_if_lone(problem), tuple(slopes), vanishing)
+
+
+def _vanishing(terms: list[Term]) -> Constraint:
+    """A limit of zero has no interior, and says that the residuals vanish on each side that counts."""
+    import scipy.sparse as sp
+
+    lower, upper = [], []
+    for term in terms:
+        inputs.require_finite(term.A, f"A of {term.name}")
+        counted, (above, below) = (
+            np.ones(len(term.b), dtype=bool) if term.scale is None else term.scale > 0,
+            term.measure.tilt,
+        )
+        lower.append(np.where(counted & (above > 0), term.b, -np.inf))
+        upper.append(np.where(counted & (below > 0), term.b, np.inf))
+    matrix = sp.vstack([sp.csr_array(term.A, dtype=np.float64) for term in terms], format="csr")
+    return Constraint(matrix, np.concatenate(lower), np.concatenate(upper))
 
 
 def counts(summand: Summand) -> bool:

@@ -7,7 +7,7 @@ from problems import INF
 from scipy.optimize import LinearConstraint, isotonic_regression, linprog, nnls
 
 import lpmodel
-from lpmodel.design.equations import Equations, planning, sparse
+from lpmodel.design.equations import Equations, condensed, pivoted, planning, wide
 from lpmodel.design.equations.structure import Cost, Structure
 from lpmodel.design.layout import Layout
 from lpmodel.design.matrices import Mixed
@@ -15,11 +15,12 @@ from lpmodel.design.prepared import Prepared
 from lpmodel.problem.checking import check_fit
 
 KINDS = {
-    "banded": sparse.Banded,
-    "condensed": sparse.Condensed,
-    "general": sparse.General,
-    "set aside": sparse.SetAside,
-    "wide": lambda structure: sparse.Wide(structure.linking_rows.toarray()),
+    "banded": pivoted.Banded,
+    "condensed": condensed.Condensed,
+    "dense tail": condensed.DenseTail,
+    "general": pivoted.General,
+    "set aside": pivoted.SetAside,
+    "wide": lambda structure: wide.Wide(structure.linking_rows.toarray()),
 }
 
 
@@ -48,7 +49,7 @@ def test_each_solves_the_augmented_system_with_stiff_rows(kind, monkeypatch):
 
 def test_a_zero_pivot_is_noticed_on_refactoring_too():
     M = sp.csr_array([[1.0, 1.0]])
-    fresh, used = (sparse.Condensed(Structure(M, np.zeros(1, dtype=bool))) for _ in range(2))
+    fresh, used = (condensed.Condensed(Structure(M, np.zeros(1, dtype=bool))) for _ in range(2))
     assert not fresh.decompose(np.zeros(2), np.ones(1), np.zeros(0))
     assert used.decompose(np.ones(2), np.ones(1), np.zeros(0))
     assert not used.decompose(np.zeros(2), np.ones(1), np.zeros(0))

@@ -138,7 +138,7 @@ def test_fill_that_cannot_fit_is_refused_before_factoring(monkeypatch):
     edges = nodes[rng.integers(0, n, 4 * n)] - nodes[rng.integers(0, n, 4 * n)]
     monkeypatch.setattr(memory, "_machine_bytes", lambda: memory._held_bytes()[1] + 2e8)
     monkeypatch.delattr("qdldl.Solver")
-    with pytest.raises(lpmodel.InputError, match="Factoring a sparse problem with .* columns and .* entries"):
+    with pytest.raises(lpmodel.InputError, match=r"Factoring a sparse problem with .* columns and .* entries"):
         lpmodel.fit(edges, rng.normal(size=4 * n), 1.5)
 
 

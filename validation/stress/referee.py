@@ -219,7 +219,14 @@ def _allowance(point: Point) -> float:
     rounding = point.cost_of_errors([ROUNDINGS * EPS * term.row_terms(point.x) for term in point.terms])
     if point.is_exact():
         return TOL * point.size + max(rounding, sum(map(abs, point.values)))
-    return TOL * point.size + min(rounding, MOST_EXCUSED * point.size)
+    # In a sum, a term with data of its own may be fitted exactly while the others are not.
+    parts = zip(point.terms, point.residuals, point.values, strict=True)
+    exact = [
+        value
+        for term, r, value in parts
+        if term.kind != "linear" and term.b.any() and _is_exact(term, r, point.x, EXACT_IN_SPREAD, ROUNDINGS)
+    ]
+    return TOL * point.size + min(rounding, MOST_EXCUSED * point.size) + (sum(exact) if len(point.terms) > 1 else 0)
 
 
 def _misreported(claim: Claim, point: Point) -> Iterator[Objection]:

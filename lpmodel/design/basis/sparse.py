@@ -14,9 +14,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ...problem.kinds import SparseMatrix
 from ..equations import Equations
-from ..equations.planning import require_room
-from ..equations.sparse import JITTER, Condensed
-from ..equations.structure import Structure
+from ..equations.factorisation import JITTER
+from ..equations.planning import require_room, symmetric_plan
+from ..equations.structure import Structure, is_wide
 from ..matrices import inverse, lengths, powers_of_two, row_numbers, scale_columns, scale_rows
 from ..precise import Precise, pattern, product
 from .basis import EXACTLY_NULL, Basis, rank_threshold
@@ -45,7 +45,9 @@ def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free
     n = len(free)
     kept, groups = free.copy(), {kind: [] for kind in ("strong", "weak", "null")}  # type: ignore[var-annotated]
     unresolved = 0
-    if len(loose) > 1:
+    live_rows = np.flatnonzero(np.diff(stack.indptr))
+    wide = len(loose) > _MOST_REPLACED + len(live_rows) and is_wide(len(live_rows), len(loose))
+    if len(loose) > 1 and not wide:
         rows, units = _evened(stack)
         dependent, long_rows = _small_pivots(rows)
         of_rows, of_columns = _components(rows)
@@ -62,15 +64,13 @@ def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free
     plain = sp.eye_array(n, format="csr")[:, np.flatnonzero(kept)]
     strong = _side_by_side([Precise(plain, 0 * plain), *groups["strong"]], n)
     idle = _side_by_side(groups["null"] + groups["weak"], n).high
-    shorten = (
-        partial(_shortened, stack if unresolved else None, loose, idle, norms) if unresolved or idle.shape[1] else None
-    )
     rank = strong.shape[1] - unresolved
-    if unresolved and stack.shape[0] < len(loose):  # the smaller side has few dependent columns
-        across = stack.T.tocsr()
-        live = lengths(across, axis=0) > 0
-        other = sparse_basis(across[:, np.flatnonzero(live)], np.flatnonzero(live), np.ones(len(live)), live)
+    if wide or (unresolved and len(live_rows) < len(loose)):  # the other side has few dependent columns
+        everything = np.ones(len(live_rows), dtype=bool)
+        other = sparse_basis(stack[live_rows].T.tocsr(), np.flatnonzero(everything), 1.0 * everything, everything)
         rank = int(free.sum()) - len(loose) + other.rank
+    whole = stack if wide or unresolved else None
+    shorten = None if whole is None and not idle.shape[1] else partial(_shortened, whole, loose, idle, norms)
     return Basis(strong, _side_by_side(groups["weak"], n), plain.shape[1], rank, norms, shorten=shorten)
 
 
@@ -93,15 +93,15 @@ def _small_pivots(rows: SparseMatrix) -> tuple[np.ndarray, int]:
     long = Structure(rows, np.zeros(rows.shape[0], dtype=bool)).long
     short = rows[~long]
     structure = Structure(short, np.zeros(short.shape[0], dtype=bool))
-    structure.long = np.zeros(short.shape[0], dtype=bool)
-    require_room(structure.condensed_cost(np.inf), structure)
-    factor, alone = Condensed(structure), short[~structure.linking].power(2).sum(axis=0)
+    structure.bordering = np.zeros(short.shape[0], dtype=bool)
+    cost, symmetric = symmetric_plan(structure)
+    require_room(cost, structure)
+    factor, alone = symmetric(structure), short[~structure.linking].power(2).sum(axis=0)
 
     def pivots(jitter: float) -> np.ndarray:
         if not factor.decompose(alone + jitter, np.ones(factor.rows.shape[0]), np.zeros(0)):
             return np.zeros(rows.shape[1])
-        _, diagonal, order = factor.solver.factors()
-        return diagonal[np.argsort(order)]
+        return factor.pivots()
 
     # The pivot of a dependent column is the jitter times the size of its combination; the others hardly move with it.
     coarse, fine = pivots(10 * JITTER), pivots(JITTER)

@@ -8,15 +8,20 @@ import numpy as np
 from ...memory import limit_bytes, require_memory
 from ...problem.kinds import Matrix
 from ..matrices import Mixed, as_dense, as_sparse, single_entries, stacked
+from .condensed import Condensed, DenseTail
 from .dense import Solve
-from .sparse import Banded, Condensed, Factorisation, General, SetAside, Wide
+from .factorisation import Factorisation
+from .pivoted import Banded, General, SetAside
 from .structure import Cost, Structure
+from .wide import Wide
 
 Maker = Callable[[Structure], Factorisation]
 
 _MOST_SET_ASIDE = 64
 # Pivoting was seen to fill about this many times more than an ordering for a symmetric factor.
 _PIVOTED_FILL = 8
+# With more memory than this for each entry the factor is mostly fill, and pivoting would take minutes.
+_MOST_FILL = 100
 
 
 class Plan(NamedTuple):
@@ -30,10 +35,17 @@ def plan(structure: Structure, rival: float = np.inf) -> Plan:
     banded, wide = structure.banded_cost(), structure.wide_cost()
     if (banded.time <= wide.time and banded.time < np.inf) or not structure.linking.any():
         return Plan(banded, Banded)
-    condensed = structure.condensed_cost(min(rival, wide.time))
+    condensed, symmetric = symmetric_plan(structure, min(rival, wide.time))
     if wide.time < condensed.time:
         return Plan(wide, lambda chosen: Wide(chosen.linking_rows.toarray()), General)
-    return Plan(condensed, Condensed, SetAside if 0 < structure.long.sum() <= _MOST_SET_ASIDE else General)
+    return Plan(condensed, symmetric, SetAside if 0 < structure.long.sum() <= _MOST_SET_ASIDE else General)
+
+
+def symmetric_plan(structure: Structure, rival: float = np.inf) -> tuple[Cost, type[Condensed]]:
+    tail = structure.dense_tail_cost(rival)
+    tail = tail if 8 * tail.doubles < limit_bytes() and not structure.independent.all() else Cost(np.inf, np.inf)
+    sparse = structure.condensed_cost(min(rival, tail.time))
+    return (tail, DenseTail) if tail.time < sparse.time else (sparse, Condensed)
 
 
 def require_room(cost: Cost, structure: Structure) -> None:
@@ -66,7 +78,8 @@ class SparseFactors:
             cost, first, sturdier = plan(self._structure)
             require_room(cost, self._structure)
             self._linking, self._factorisation = self._structure.linking, first(self._structure)
-            self._sturdier = sturdier if 8 * _PIVOTED_FILL * cost.doubles < limit_bytes() else None
+            affordable = 8 * _PIVOTED_FILL * cost.doubles < limit_bytes() and cost.doubles < _MOST_FILL * M.nnz + 1e6
+            self._sturdier = sturdier if affordable else None
         single = single_entries(thin)
         self._single = tuple(part[~equal[single[0]]] for part in single)
 
@@ -74,8 +87,12 @@ class SparseFactors:
         """Move on to a sturdier factorisation, if there is one that fits in memory."""
         if self._sturdier is None:
             return False
-        self._factorisation, self._sturdier = self._sturdier(self._structure), None
+        self._first, self._factorisation, self._sturdier = self._factorisation, self._sturdier(self._structure), None
         return True
+
+    def go_back(self) -> None:
+        """The sturdier one was no better, so the fault is the system's."""
+        self._factorisation = self._first
 
     def factor(self, diagonal: float, weights: np.ndarray) -> Solve:
         (rows, columns, values), linking, n = self._single, self._linking, self._n

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
 from ...dependencies import installed
-from ...kernels.sparse import column_counts
+from ...kernels.sparse import column_counts, independent_set
 from ...memory import limit_bytes
 from ...problem.kinds import SparseMatrix
 from ..precise import pattern
@@ -21,6 +21,10 @@ DENSE_TIME, _BANDED_TIME, _SPARSE_TIME, _TIME_PER_ENTRY = 0.05, 0.4, 0.8, 30.0
 _NEGLIGIBLE_TIME = 2e6
 # Beyond this half width, pivoting within a band is slower than a sparse factorisation with a better ordering.
 _WIDEST_BAND = 32
+
+
+def is_wide(rows: int, columns: int) -> bool:
+    return 3 * rows <= 2 * columns
 
 
 class Cost(NamedTuple):
@@ -42,7 +46,12 @@ class Structure:
 
     @cached_property
     def bordering(self) -> np.ndarray:
-        """The rows that are not summed into MᵀDM: the equalities, and rows so long that they would fill it."""
+        """The rows that are not summed into MᵀDM: the equalities, and rows so long that they would fill it.
+
+        In a wide system none are, which leaves the ordering free to factor the rows' side.
+        """
+        if is_wide(int(self.linking.sum()), self.n):
+            return self.linking
         return self.linking & (self.equal | self.long)
 
     @cached_property
@@ -90,6 +99,23 @@ class Structure:
         if k >= self.n:
             return Cost(np.inf, np.inf)
         return Cost(DENSE_TIME * (k * k * self.n / 2 + k**3) + 2 * k * self.n, 3 * k * self.n + 20 * k * k)
+
+    @cached_property
+    def independent(self) -> np.ndarray:
+        """Columns that make a diagonal block of the condensed system, marked among all its unknowns."""
+        K = self.condensed
+        return independent_set(K.indptr, K.indices, np.argsort(np.diff(K.indptr)[: self.n], kind="stable"))
+
+    def dense_tail_cost(self, rival: float) -> Cost:
+        least = self.least_condensed_cost()
+        if least.time >= rival or 8 * least.doubles > limit_bytes():
+            return Cost(np.inf, np.inf)
+        links, tail = (
+            np.diff(self.condensed.indptr)[self.independent].astype(np.float64),
+            float((~self.independent).sum()),
+        )
+        time = DENSE_TIME * tail**3 / 3 + _SPARSE_TIME * (links @ links + 8 * tail**2)
+        return Cost(least.time + time, least.doubles + 4 * tail**2)
 
     def least_condensed_cost(self) -> Cost:
         """What forming the matrix costs, before any fill."""

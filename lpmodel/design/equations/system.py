@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _MOST_REFINEMENTS, _MOST_IDLE = 20, 3
 # Relative residuals: one that is not worth refining, and one for which a sturdier factorisation is tried.
 _ACCURATE, _INACCURATE = 1e-13, 1e-8
+# A sturdier factorisation is slower, and is kept only if it is this many times more accurate.
+_WORTHWHILE = 10.0
 # Rounding leaves a residual of eps times the unknowns, so a right side counts as at least this share of them.
 _SLIGHT = 1e-3
 
@@ -69,9 +71,13 @@ class Equations:
             return Solved(lapack.dpotrs(self._root, rhs)[0] if len(self._root) else 0 * rhs, np.zeros(0))
         target = np.zeros(m) if target is None else target
         best = self._refined(rhs, target)
-        while not best.accurate and self._sparse is not None and self._sparse.fall_back():
-            self._solve = self._sparse.factor(self._diagonal, self._weights)
-            best = min(best, self._refined(rhs, target), key=lambda solved: solved.error)
+        if not best.accurate and self._sparse is not None and self._sparse.fall_back():
+            first, self._solve = self._solve, self._sparse.factor(self._diagonal, self._weights)
+            second = self._refined(rhs, target)
+            if second.error < best.error / _WORTHWHILE:
+                return second
+            self._solve = first
+            self._sparse.go_back()
         return best
 
     def _times(self, z: np.ndarray, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,15 +7,24 @@ from functools import partial
 
 from ...errors import InputError
 from ...normalise import Normalised
+from ...result import Status
 from ..contract import Candidate, Monitor
 from ..simplex import finish_on_vertex, has_vertices
 from .loop import iterate
 from .methods import METHODS
 from .point import Point
 
+# The method crawls if the limits' multipliers start far below their optimum, as those of high differences do. It then
+# starts again from deeper inside.
+_STARTS = (1.0, 1e4, 1e8)
+
 
 def solve(problem: Normalised, monitor: Monitor, *, method: str = "predictor-corrector") -> Candidate:
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(map(repr, METHODS))}")
     finish = partial(finish_on_vertex, problem, monitor) if has_vertices(problem) else None
-    return iterate(Point(problem), METHODS[method](), monitor, finish)
+    for mu in _STARTS:
+        found = iterate(Point(problem, mu=mu), METHODS[method](), monitor, finish, impatient=mu < _STARTS[-1])
+        if found.stopped is not Status.FAILED:
+            break
+    return found

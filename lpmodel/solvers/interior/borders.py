@@ -25,9 +25,9 @@ class Bordered(NamedTuple):
 
 
 class Budgets(Slacks):
-    """spent + slack = limit, with the price as the slack's multiplier. Each starts at the price 1."""
+    """spent + slack = limit, with the price as the slack's multiplier."""
 
-    def __init__(self, problem: Normalised) -> None:
+    def __init__(self, problem: Normalised, price: float) -> None:
         self.limits = np.array([budget.limit for budget in problem.budgets])
         self.costs = np.array([np.zeros(problem.k) if b.cost is None else b.cost for b in problem.budgets]).reshape(
             len(self.limits), problem.k
@@ -36,7 +36,7 @@ class Budgets(Slacks):
         for term in problem.terms:
             if term.measure.budget != OBJECTIVE:
                 rows[term.measure.budget] += term.design.rows.m
-        super().__init__(rows / 2, np.ones(len(rows)), rows)
+        super().__init__(rows / 2, np.full(len(rows), price), rows)
         self.without_costs = [budget._replace(cost=None) for budget in problem.budgets]
 
     def measure(self, z: np.ndarray, of_terms: np.ndarray) -> tuple[float, float]:

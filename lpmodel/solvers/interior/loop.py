@@ -27,6 +27,8 @@ _DEEP_INSIDE = 1e-3
 _TIGHTENING, _MOST_REJECTIONS = 30.0, 3
 _LEAST_TARGET = 2e-15
 _SHORT_STEP, _MOST_SHORT_STEPS = 1e-2, 3
+# Crawling: this many steps in a row leave this share of the limits' violation.
+_CRAWL_STEPS, _CRAWL_LEFT = 6, 0.25
 # So far from the origin nothing is left of b, and the objective is probably unbounded.
 _OUT_OF_REACH = 1e16
 
@@ -37,7 +39,8 @@ class _Best:
     def __init__(self, point: Point, target: float) -> None:
         self.point, self.target = point, target
         self.error, self.age, self.exact = np.inf, 0, False
-        self.candidate, self._short_steps = Candidate(point.z), 0
+        self.candidate, self._broken = Candidate(point.z), False
+        self._lengths: list[float] = []
         self._least_violation, self._idle, self._polishing, self._rejections = np.inf, 0, 0, 0
 
     def consider(self, progress: Progress, length: float, final_power: bool) -> float:
@@ -53,9 +56,10 @@ class _Best:
         ):
             error = self.target
         self.age += 1
+        self._broken = primal > self.target
+        self._lengths.append(length)
         # While nothing is proven the gap reads 1, and the latest point is the best guess, unless the steps have died.
-        self._short_steps = self._short_steps + 1 if length < _SHORT_STEP else 0
-        alive = error < np.inf and self._short_steps < _MOST_SHORT_STEPS
+        alive = error < np.inf and max(self._lengths[-_MOST_SHORT_STEPS:]) >= _SHORT_STEP
         if error < self.error * (1.0 if alive else 0.5) or (self.error > 0.1 and alive):
             self.candidate, self.error, self.age = self.point.snapshot(), error, 0
         # While a limit is broken, the gap may well grow on the way to mending it.
@@ -95,6 +99,12 @@ class _Best:
         return self.error <= 5 * self.target
 
     @property
+    def crawls(self) -> bool:
+        """Whether limits are still broken, and the last steps together have hardly mended that."""
+        recent = self._lengths[-_CRAWL_STEPS:]
+        return self._broken and len(recent) == _CRAWL_STEPS and np.prod(1 - np.array(recent)) > _CRAWL_LEFT
+
+    @property
     def stale(self) -> bool:
         return self._idle > (_FINAL_PATIENCE if self.error < 1e-11 or self._rejections else _PATIENCE)
 
@@ -108,12 +118,17 @@ def _diverges(point: Point) -> bool:
 
 
 def iterate(
-    point: Point, method: Method, monitor: Monitor, finish: Finish | None = None, power: float | None = None
+    point: Point,
+    method: Method,
+    monitor: Monitor,
+    finish: Finish | None = None,
+    power: float | None = None,
+    impatient: bool = False,
 ) -> Candidate:
     """Run `method` until the gap is closed, a limit is reached, or progress stops. Returns the best point.
 
     `finish` is offered the first nearly optimal point. `power` is the exponent at which a method that changes the
-    first term's will end.
+    first term's will end. If `impatient`, it stops as `Status.FAILED` when it crawls towards the limits.
     """
     problem, best, stopped = (
         point.problem,
@@ -130,6 +145,9 @@ def iterate(
                 return vertex
         if best.is_final(certify) or not error < np.inf or best.stale or _diverges(point):
             stopped = Status.INACCURATE
+            break
+        if impatient and best.crawls and not monitor.limit_reached():
+            stopped = Status.FAILED
             break
         if (limit := monitor.limit_reached()) or iteration == method.most_iterations:
             stopped = limit or stopped

@@ -16,6 +16,8 @@ from .term import TermState
 
 # Along a direction that only one-sided rows see, the barrier alone would push z off to infinity.
 _PROXIMITY = 1e-2
+# Nor does a term hold z back against rounding if it is this much wider than the others.
+_FAINT = 1e4
 
 
 class Progress(NamedTuple):
@@ -48,21 +50,27 @@ class Direction:
 
 
 class Point:
-    """`first_power` is the exponent to start the first term with, if that is not its own."""
+    """`first_power` is the exponent to start the first term with, if that is not its own.
 
-    def __init__(self, problem: Normalised, first_power: float | None = None) -> None:
+    A larger `mu` widens the objective's rows, and raises the multipliers of the limits to match.
+    """
+
+    def __init__(self, problem: Normalised, first_power: float | None = None, mu: float = 1.0) -> None:
         self.problem, self.z = problem, np.zeros(problem.k)
         powers = [first_power if first_power and not i else term.measure.p for i, term in enumerate(problem.terms)]
-        self.terms = [TermState(term, p, problem.lone) for term, p in zip(problem.terms, powers, strict=True)]
+        self.terms = [TermState(term, p, problem.lone, mu) for term, p in zip(problem.terms, powers, strict=True)]
         rows = sum(term.design.rows.m for term in problem.terms)
         self.limits = (
-            Limits(problem, rows, problem.terms[0].width / 2 if problem.lone else 0.5) if problem.has_limits else None
+            Limits(problem, rows, mu * (problem.terms[0].width if problem.lone else 1.0) / 2)
+            if problem.has_limits
+            else None
         )
-        self.budgets = Budgets(problem)
+        self.budgets = Budgets(problem, mu)
         self._slacks = [slacks for slacks in (self.budgets if problem.budgets else None, self.limits) if slacks]
         self._count = max(2 * rows + sum(slacks.count for slacks in self._slacks), 1)
         one_sided = any(term.measure.quantile in (0, 1) for term in problem.terms)
-        open_ended = problem.has_limits or problem.budgets or problem.cost is not None or one_sided
+        faint = any(term.width > _FAINT for term in problem.terms)
+        open_ended = faint or problem.has_limits or problem.budgets or problem.cost is not None or one_sided
         self.proximity = _PROXIMITY / problem.reach**2 if open_ended else 0.0
 
     @property

@@ -19,19 +19,23 @@ from .sweeps import Law
 
 
 class TermState:
-    """`p` is the exponent being minimised, which a method may change between iterations if the term is no budget's."""
+    """`p` is the exponent being minimised, which a method may change between iterations if the term is no budget's.
 
-    def __init__(self, term: Term, p: float, lone: bool) -> None:
+    Each row starts with about the mass `mu`.
+    """
+
+    def __init__(self, term: Term, p: float, lone: bool, mu: float) -> None:
         self.term, self.p, self.design, rows = term, p, term.design, term.design.rows
         self.budget = term.measure.budget
         self._alone = lone and self.budget == OBJECTIVE
         self.state, self.move = tuple(rows.vector() for _ in range(5)), tuple(rows.vector() for _ in range(4))
         self.curved = tuple(rows.vector() for _ in range(2 * len(term.knee)))
         self.y, self._spare_y = rows.vector(), rows.vector()
-        self._slope = 1.0 if self._alone else 1 / term.width
+        self._width = width = term.width * (1.0 if self.budget != OBJECTIVE else mu ** (1 / term.measure.degree))
+        slope = 1.0 if self._alone else mu / width
         vectors = {"read": [term.b, term.knee], "write": [self.state, self.move, self.curved]}
-        mass = rows.sweep(sweeps.start, term.width, self._slope, self._shape, **vectors)
-        self.t = term.width * (mass / (self._slope * term.width)) ** (1 / p)
+        mass = rows.sweep(sweeps.start, width, slope, self._shape, **vectors)
+        self.t = width * (mass / (slope * width)) ** (1 / p)
         # The multipliers of a lone norm have any scale. Up to p = 2 it is solved as its loss, which is simpler; beyond
         # that the gradient of a loss would have to travel through p times as many orders of magnitude as the residuals.
         self.rate = mass / self.t if self._alone else term.measure.rate
@@ -53,7 +57,7 @@ class TermState:
         if self.has_size:
             return self.alpha * np.log(price * self.rate) - (1 - self.alpha) * np.log(self.t)
         if self._alone:
-            return -(1 - self.alpha) * np.log(self.term.width)
+            return -(1 - self.alpha) * np.log(self._width)
         return self.alpha * np.log(price * self.p) + np.log(self.rate)
 
     def advance(self, step: tuple[float, float, float], dt: float, price: float) -> None:

@@ -1,0 +1,31 @@
+"""What one run of a backend comes to."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..certificate import Verdict
+from ..design.coordinates import Coordinates
+from ..design.precise import Precise
+from ..problem.problem import Problem
+from ..result import Status
+
+
+class Outcome(NamedTuple):
+    verdict: Verdict
+    stopped: Status  # how the backend ended, which is the status unless the verdict is optimal
+    note: str
+    backend: str
+    coordinates: Coordinates
+    scale: float
+    origin: np.ndarray
+    point: Precise  # x before it was rounded
+
+    @property
+    def status(self) -> Status:
+        return Status.OPTIMAL if self.verdict.optimal else self.stopped
+
+
+# Solves a problem that serves the user's, in silence and with our own method.
+Solve = Callable[[Problem], Outcome]
