@@ -48,7 +48,7 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Any = None) 
         return Candidate(np.zeros(problem.k))
     model = ConicModel(problem, cp.CLARABEL, {})
     # On a power cone the multipliers are only as accurate as about the square root of Clarabel's tolerance.
-    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), monitor.tol * 1e-4)
+    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), min(monitor.tol, 1e-8) * 1e-4)
     # A limit among the user's settings is for the whole solve, so it allows no second attempt.
     attempts = _ATTEMPTS[:1] if options.keys() & {"max_iter", "time_limit"} else _ATTEMPTS
 
