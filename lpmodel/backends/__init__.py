@@ -58,7 +58,7 @@ def _is_smooth(p: float) -> bool:
 
 
 _SMOOTH: dict[str, Any] = {"takes_p": _is_smooth, "p_range": "1 < p < inf"}
-_ONE_NORM: dict[str, Any] = dict.fromkeys(("takes_limits", "takes_ridge", "takes_sums", "takes_quantile"), False)
+_ONE_NORM: dict[str, Any] = dict.fromkeys(("takes_limits", "takes_sums", "takes_quantile"), False)
 _EXTERNAL: dict[str, Any] = {"ours": False, "takes_dask": False}
 
 BACKENDS = {
@@ -66,13 +66,11 @@ BACKENDS = {
     for backend in (
         Backend("auto", restarts=True),
         Backend("specialized", restarts=True),
-        Backend("gncs", restarts=True, **_SMOOTH, **_ONE_NORM),
-        Backend("irls", **_SMOOTH, **_ONE_NORM),
+        Backend("gncs", restarts=True, takes_ridge=False, **_SMOOTH, **_ONE_NORM),
+        Backend("irls", takes_ridge=False, **_SMOOTH, **_ONE_NORM),
         Backend("fractional", takes_sums=False, takes_quantile=False, **_SMOOTH),
-        Backend("ellipsoid", takes_dask=False, **_ONE_NORM),
-        Backend(
-            "srp", takes_p=lambda p: p == 2, p_range="p = 2", takes_dask=False, **_ONE_NORM | {"takes_ridge": True}
-        ),
+        Backend("ellipsoid", takes_ridge=False, takes_dask=False, **_ONE_NORM),
+        Backend("srp", takes_p=lambda p: p == 2, p_range="p = 2", takes_dask=False, **_ONE_NORM),
         Backend("ipopt", ("pyomo", "cyipopt", "pounce"), **_EXTERNAL),
         Backend("clarabel", ("cvxpy", "clarabel"), **_EXTERNAL),
         Backend("cvxpy", ("cvxpy",), **_EXTERNAL),

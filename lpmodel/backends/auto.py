@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..design.blocks import Block, weighted
+from ..design.sums import total
 from ..normalise import Normalised
 from ..solvers import interior, quasi_newton
 from ..solvers.contract import Candidate, Monitor
@@ -62,7 +63,7 @@ def _least_squares(problem: Normalised, monitor: Monitor) -> Candidate:
     frame, slopes = problem.frame, [2 * term.measure.rate**2 for term in problem.terms]
     frame.update([weighted(gram, slope) for gram, slope in zip(frame.plain_grams, slopes, strict=True)])
     pairs = list(zip(problem.terms, slopes, strict=True))
-    z = frame.solve(sum(slope * t.design.lower(t.design.rows.sweep(_product, read=[t.b])) for t, slope in pairs)).z
+    z = frame.solve(total(slope * t.design.lower(t.design.rows.sweep(_product, read=[t.b])) for t, slope in pairs)).z
     duals = [term.design.rows.vector() for term in problem.terms]
     for (term, slope), y in zip(pairs, duals, strict=True):
         term.design.rows.sweep(_gradient, term.design.lift(z), slope, read=[term.b], write=[y])

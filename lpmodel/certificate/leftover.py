@@ -1,7 +1,7 @@
 """What a defect that is not quite zero may cost the bound: the defect times how far the optimum can be from x.
 
-In the frame that distance is bounded by the terms that grow in every direction. Along a direction that those do not see,
-the defect must vanish to 22 digits, and the optimum is taken to be as far away as float64 could still hold it.
+In the frame that distance is bounded by the terms that grow in every direction. Along a direction that those do not
+see, the defect must vanish to 22 digits, and the optimum is taken to be as far away as float64 could still hold it.
 """
 
 from functools import cached_property
@@ -97,5 +97,5 @@ class Leftover:
 
     def _gram(self, number: int) -> np.ndarray:
         frame = self._coordinates.frame
-        gram, Q = frame.plain_grams[number], frame.designs[number].kept
+        gram, Q = frame.plain_grams[number], np.asarray(frame.designs[number].kept)
         return Q.T @ Q if isinstance(gram, Unformed) else frame.lower_gram(number, gram)

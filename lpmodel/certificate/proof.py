@@ -63,7 +63,10 @@ def defect_of(multipliers: Multipliers) -> Defect:
             parts.append(-transposed_product(cost[None], price))
             terms = terms + np.abs(price.high * cost)
     first = parts[0] if parts else np.zeros(prepared.n)
-    return Defect(sum(parts[1:], first if isinstance(first, Precise) else Precise(first)), terms)
+    defect = first if isinstance(first, Precise) else Precise(first)
+    for part in parts[1:]:
+        defect = defect + part
+    return Defect(defect, terms)
 
 
 def prove(multipliers: Multipliers, tol: float) -> Proof:
@@ -121,7 +124,7 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
         if not (np.isfinite(defect).all() and np.isfinite(noise).all()):
             return np.inf
         error = _ROUNDINGS * noise * (4 * EPS if multipliers.compensated else 1.0)
-        size, charge = norm(defect), leftover.charge(np.abs(defect) + error, noise / EPS + typical)
+        size, charge = float(norm(defect)), leftover.charge(np.abs(defect) + error, noise / EPS + typical)
         clean, affordable = size <= _CLEAN * norm(noise), _affordable(multipliers, tol)
         if (clean and charge <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
             break

@@ -13,7 +13,7 @@ from ..design.coordinates import Coordinates
 from ..design.precise import EPS, Precise
 from ..design.residuals import Knee, unscaled
 from ..design.rows import Vector
-from ..design.sums import conjugate
+from ..design.sums import conjugate, total
 from ..problem.problem import OBJECTIVE, Measure
 from .audit import Audit, Dual, audit_block
 from .evaluation import Evaluation
@@ -99,12 +99,12 @@ class Multipliers:
         measure, audit, point = self.point.measures[number], self.audits[number], self.point
         problem, m = self.prepared.problem, self.prepared.terms[number].rows.m
         if measure.budget == OBJECTIVE:
-            price, total, rigid = 1.0, point.magnitude, problem.cost is not None
+            price, spendable, rigid = 1.0, point.magnitude, problem.cost is not None
         else:
             budget = problem.budgets[measure.budget]
-            total, rigid = max(abs(budget.limit), point.budget_sizes[measure.budget]), budget.cost is not None
+            spendable, rigid = max(abs(budget.limit), point.budget_sizes[measure.budget]), budget.cost is not None
             price = self.prices[measure.budget]
-        natural = measure.degree * self.worth() / measure.size_at(total)
+        natural = float(measure.degree * self.worth() / measure.size_at(spendable))
         natural = max(natural if 0 < natural < np.inf else 0.0, float(audit.dual_norm.value))
         natural *= m ** (-1 / conjugate(measure.p)) / self.coordinates.weights.terms[number]
         boxed = measure.p == 1 and (rigid or (measure.budget == OBJECTIVE and not problem.lone))
@@ -171,7 +171,7 @@ class Multipliers:
 
         def in_basis(T: np.ndarray) -> np.ndarray:
             swept = [pair for pair in zip(frame.designs, weights, strict=True) if pair[0].kept is None]
-            return sum(design.in_basis(T).sweep(_gram, read=[vector]) for design, vector in swept)
+            return total(design.in_basis(T).sweep(_gram, read=[vector]) for design, vector in swept)
 
         self._factored = True
         # A lower price may leave its terms' multipliers too large, so it moves only where nothing else can.

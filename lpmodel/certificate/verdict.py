@@ -44,7 +44,7 @@ class Verdict:
 
     @cached_property
     def violation(self) -> float:
-        """The worst relative violation of a limit; or what the objective gains by all of them, if that is not excused."""
+        """The worst relative violation of a limit; or what the objective gains by them, if that is not excused."""
         point, proof = self.point, self.proof
         worst = limits.violation(point, self.rounding)
         if not 0 < worst <= limits.FEASIBILITY:
@@ -76,7 +76,7 @@ class Verdict:
 
     @cached_property
     def rounding_cost(self) -> float:
-        """What rounding x can cost the objective, through its terms and through the limits that it must keep clear of."""
+        """What rounding x can cost the objective, through its terms and the limits that it must keep clear of."""
         point, proof, x_size = self.point, self.proof, self.rounding.x_size
         prices = times_power_of_two(proof.prices, self._shift)
         total = 0.0

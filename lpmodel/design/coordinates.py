@@ -14,7 +14,17 @@ from .columns import Columns
 from .executors import rows_of
 from .frame import Design, Frame, LimitRows
 from .layout import Layout, is_full
-from .matrices import as_sparse, inverse, lengths, powers_of_two, scale_columns, scale_rows, single_entries, stacked
+from .matrices import (
+    as_dense,
+    as_sparse,
+    inverse,
+    lengths,
+    powers_of_two,
+    scale_columns,
+    scale_rows,
+    single_entries,
+    stacked,
+)
 from .precise import Precise, product, sparse_product
 from .prepared import Prepared, TermRows
 from .rows import LocalRows
@@ -183,12 +193,13 @@ def _sparse_designs(
         *(sp.hstack([getattr(basis.strong, half), getattr(basis.weak, half)], format="csr") for half in ("high", "low"))
     )
 
+    unchanged = basis.strong.high[:, : basis.exact_from].tocsc().indices
+
     def twin(matrix: Matrix, scale: np.ndarray | float) -> Matrix:
         if isinstance(matrix, np.ndarray):
-            plain = matrix[:, T.high[:, : basis.exact_from].tocsc().indices].astype(np.float64, copy=False)
-            combined = product(
-                matrix, Precise(T.high[:, basis.exact_from :].toarray(), T.low[:, basis.exact_from :].toarray())
-            )
+            plain = matrix[:, unchanged].astype(np.float64, copy=False)
+            combinations = T[:, basis.exact_from :]
+            combined = product(matrix, Precise(as_dense(combinations.high), as_dense(combinations.low)))
             return np.hstack([plain, combined.high]) * np.reshape(scale, (-1, 1))
         rows = scale_rows(sparse_product(matrix, T), np.broadcast_to(scale, matrix.shape[0]))
         rows.eliminate_zeros()

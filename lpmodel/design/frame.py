@@ -17,6 +17,7 @@ from .equations import Equations, Solved
 from .equations.dense import InBasis
 from .matrices import Mixed, stacked
 from .rows import Rows
+from .sums import total
 
 _NOTHING = np.zeros(0)
 
@@ -76,6 +77,7 @@ class Frame:
     def _equations(self) -> Equations:
         parts = [design.kept for design in self.designs if design.kept is not None]
         parts += [rows.matrix for rows in (self.costs, self.inequalities, self.equalities) if rows.size]
+        M: Matrix
         if self.sparse and any(isinstance(part, np.ndarray) for part in parts):
             M = Mixed(parts)
         else:
@@ -100,14 +102,14 @@ class Frame:
         cost_weights: np.ndarray | None = None,
     ) -> None:
         """Factor Σ QᵀDQ + GᵀDG + diagonal·I under the equalities. Solves are valid until the next update."""
-        if self.orthogonal:
+        if self.orthogonal and isinstance(grams[0], np.ndarray):
             self._equations.update(_NOTHING, self.lower_gram(0, grams[0]), diagonal, in_basis)
             return
         formed = [self.lower_gram(i, gram) for i, gram in enumerate(grams) if not isinstance(gram, Unformed)]
         weights = [gram.weights for gram in grams if isinstance(gram, Unformed)]
         weights.append(np.zeros(self.costs.size) if cost_weights is None else cost_weights)
         weights += [np.zeros(0) if inequality_weights is None else inequality_weights, np.ones(self.equalities.size)]
-        self._equations.update(np.concatenate(weights), sum(formed) if formed else None, diagonal, in_basis)
+        self._equations.update(np.concatenate(weights), total(formed) if formed else None, diagonal, in_basis)
 
     def solve(self, rhs: np.ndarray, limit_targets: np.ndarray | None = None) -> Solved:
         """`limit_targets` is what the inequalities' and then the equalities' rows should move by."""

@@ -49,7 +49,7 @@ def _sparse_is_quicker(problem: Problem, limits: Constraint) -> bool:
     dense_time = DENSE_TIME * n * n * (_CUBES * n + len(limits.lower))
     for A in matrices:
         counts = entry_counts(A).astype(np.float64)
-        dense_time += DENSE_TIME * n * n * len(counts) if isinstance(A, np.ndarray) else counts @ counts
+        dense_time += DENSE_TIME * n * n * len(counts) if isinstance(A, np.ndarray) else float(counts @ counts)
     if dense_time <= _QUICK:
         return False
     M = stacked([as_sparse(A) for A in (*matrices, limits.matrix)])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..problem.kinds import Matrix, SparseMatrix
+from .sums import total
 
 
 def scale_rows(matrix: Matrix, factors: np.ndarray) -> Matrix:
@@ -91,4 +92,4 @@ class Mixed:
         return np.concatenate([part @ x for part in self.parts])
 
     def transposed_times(self, y: np.ndarray) -> np.ndarray:
-        return sum(part.T @ values for part, values in zip(self.parts, np.split(y, self._ends[:-1]), strict=True))
+        return total(part.T @ values for part, values in zip(self.parts, np.split(y, self._ends[:-1]), strict=True))

@@ -61,7 +61,7 @@ class Precise:
         return transposed_product(self.high, y) + y.high @ self.low
 
 
-def _two_sum(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _two_sum(a: np.ndarray, b: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     total = a + b
     back = total - a
     return total, (a - (total - back)) + (b - back)

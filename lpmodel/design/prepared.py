@@ -45,7 +45,7 @@ class TermRows:
 
 
 class Prepared:
-    """`limits` stacks the bounded coefficients and then the constraints. `sparse` is whether the columns are only scaled."""
+    """`limits` stacks the bounded coefficients and then the constraints. If `sparse`, columns are only scaled."""
 
     def __init__(self, problem: Problem, known: "Prepared | None" = None) -> None:
         """Terms that share their rows with one in `known` are not read again."""
@@ -66,7 +66,7 @@ class Prepared:
             )
         earlier = {id(data.term.b): data for data in known.terms} if known else {}
         with_gram = not self.sparse and self.m + len(self.limits.lower) >= self.n
-        self.terms = [
+        self.terms: list[TermRows] = [
             data if (data := earlier.get(id(term.b))) and data.term.A is term.A else TermRows(term, with_gram)
             for term in problem.terms
         ]

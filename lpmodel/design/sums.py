@@ -1,5 +1,7 @@
 """What a sweep returns. Parts from different blocks are joined with `+`, so each kind defines its own."""
 
+from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -61,3 +63,8 @@ def norm(values: np.ndarray, p: float = 2.0) -> np.float64:
 def conjugate(p: float) -> float:
     """q with 1/p + 1/q = 1."""
     return np.inf if p == 1 else 1.0 if p == np.inf else p / (p - 1)
+
+
+def total(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """The sum of at least one array."""
+    return reduce(np.add, parts)

@@ -10,6 +10,7 @@ import numpy as np
 from ..certificate import Evaluation
 from ..design.basis.basis import EXACTLY_NULL
 from ..design.blocks import Block
+from ..design.coordinates import cost_rows
 from ..design.equations import Equations
 from ..design.matrices import as_dense, as_sparse, lengths, powers_of_two, scale_columns, scale_rows, stacked
 from ..design.precise import EPS, Precise, product
@@ -29,7 +30,6 @@ _FEW_COLUMNS = 2000
 
 def refuse_if_unbounded(prepared: Prepared, solve: Solve) -> None:
     """Raise `UnboundedError` if a ray proves it. The problem must be known to have a feasible point."""
-    problem = prepared.problem
     if 8 * 4 * sum(data.rows.m * data.rows.n for data in prepared.terms if not data.rows.local) > limit_bytes():
         return
     homogeneous, walls = _far_out(prepared)
@@ -41,7 +41,7 @@ def refuse_if_unbounded(prepared: Prepared, solve: Solve) -> None:
     there = Evaluation.at(Prepared(homogeneous), ray, EPS)
     # The ray was rounded once more since it was made exact.
     slopes = sum(m.rate * term.rounding for m, term in zip(there.measures, there.terms, strict=True))
-    falls = there.value + 4 * (slopes + EPS * (there.magnitude + np.abs(problem.cost) @ np.abs(ray))) < 0
+    falls = there.value + 4 * (slopes + EPS * (there.magnitude + np.abs(cost_rows(prepared)[0]) @ np.abs(ray))) < 0
     if falls and (there.spent <= _TIGHT / 4 * there.budget_sizes).all():
         moving = np.flatnonzero(np.abs(ray) > _TIGHT * units)
         names = listing([f"{j} {'rises' if ray[j] > 0 else 'falls'}" for j in moving])
@@ -74,7 +74,7 @@ def _far_out(prepared: Prepared) -> tuple[Problem, Constraint]:
         )
     spending = sorted({term.measure.budget for term in terms} - {OBJECTIVE})
     for number in set(range(len(paid))) - set(spending):
-        walls.append(Constraint(problem.budgets[paid[number]].cost[None], np.full(1, -np.inf), np.zeros(1)))
+        walls.append(Constraint(np.array([problem.budgets[paid[number]].cost]), np.full(1, -np.inf), np.zeros(1)))
     renumbered = {OBJECTIVE: OBJECTIVE} | {old: new for new, old in enumerate(spending)}
     terms = [term._replace(measure=term.measure._replace(budget=renumbered[term.measure.budget])) for term in terms]
     budgets = tuple(Budget(0.0, problem.budgets[paid[number]].cost) for number in spending)

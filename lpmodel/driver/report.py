@@ -63,8 +63,9 @@ def caveat(verdict: Verdict, rank: int | None = None) -> str:
         return ""
     claim = f"rank {rank}" if rank is not None else f"a design with {left_out.shape[1]} direction(s) fewer"
     parts = np.abs(as_dense(scale_rows(left_out.high[:, :_MOST_DIRECTIONS], _column_sizes(verdict))))
+    columns = _columns((parts / parts.max(axis=0)).max(axis=1))
     return (
-        f"{_columns((parts / parts.max(axis=0)).max(axis=1)).capitalize()} depend on each other only to within rounding, "
+        f"{columns.capitalize()} depend on each other only to within rounding, "
         f"so the claim is for {claim}. Drop one of them, or centre them if they carry an offset."
     )
 
@@ -95,9 +96,9 @@ def _reason(outcome: Outcome, monitor: Monitor) -> str:
     if is_beyond_float64(outcome):
         parts = _column_sizes(verdict) * np.abs(outcome.point.high)
         return (
-            f"The best coefficients cannot be held in float64, because the terms of {_columns(parts / parts.max())} cancel each other or b "
-            "beyond its 16 digits. Centre them (subtract a typical time, year or coordinate, also from b), or use "
-            "polyfit. If a few extreme rows far outweigh the others, state those as equality constraints instead."
+            f"The best coefficients cannot be held in float64: the terms of {_columns(parts / parts.max())} cancel "
+            "each other or b beyond its 16 digits. Centre them (subtract a typical time, year or coordinate, also from "
+            "b), or use polyfit. If a few extreme rows far outweigh the others, state those as equality constraints."
         )
     if outcome.note:
         return outcome.note

@@ -93,7 +93,7 @@ def _gains_only_by_chance(without: Outcome, full: Outcome) -> bool:
 
 
 def _rivals(prepared: Prepared, aside: Solve) -> tuple[np.ndarray, ...]:
-    """For a steep loss among other terms, the points that minimise it alone: freely, and with penalties held at zero."""
+    """For a steep loss among other terms, the points that minimise it alone: freely, and with penalties at zero."""
     problem = prepared.problem
     aims = [term for term in problem.terms if term.measure.budget == OBJECTIVE]
     steep = [term for term in aims if term.measure.degree > _STEEP]

@@ -21,7 +21,7 @@ def _fused(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 # a·b + c with a single rounding.
-fma = intrinsic(lambda context, a, b, c: (types.float64(types.float64, types.float64, types.float64), _fused))
+fma: Any = intrinsic(lambda context, a, b, c: (types.float64(types.float64, types.float64, types.float64), _fused))
 
 
 @exact_kernel

@@ -46,7 +46,7 @@ def start(r: np.ndarray, state: Arrays, width: float, slope: float, shape: Shape
 
 @kernel
 def advance(state: Arrays, move: Arrays, y: np.ndarray, step: tuple[float, float, float], shape: Shape) -> None:
-    """Take the (primal, dual) step and write y. If its third part is positive, z is then reset to that μ over u and v."""
+    """Take the (primal, dual) step and write y. A positive third part then resets z to that μ over u and v."""
     u, v, z_u, z_v, _ = state
     du, dv, dz_u, dz_v = move
     (primal, dual, barrier), (_, a, c) = step, shape

@@ -25,7 +25,7 @@ _NARROWEST = 1e6
 # A limit this many times further off than its terms and the residuals reach is left out of a first attempt.
 _FAR = 1e4
 # log₂ of the most by which a term's weighted columns may outweigh the first term's, and of the least share that a
-# term must have in some column that it shares. Less would hide the directions that only it sees behind the rounding of the others.
+# term must have in some column that it shares. Less would hide the directions that only it sees behind rounding.
 _MOST_STRENGTH, _LEAST_SHARE = 200.0, -40.0
 _LARGEST_EXPONENT = 990.0
 

@@ -109,7 +109,8 @@ def _coefficient_count(objective: Objective, bounds: Any, constraints: list[Any]
     lengths += [] if x is None else [inputs.real_array(x, "the given x").size]
     if not lengths or not lengths[0]:
         raise InputError(
-            f"nothing tells how many coefficients {objective} has; give a term its A, or pass b, bounds or x0 as vectors"
+            f"nothing tells how many coefficients {objective} has; give a term its A, "
+            "or pass b, bounds or x0 as vectors"
         )
     return lengths[0]
 

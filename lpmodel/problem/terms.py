@@ -37,7 +37,7 @@ class Summand:
         """The number of coefficients, if this summand tells it."""
         if self.A is not None:
             return int(self.A.shape[1])
-        return next((len(part) for part in (self.b, self.weights, self.sigma) if np.ndim(part)), None)
+        return next((len(part) for part in (self.b, self.weights, self.sigma) if isinstance(part, np.ndarray)), None)
 
     def term(self, n: int) -> Term:
         """The checked form, for any kind but "linear"."""

@@ -49,8 +49,8 @@ def solve(problem: Normalised, monitor: Monitor, *, theta: float | None = None) 
 
 
 def _scalar_ridge(prepared: Prepared) -> float:
-    roots = prepared.terms[1].term.scale if prepared.terms[1:] else ()
-    if len(roots) < prepared.n or roots.min() != roots.max():
+    roots = prepared.terms[1].term.scale if prepared.terms[1:] else None
+    if roots is None or len(roots) < prepared.n or roots.min() != roots.max():
         raise InputError('backend "srp" needs one ridge > 0 for all coefficients; backend="specialized" takes any')
     return float(roots[0]) ** 2
 

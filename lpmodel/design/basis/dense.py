@@ -15,6 +15,7 @@ from ..equations.dense import by_decreasing_size
 from ..matrices import inverse, lengths
 from ..precise import Precise
 from ..rows import Rows
+from ..sums import total
 from .basis import EXACTLY_NULL, Basis, rank_threshold
 
 # Working from the Gram matrix squares the condition number, so this bound costs six digits of a Newton direction.
@@ -71,7 +72,7 @@ def dense_basis(parts: list[Part], free: np.ndarray, shortest: bool) -> Basis:
         nothing = Precise(np.zeros((len(free), 0)))
         return Basis(nothing, nothing, 0, 0, norms)
     if m >= n:
-        gram = sum(part.columns.gram_at(part.weight / norms) for part in parts)
+        gram = total(part.columns.gram_at(part.weight / norms) for part in parts)
         R, failed = lapack.dpotrf(gram if free.all() else gram[np.ix_(free, free)], clean=True)
         if not failed and lengths(T := lapack.dtrtri(R)[0], axis=1).max() <= WELL_CONDITIONED:
             return Basis(Precise(_embedded(T, stack)), Precise(np.zeros((len(free), 0))), n, n, norms, gram)
@@ -101,14 +102,14 @@ def _directions(stack: _Stack, gram: np.ndarray | None, shortest: bool) -> _Dire
         sigma, V = _row_space(stack, shortest)
     else:
         if gram is None:
-            gram = sum(part.rows.sweep(_even_gram, stack.typical, stack.norms) for part in stack.parts)
+            gram = total(part.rows.sweep(_even_gram, stack.typical, stack.norms) for part in stack.parts)
         values, V = np.linalg.eigh(gram[np.ix_(stack.free, stack.free)])
         sigma, V = np.sqrt(np.maximum(values[::-1], 0)), V[:, ::-1]
     settled = sigma > max(sigma[0], 1.0) / WELL_CONDITIONED
     good, suspects = _embedded(V[:, settled] / sigma[settled], stack), Precise(_embedded(V[:, ~settled], stack))
-    V, length, null, sound = _orthogonalise(stack, good, suspects, np.zeros(suspects.shape[1]), EXACTLY_NULL)
-    weak, V = length <= rank_threshold(sigma[0], n), V * inverse(length)
-    return _Directions(good, V[:, ~weak], V[:, weak], null, sound)
+    units, length, null, sound = _orthogonalise(stack, good, suspects, np.zeros(suspects.shape[1]), EXACTLY_NULL)
+    weak, found = length <= rank_threshold(sigma[0], n), units * inverse(length)
+    return _Directions(good, found[:, ~weak], found[:, weak], null, sound)
 
 
 def _row_space(stack: _Stack, shortest: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -153,9 +154,9 @@ def _orthogonalise(
             return V, length[:0], null, True
         V = V * inverse(lengths(stack.norms[:, None] * V.high, axis=0))
         sums = [part.rows.sweep(_products, Map(V * part.weight, 0), stack.typical) for part in stack.parts]
-        gram = sum(of_part[0] for of_part in sums)
+        gram = total(of_part[0] for of_part in sums)
         weights = [1.0 if stack.typical is not None else part.weight for part in stack.parts]
-        overlap = good.T @ sum(weight * of_part[1] for weight, of_part in zip(weights, sums, strict=True))
+        overlap = good.T @ total(weight * of_part[1] for weight, of_part in zip(weights, sums, strict=True))
         live = gram.diagonal() > null_below**2
         null, V, rank = Precise.side_by_side(null, V[:, ~live]), V[:, live], rank[live]
         gram, overlap = gram[np.ix_(live, live)], overlap[:, live]
@@ -200,7 +201,7 @@ def _typical_if_uneven(stack: _Stack) -> np.ndarray | None:
 
 def _evened(stack: _Stack, typical: np.ndarray) -> _Stack:
     parts = [part._replace(weight=1.0) for part in stack.parts]
-    squares = sum(part.rows.sweep(_even_squares, typical) for part in parts)
+    squares = total(part.rows.sweep(_even_squares, typical) for part in parts)
     return _Stack(parts, stack.free, typical * np.sqrt(np.where(squares > 0, squares, 1.0)), typical)
 
 

@@ -41,7 +41,7 @@ class _Round(NamedTuple):
 
 
 def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free: np.ndarray) -> Basis:
-    """`stack` holds the `loose` columns, without weights. Each other free one has a row of its own, so it is independent."""
+    """`stack` holds the `loose` columns, without weights. Each other free one has a row to itself."""
     n = len(free)
     kept, groups = free.copy(), {kind: [] for kind in ("strong", "weak", "null")}  # type: ignore[var-annotated]
     unresolved = 0

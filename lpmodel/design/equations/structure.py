@@ -179,7 +179,7 @@ def _by_dissection(K: SparseMatrix) -> np.ndarray:
 
 
 def _by_least_degree(K: SparseMatrix) -> np.ndarray:
-    """SuperLU gives its ordering with an incomplete factorisation that keeps nothing. It is slow if the fill is huge."""
+    """SuperLU gives its ordering with an incomplete factorisation that keeps nothing. Much fill makes it slow."""
     dominant, options = (1e-9 * pattern(K) + sp.eye_array(K.shape[0])).tocsc(), {"SymmetricMode": True}
     return np.argsort(
         spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c

@@ -11,7 +11,7 @@ _FREE_COLUMN = 1e-9
 
 
 class Wide(Factorisation):
-    """Eliminate the diagonal and factor the rows' side, densely. Columns with next to no diagonal stay with the rows."""
+    """Eliminate the diagonal and factor the rows' side, densely. Columns with next to none stay with the rows."""
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
         A, k = self.rows, len(self.rows)

@@ -2,6 +2,9 @@
 
 Both are measured by their relative change. Each costs one more solve with the system's factor, and together they solve
 a small dense system of the norms' mass equations and the budgets' own.
+
+A coefficient that only a budget's cost sees, such as the t of norm ≤ t, would leave the Newton matrix singular. So each
+such cost is given some curvature there, and one more unknown, its own change, takes that back out.
 """
 
 from functools import cached_property
@@ -10,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.equations import Solved
+from ...design.matrices import as_dense
 from ...normalise import Normalised
 from ...problem.problem import OBJECTIVE
 from .limits import Slacks
@@ -46,22 +50,29 @@ class Budgets(Slacks):
 
 
 class Borders:
-    """For one point. The unknowns are the sizes and then the prices."""
+    """For one point. The unknowns are the sizes, the prices, and the changes of the costs that have curvature."""
 
-    def __init__(self, problem: Normalised, terms: list[TermState], budgets: Budgets, z: np.ndarray) -> None:
+    def __init__(
+        self, problem: Normalised, terms: list[TermState], budgets: Budgets, z: np.ndarray, curvature: float
+    ) -> None:
         self._problem, self._terms, self._budgets = problem, terms, budgets
         self._sized = [number for number, term in enumerate(terms) if term.has_size]
-        count, sizes = len(self._sized) + len(budgets.lam), len(self._sized)
-        self._count = count
+        costs, sizes = problem.frame.costs.matrix, len(self._sized)
+        self._prices = prices = slice(sizes, sizes + len(budgets.lam))
+        self._count = count = prices.stop + costs.shape[0]
         if not count:
             return
         # dkappa = kappas @ unknowns, and the equations read
         # of_masses @ (changes of the masses) + direct @ unknowns + of_z @ dz = fixed, before the slacks' targets.
         self._kappas, self._of_masses = np.zeros((len(terms), count)), np.zeros((count, len(terms)))
-        self._direct, self._fixed = np.zeros((count, count)), np.zeros(count)
-        self._of_z = np.vstack([np.zeros((sizes, problem.k)), budgets.lam[:, None] * budgets.costs])
-        self._fixed[sizes:] = budgets.lam * (budgets.limits - budgets.costs @ z)
-        self._direct[range(sizes, count), range(sizes, count)] = -budgets.lam * budgets.slack
+        self._of_z = np.vstack(
+            [np.zeros((sizes, problem.k)), budgets.lam[:, None] * budgets.costs, -curvature * as_dense(costs)]
+        )
+        self._direct = np.diag(
+            np.concatenate([np.zeros(sizes), -budgets.lam * budgets.slack, np.full(costs.shape[0], curvature)])
+        )
+        self._fixed = np.zeros(count)
+        self._fixed[prices] = budgets.lam * (budgets.limits - budgets.costs @ z)
         for number, term in enumerate(terms):
             self._add(number, term, None if term.budget == OBJECTIVE else sizes + term.budget)
 
@@ -113,7 +124,7 @@ class Borders:
         dz, forces, rows, matrix = self._eliminated
         constants = np.array([term.right_side.constant @ (1.0, mu) for term in self._terms])
         rhs = self._fixed - self._of_masses @ constants - rows @ plain.z
-        rhs[sizes:] -= self._budgets.slack * self._budgets.aim(mu, second)
+        rhs[self._prices] -= self._budgets.slack * self._budgets.aim(mu, second)
         try:
             unknowns = np.linalg.solve(matrix, rhs)
         except np.linalg.LinAlgError:
@@ -121,5 +132,9 @@ class Borders:
         dt = np.zeros(terms)
         dt[self._sized] = unknowns[:sizes]
         return Bordered(
-            plain.z + unknowns @ dz, plain.forces + unknowns @ forces, self._kappas @ unknowns, dt, unknowns[sizes:]
+            plain.z + unknowns @ dz,
+            plain.forces + unknowns @ forces,
+            self._kappas @ unknowns,
+            dt,
+            unknowns[self._prices],
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...certificate.bound import DualSize, lower_bound
-from ...design.sums import norm
+from ...design.sums import norm, total
 from ...normalise import Normalised
 from ...problem.problem import OBJECTIVE
 from ..contract import Candidate
@@ -56,7 +56,7 @@ class Point:
     """
 
     def __init__(self, problem: Normalised, first_power: float | None = None, mu: float = 1.0) -> None:
-        self.problem, self.z = problem, np.zeros(problem.k)
+        self.problem, self.z, self._start = problem, np.zeros(problem.k), mu
         powers = [first_power if first_power and not i else term.measure.p for i, term in enumerate(problem.terms)]
         self.terms = [TermState(term, p, problem.lone, mu) for term, p in zip(problem.terms, powers, strict=True)]
         rows = sum(term.design.rows.m for term in problem.terms)
@@ -143,12 +143,13 @@ class Point:
 
     def _factor(self) -> Borders:
         def in_basis(T: np.ndarray) -> np.ndarray:
-            return sum(term.gram_in(T) for term in self.terms if term.design.kept is None)
+            return total(term.gram_in(T) for term in self.terms if term.design.kept is None)
 
         weights = self.limits.lam / self.limits.slack if self.limits else None
         grams = [term.sums.gram for term in self.terms]
-        self.problem.frame.update(grams, weights, self.proximity * (self.mu or 1.0), in_basis)
-        return Borders(self.problem, self.terms, self.budgets, self.z)
+        frame, curvature = self.problem.frame, self._start * self.problem.frame.column_length**2
+        frame.update(grams, weights, self.proximity * (self.mu or 1.0), in_basis, np.full(frame.costs.size, curvature))
+        return Borders(self.problem, self.terms, self.budgets, self.z, curvature)
 
     def collect_right_side(self, second: float) -> None:
         """Collect the right side anew, with the products of the last direction weighed by `second`."""
@@ -179,9 +180,11 @@ class Point:
         if problem.budgets:
             d_slack = budgets.slack * (budgets.aim(*target) / budgets.lam - 1 - d_price)
             parts.append(budgets.take(d_slack, budgets.lam * d_price))
-        decreases = np.max([(-dt.min(initial=0.0), 0.0), *(part[0] for part in parts)], axis=0)
+        decreases, changes = np.array([-dt.min(initial=0.0), 0.0]), np.zeros(3)
+        for largest, products in parts:
+            decreases, changes = np.maximum(decreases, largest), changes + products
         primal, dual = 1 / np.abs(decreases)  # abs, for −0
-        return Direction(dz, dt, primal, dual, (self.complementarity, *sum((part[1] for part in parts), np.zeros(3))))
+        return Direction(dz, dt, primal, dual, (self.complementarity, changes[0], changes[1], changes[2]))
 
     def snapshot(self) -> Candidate:
         """The current point, safe from later steps until the next snapshot."""

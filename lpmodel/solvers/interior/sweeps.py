@@ -80,10 +80,21 @@ def advance(
         e += step[0] * de
         r += e
         D, w, row, mass, corner = Softened(state, e, knee[0] / law.price, D, w).linearised(mass, corner)
-    borders = (block.tdot(w), None if row is None else block.tdot(row)) if law.coupled else (None, None)
-    newton = block.gram(D), right_side(block, knee, move, curved, state, 0.0, law), *borders, corner
-    sizes = size_of(r, knee, law.measure), r @ y, dual_size_of(y, law.measure), curvature_of(y, knee)
-    return Sums(*newton, complementarity, mass, *sizes, Norm.of(y, 2.0), block.tdot(y))
+    return Sums(
+        gram=block.gram(D),
+        right_side=right_side(block, knee, move, curved, state, 0.0, law),
+        column=block.tdot(w) if law.coupled else None,
+        row=block.tdot(row) if law.coupled and row is not None else None,
+        corner=corner,
+        complementarity=complementarity,
+        mass=mass,
+        size=size_of(r, knee, law.measure),
+        level=r @ y,
+        dual_size=dual_size_of(y, law.measure),
+        curvature=curvature_of(y, knee),
+        length=Norm.of(y, 2.0),
+        product=block.tdot(y),
+    )
 
 
 def right_side(
@@ -136,4 +147,4 @@ def _with_spare_defect(state: Arrays) -> Arrays:
 @rowless
 def imbalance(block: Block, state: Arrays, shape: Shape) -> float:
     u, v, _, _, defect = state
-    return (shape[1] * u + shape[2] * v) @ np.abs(defect)
+    return float((shape[1] * u + shape[2] * v) @ np.abs(defect))

@@ -17,7 +17,7 @@ def solve_pieces(
     near: Candidate,
     monitor: Monitor,
 ) -> Candidate | None:
-    """Minimise Σ counts·(|r| + leans·r), or max|r|, for r = b − Q z, from `near`. The result's y has one value per given row.
+    """Minimise Σ counts·(|r| + leans·r), or max|r|, for r = b − Q z, from `near`. Its y is for the given rows.
 
     The limits enter as exact penalties, far steeper than the multipliers that `near` has for them.
     """
@@ -42,7 +42,8 @@ def solve_pieces(
     if vertex is None:
         return None
     y = vertex.y[:rows] if problem.p == 1 else vertex.y[:rows] - vertex.y[rows : 2 * rows]
-    return Candidate(near.z + vertex.z[: problem.k], [y], *np.split(-vertex.y[pieces:], [count]))
+    of_limits = -vertex.y[pieces:]
+    return Candidate(near.z + vertex.z[: problem.k], [y], of_limits[:count], of_limits[count:])
 
 
 def lean_of(problem: Normalised) -> float:
