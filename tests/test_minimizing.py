@@ -272,6 +272,36 @@ def test_a_limit_and_a_penalty_at_its_multiplier_give_the_same_point(left):
     assert minimize(loss(A, b) + -multiplier * left).x == pytest.approx(solution.x, abs=1e-3)
 
 
+@ours
+@pytest.mark.parametrize(
+    ("limit", "total", "multiplier"),
+    [(linear([1, 1]) >= 6, 6, 3), (linear([1, 1]) >= 1, 3, 0), (linear([1, 1]) == 1, 1, -2)],
+    ids=str,
+)
+def test_a_linear_term_is_limited_from_below_or_fixed(limit, total, multiplier, backend):
+    solution = minimize(loss(b=[1, 2]), backend, constraints=limit, tol=1e-12)
+    assert solution.x.sum() == pytest.approx(total, abs=1e-5)
+    assert solution.constraint_multipliers[0] == pytest.approx([multiplier], abs=1e-4)
+
+
+@ours
+def test_a_limit_of_zero_makes_the_counted_residuals_vanish(backend):
+    solution = minimize(loss(b=V), backend, constraints=norm(np.eye(6)[:2], p=1) <= 0)
+    assert solution.x == pytest.approx(np.r_[0, 0, V[2:]], abs=1e-6)
+    assert solution.constraint_multipliers[0] == pytest.approx([-2 * abs(V[:2]).max()], rel=1e-5)
+    assert_optimum(minimize(loss(b=V), backend, constraints=loss(quantile=1) <= 0), (V[V < 0] ** 2).sum())
+
+
+@ours
+@pytest.mark.parametrize("seed", range(6, 10))
+def test_least_squares_posed_with_one_bound_on_each_square(seed, backend):
+    rng, unit = np.random.default_rng(seed), np.eye(8)
+    design, y = rng.normal(size=(6, 2)), 3 * rng.normal(size=6)
+    squares = [loss([design[i] @ unit[:2]], y[i]) <= linear(unit[2 + i]) for i in range(6)]
+    solution = minimize(linear(unit[2:].sum(axis=0)), backend, constraints=squares)
+    assert_optimum(solution, np.linalg.lstsq(design, y)[1][0])
+
+
 def test_what_a_solution_holds(capsys):
     parts, seen = [huber(A, b, sigma=SIGMA), linear(V[:5]), 0 * loss(A, -b), 3 * norm(p=1)], []
     solution = pickle.loads(pickle.dumps(minimize(sum(parts), callback=seen.append, verbose=True)))
@@ -396,6 +426,7 @@ STEEP = {
     "one-sided square": lambda excess: (loss(b=1, quantile=1) - excess * linear(ONES[0]), {}),
     "orthant": lambda excess: (linear([1, 1, -excess]), {"bounds": (1, INF)}),
     "wedge": lambda excess: (linear([1, -1 - excess]), {"bounds": (0, INF), "constraints": linear([-1, 1]) <= 1}),
+    "cone": lambda excess: (linear([-1 - excess, 1]), {"constraints": norm([[1, 0]], 1) <= linear([0, 1])}),
     "null direction": lambda excess: (loss(TWINS, b) + norm(p=1) + (1 + excess) * linear([1, 0, 0, 0, -1]), {}),
 }
 

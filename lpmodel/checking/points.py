@@ -99,7 +99,8 @@ def _of_rows(constraint: Constraint, x: np.ndarray, reach: np.ndarray) -> Limits
 
 def _of_terms(limit: Limit, x: np.ndarray) -> Limits:
     left = _total(limit.left.summands, x)
-    excess = np.maximum(left.value - limit.limit, 0.0)
+    over = left.value - limit.limit
+    excess = np.abs(over) if limit.equal else np.maximum(-over if limit.above else over, 0.0)
     size = left.magnitude + abs(limit.limit)
     if not limit.limit:
         size += _OF_REACH * _total(limit.left.summands, left.reach + np.abs(x)).magnitude

@@ -362,3 +362,8 @@ def test_residuals_keep_their_digits(form, unit):
     for response in (matrix @ x, unit * b):
         found = residuals(form(matrix), response, x).values
         np.testing.assert_allclose(found, exact_residuals(matrix, response, x), rtol=ACCURACY)
+
+
+@pytest.mark.parametrize("limit", [lpmodel.linear([1, 1]) >= 1, lpmodel.linear([1, 1]) == 1], ids=str)
+def test_a_linear_term_limited_from_below_or_fixed(limit):
+    assert lpmodel.cross_check(lpmodel.loss(b=[1, 2]), constraints=limit, backends=["specialized", "clarabel"])

@@ -6,6 +6,8 @@ from .point import Direction, Point, Progress, Step
 
 # The products of a predictor that gets less far than this describe a point that will not be reached.
 _SHORT_PREDICTOR = 0.1
+# Far from the path, second-order terms may raise the complementarity. Beyond this factor, a plain step centres instead.
+_MOST_GROWTH, _CENTRING = 1.5, 0.3
 
 
 class Method(Protocol):
@@ -38,6 +40,10 @@ class PredictorCorrector:
             second = min(reach.primal, reach.dual)
             point.collect_right_side(second)
         corrector = point.direction(max(sigma, 1e-6) * point.mu, second)
+        reach = _lengths(point, corrector, 1.0)
+        if corrector.complementarity(reach.primal, reach.dual) > _MOST_GROWTH * point.complementarity:
+            point.collect_right_side(0.0)
+            corrector = point.direction(max(sigma, _CENTRING) * point.mu)
         # A short step has met the boundary early; stopping further from it keeps the point central.
         short = min(corrector.longest_primal, corrector.longest_dual, 1.0)
         return _lengths(point, corrector, _fraction(progress) - 0.2 * (1 - short)), corrector
