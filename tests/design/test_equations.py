@@ -48,11 +48,11 @@ def test_each_solves_the_augmented_system_with_stiff_rows(kind, monkeypatch):
 
 
 def test_a_zero_pivot_is_noticed_on_refactoring_too():
-    M = sp.csr_array([[1.0, 1.0]])
-    fresh, used = (condensed.Condensed(Structure(M, np.zeros(1, dtype=bool))) for _ in range(2))
-    assert not fresh.decompose(np.zeros(2), np.ones(1), np.zeros(0))
-    assert used.decompose(np.ones(2), np.ones(1), np.zeros(0))
-    assert not used.decompose(np.zeros(2), np.ones(1), np.zeros(0))
+    M = sp.csr_array([[1.0, 1.0], [1.0, 1.0]])
+    fresh, used = (condensed.Condensed(Structure(M, np.zeros(2, dtype=bool))) for _ in range(2))
+    assert not fresh.decompose(np.zeros(2), np.ones(2), np.zeros(0))
+    assert used.decompose(np.ones(2), np.ones(2), np.zeros(0))
+    assert not used.decompose(np.zeros(2), np.ones(2), np.zeros(0))
 
 
 def layout_of(A, **keywords):
@@ -63,7 +63,9 @@ def layout_of(A, **keywords):
 def test_the_layout_follows_the_pattern_and_not_the_number_of_columns(n):
     rising, rng = LinearConstraint(differences(n), 0, INF), np.random.default_rng(0)
     assert layout_of(sp.eye_array(n), constraints=rising) is layout_of(np.eye(n), constraints=rising) is Layout.SPARSE
-    assert layout_of(sp.random_array((4 * n, n), density=0.05, rng=rng)) is Layout.DENSE
+    filling = sp.random_array((4 * n, n), density=0.05, rng=rng, format="csr")
+    assert planning.plan(Structure(filling, np.zeros(4 * n, dtype=bool))).first is condensed.DenseTail
+    assert layout_of(rng.normal(size=(2 * n, n))) is Layout.DENSE
     assert layout_of(rng.normal(size=(20, n)), bounds=(0, INF)) is Layout.WIDE
 
 
