@@ -17,7 +17,12 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller f
 from threadpoolctl import ThreadpoolController
 
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+# A BLAS built without threads, as the one that CVXPY loads with SCS, always reports 1. That is no limit of the user's.
+_libraries = [
+    library
+    for library in ThreadpoolController().select(user_api="blas").lib_controllers
+    if getattr(library, "threading_layer", None) not in ("disabled", "sequential")
+]
 # MKL and an OpenBLAS built on OpenMP keep a limit for each thread. The others have one for the whole process.
 _per_thread = [
     library

@@ -49,6 +49,16 @@ def test_fits_from_many_threads_agree_and_leave_no_trace(expected):
         assert global_state() == before
 
 
+def test_a_blas_without_threads_does_not_limit_ours():
+    code = """
+import cvxpy, threadpoolctl
+from lpmodel.design import threads
+with threadpoolctl.threadpool_limits(2), threads.single_threaded_blas():
+    assert threads._allowed.get() == min(2, threads._CORES)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_overlapping_holds_restore_the_limits_whichever_ends_last():
     before, first, second = global_state(), threads.single_threaded_blas(), threads.single_threaded_blas()
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:

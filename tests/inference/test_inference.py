@@ -107,6 +107,7 @@ def test_an_inactive_bound_changes_nothing():
 
 
 @pytest.mark.parametrize("p", [1.5, 2])
+@pytest.mark.filterwarnings("ignore::lpmodel.PrecisionWarning")
 def test_only_aliased_columns_lose_their_errors(p):
     X, y = sample()
     full = LpRegressor(p).fit(X, y).summary(resamples=20)
