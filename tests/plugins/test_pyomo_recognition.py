@@ -109,7 +109,7 @@ def name_the_objective(model):
     model.objective.expr = model.named + model.fit.loss
 
 
-STILL_A_FIT = {
+STILL_RECOGNISED = {
     "fixed coefficient": lambda m: m.x[1].fix(0.25),
     "domain": lambda m: setattr(m.x[2], "domain", pyo.NonNegativeReals),
     "deactivated constraint": lambda m: m.budget.deactivate(),
@@ -122,16 +122,16 @@ STILL_A_FIT = {
     "inactive nonlinear constraint": add_an_inactive_curve,
     "linear once fixed": make_linear_by_fixing,
     "named objective": name_the_objective,
+    "constraint on the norm": lambda m: add(m, m.fit.norm <= 1000),
+    "loss and norm": lambda m: m.objective.set_value(m.fit.loss + m.fit.norm),
+    "linear objective term": lambda m: m.objective.set_value(m.fit.loss + 0.1 * m.x[0]),
 }
 ANOTHER_PROBLEM = {
-    "linear objective term": lambda m: m.objective.set_value(m.fit.loss + 0.1 * m.x[0]),
     "quadratic objective term": lambda m: m.objective.set_value(m.fit.loss + m.x[0] ** 2),
     "objective term in u": lambda m: m.objective.set_value(m.fit.loss + 5 * m.fit.u[0]),
-    "loss and norm": lambda m: m.objective.set_value(m.fit.loss + m.fit.norm),
     "redefined loss": lambda m: m.fit.loss.set_value(m.fit.loss.expr + m.x[0] ** 2),
     "constraint on u": lambda m: add(m, sum(m.fit.u.values()) <= 1),
     "constraint on v": lambda m: add(m, m.fit.v[2] >= 3),
-    "constraint on the norm": lambda m: add(m, m.fit.norm <= 1000),
     "bound on u": lambda m: m.fit.u[1].setlb(4),
     "bound on v": lambda m: [v.setub(0.1) for v in m.fit.v.values()],
     "fixed u": lambda m: m.fit.u[1].fix(4),
@@ -144,8 +144,8 @@ ANOTHER_PROBLEM = {
 
 
 @pytest.mark.parametrize("p", [1, 1.5, INF])
-@pytest.mark.parametrize("change", STILL_A_FIT.values(), ids=STILL_A_FIT)
-def test_a_change_that_leaves_a_fit_is_followed(change, p):
+@pytest.mark.parametrize("change", STILL_RECOGNISED.values(), ids=STILL_RECOGNISED)
+def test_a_change_that_leaves_a_sum_of_terms_is_followed(change, p):
     model = regression(p, ridge=0.1)
     change(model)
     agrees_with_ipopt(model, recognised=True)
@@ -200,7 +200,7 @@ def test_later_changes_to_an_array_do_not_reach_the_fit():
 def test_a_constraint_with_no_free_variable_has_a_zero_dual(backend):
     pytest.importorskip("cyipopt")
     model = regression()
-    STILL_A_FIT["constant constraint"](model)
+    STILL_RECOGNISED["constant constraint"](model)
     solve(model, backend=backend)
     assert model.dual[model.budget] == 0
 
@@ -213,6 +213,10 @@ def test_a_ridge_on_expressions():
     agrees_with_ipopt(model, recognised=True)
     model.del_component("fit")
     model.fit = lp_block([1, 1], [3, 10], 2, x=[model.t + 1], ridge=1)
+    model.objective.expr = model.fit.loss
+    agrees_with_ipopt(model, recognised=True)
+    model.del_component("fit")
+    model.fit = lp_block([0, 0], [3, 10], 2, x=[pyo.exp(model.t) - 2], ridge=1)
     model.objective.expr = model.fit.loss
     agrees_with_ipopt(model, recognised=False)
 
@@ -290,7 +294,7 @@ def test_a_sparse_chain():
 def test_random_fits_agree_with_ipopt(seed, p, changes):
     model = regression(p, seed, weights=np.random.default_rng(seed).permutation(20) % 3)
     for name in sorted(changes):
-        STILL_A_FIT[name](model)
+        STILL_RECOGNISED[name](model)
     agrees_with_ipopt(model, recognised=True)
 
 
@@ -312,6 +316,7 @@ def test_a_tilted_block_gets_the_answer_and_the_duals_of_ipopt(p, quantile, ridg
     assert solved("specialized") == pytest.approx(solved("ipopt"), rel=1e-3, abs=1e-3)
 
 
-def test_a_hinge_alone_is_not_a_fit():
-    with pytest.raises(InputError, match="one-sided"):
-        solve(regression(1, quantile=1), backend="specialized")
+def test_a_hinge_alone_reaches_zero():
+    model = regression(1, quantile=1)
+    pyo.assert_optimal_termination(solve(model, backend="specialized"))
+    assert model.fit.residual_norm() == pytest.approx(0, abs=1e-9)

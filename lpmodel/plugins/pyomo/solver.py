@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
-from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
@@ -18,7 +17,9 @@ from ...formulation.pyomo.ipopt import solve_with_ipopt
 from ...formulation.pyomo.outcome import Outcome
 from ...formulation.pyomo.term import terms_of
 from ...problem import inputs
-from .recognition import Fit, NotAFit
+from .engine import solve_with_engine
+from .recognition import require_solvable
+from .structure import NotRecognised
 
 _BACKENDS = ("auto", "specialized", "ipopt")
 # IPOPT's names for the settings that `fit` has too; None marks those that only concern IPOPT's printing.
@@ -109,7 +110,7 @@ class Solver:
         started = time.perf_counter()
         options = {**self.options, **(options or {})}
         chosen = options.pop("backend", "auto")
-        _require_solvable(model)
+        require_solvable(model)
         seconds = None if timelimit is None else inputs.positive(timelimit, "timelimit")
         outcome = _run(model, chosen if backend is None else backend, options, tee, seconds)
         _add_constant_constraints(model, outcome)
@@ -122,16 +123,6 @@ class Solver:
         return results
 
 
-def _require_solvable(model: Any) -> None:
-    if not isinstance(model, BlockData):
-        raise InputError(f"solve needs a Pyomo model or block, not {type(model).__name__}")
-    if not model.parent_component().is_constructed():
-        raise InputError("the model is abstract: solve model.create_instance()")
-    names = [objective.name for objective in model.component_data_objects(pyo.Objective, active=True)]
-    if len(names) > 1:
-        raise InputError(f"the model has more than one active objective ({', '.join(names)}): deactivate all but one")
-
-
 def _run(model: Any, backend: str, options: dict[str, Any], tee: bool, seconds: float | None) -> Outcome:
     if backend not in _BACKENDS:
         raise InputError(f"backend must be one of {', '.join(map(repr, _BACKENDS))}, not {backend!r}")
@@ -139,11 +130,11 @@ def _run(model: Any, backend: str, options: dict[str, Any], tee: bool, seconds: 
     if backend != "ipopt":
         try:
             settings = _fit_settings(options, seconds)
-            return Fit(model).solve(backend, verbose=tee, **settings)
-        except NotAFit as refusal:
+            return solve_with_engine(model, backend, settings, tee, True)
+        except NotRecognised as refusal:
             if backend != "auto":
-                raise InputError(f'lpmodel\'s solver cannot take this model: {refusal}. Use backend="ipopt"') from None
-            reason = f" (the model went to IPOPT because {refusal})"
+                raise InputError(f'{refusal}. Use backend="ipopt"') from None
+            reason = f" (the model went to IPOPT because {refusal.reason})"
     try:
         outcome = solve_with_ipopt(model, options, tee=tee, seconds=seconds)
     except BackendUnavailableError as missing:
@@ -159,7 +150,7 @@ def _fit_settings(options: dict[str, Any], seconds: float | None) -> dict[str, A
     settings: dict[str, Any] = {} if seconds is None else {"time_limit": seconds}
     for name, value in options.items():
         if name not in _SETTING_OF:
-            raise NotAFit(f"only IPOPT could honour the option {name!r}")
+            raise NotRecognised(f"only IPOPT could honour the option {name!r}")
         if setting := _SETTING_OF[name]:
             try:
                 number = float(value)
