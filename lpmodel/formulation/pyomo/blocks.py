@@ -12,6 +12,7 @@ from ...problem import inputs
 from ...problem.checking import Fit, check_fit, check_quantile
 from . import arguments
 from .arguments import Data
+from .growth import watch
 from .term import Term, value_or_zero
 
 
@@ -24,7 +25,8 @@ def lp_term(
     ----------
     residuals
         Linear or nonlinear expressions: an iterable, a mapping, or an indexed component. The last two lend
-        their keys to the block's rows, which are otherwise 0, 1, 2, …
+        their keys to the block's rows, which are otherwise 0, 1, 2, … A component must have all its entries by now:
+        with `pyomo.dae`, discretise first.
     p
         A real number of at least 1, or ``"inf"``. The block is linear at 1 and ∞.
     weights, sigma
@@ -48,6 +50,7 @@ def lp_term(
     block = pyo.Block(concrete=True)
     start = np.array([value_or_zero(row) for row in rows.values()])
     Term(block, rows, start, p, quantile, weights, sigma, scale, [])
+    watch(block, residuals)
     return block
 
 
@@ -120,6 +123,7 @@ def lp_block(
     penalties = zip(ridge.entries(len(columns)), coefficients, strict=True)
     penalised = [(factor, item) for factor, item in penalties if not isinstance(factor, float) or factor > 0]
     Term(block, residuals, np.asarray(start), problem.p, quantile, weights, sigma, scale, penalised)
+    watch(block, per_row["b"])
     return block
 
 

@@ -1,22 +1,19 @@
 """Solve a Pyomo model with IPOPT, through cyipopt."""
 
 import contextlib
-import io
 import numbers
-import sys
-import threading
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.common.tee import capture_output
 from pyomo.opt import TerminationCondition
 
 from ...dependencies import require
 from ...errors import InfeasibleError, InputError
 from .nlp import Nlp
 from .outcome import Outcome
+from .output import shown, silenced
 from .scaling import Scaling, Units
 
 # IPOPT's ApplicationReturnStatus. As in Pyomo's own "ipopt" interface, the acceptable level counts as optimal.
@@ -53,9 +50,6 @@ OPTIONS_WITH_TERMS: dict[str, float | str] = {
     "acceptable_tol": 1e-8,
 }
 
-# Redirecting the process's output is global, so threads take turns.
-_REDIRECTING = threading.RLock()
-
 Observer = Callable[[float, float], None]
 
 
@@ -91,7 +85,7 @@ def solve_with_ipopt(
         with contextlib.closing(problem):
             _configure(problem, defaults, options, tee)
             problem.add_option("max_iter", _iteration_limit(options, iterations) - spent)
-            with _shown(tee):
+            with shown(tee):
                 outcome = run.outcome(problem.solve(x / run.units.variables)[1])
         x, spent = outcome.values, spent + outcome.iterations
         outcome.iterations = spent
@@ -175,22 +169,12 @@ class _Run:
         return Outcome(termination, f"IPOPT {words}", "ipopt", self._iterations, **solution)
 
 
-@contextlib.contextmanager
-def _shown(tee: bool) -> Any:
-    """IPOPT writes to the process's output; send that to `sys.stdout`, which is another thing in a notebook."""
-    if tee:
-        with _REDIRECTING, capture_output(sys.stdout, capture_fd=True):
-            yield
-    else:
-        yield
-
-
 def _configure(problem: Any, defaults: Mapping[str, Any], options: Mapping[str, Any], tee: bool) -> None:
     for name, value in defaults.items():
         problem.add_option(name, value)
     for name, value in options.items():
         # IPOPT prints its complaints, whatever the print level.
-        with _REDIRECTING, capture_output(io.StringIO(), capture_fd=True):
+        with silenced():
             accepted = isinstance(name, str) and any(_accepts(problem, name, form) for form in _forms(value))
         if not accepted:
             raise InputError(

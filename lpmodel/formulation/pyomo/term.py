@@ -7,9 +7,12 @@ With c = weights^(1/p) / sigma, u − v = r for u, v ≥ 0, and s = above·u + b
     otherwise     norm = scale·level^(1/p),   level = Σ (c·s/scale)^p
 
 The variable `level` keeps the Hessian sparse: that of (Σ …)^(1/p) is dense.
+
+With physical units, u and v carry the residuals' unit. A Var has only one, so where the rows' units differ u and v are
+pure numbers, and each row multiplies them by its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,8 @@ from ...errors import InputError
 from ...problem.checking import row_scale
 from ...problem.problem import Measure
 from .arguments import Data
+from .growth import require_current
+from .physical import Unit, common, in_unit, units_of
 
 # Added to both u and v at the start, in units of `scale`. Interior-point methods stall when started near zero.
 _MARGIN = 0.15
@@ -55,7 +60,9 @@ class Term:
     rule returns into a plain one.
     """
 
-    quantile = 0.5  # for a pickled term that has none of its own
+    # For a pickled term that has none of its own.
+    quantile = 0.5
+    _own_units: Sequence[Unit] = ()
 
     def __init__(
         self,
@@ -90,35 +97,44 @@ class Term:
     def _add_split(self, block: Any, residuals: dict[Any, Any], u: np.ndarray, v: np.ndarray) -> None:
         keys = list(residuals)
         block.rows = pyo.Set(initialize=keys, dimen=_dimension(keys))
+        units = units_of(self.residuals)
+        shared = common(units)
+        self._own_units = units if shared is None and any(unit is not None for unit in units) else ()
         for name, start in (("u", u), ("v", v)):
             values = dict(zip(keys, start.tolist(), strict=True))
-            block.add_component(name, pyo.Var(block.rows, domain=pyo.NonNegativeReals, initialize=values))
+            block.add_component(name, pyo.Var(block.rows, domain=pyo.NonNegativeReals, initialize=values, units=shared))
         self.u, self.v = list(block.u.values()), list(block.v.values())
-        rows = zip(keys, self.u, self.v, self.residuals, strict=True)
-        block.split = pyo.Constraint(block.rows, rule={key: u - v - r == 0 for key, u, v, r in rows})
+        differences = self._in_own_units([u - v for u, v in zip(self.u, self.v, strict=True)])
+        rows = zip(keys, differences, self.residuals, strict=True)
+        block.split = pyo.Constraint(block.rows, rule={key: difference - r == 0 for key, difference, r in rows})
         self.split = list(block.split.values())
+
+    def _in_own_units(self, per_row: list[NumericValue]) -> list[NumericValue]:
+        return list(map(in_unit, per_row, self._own_units)) if self._own_units else per_row
 
     def _add_measures(self, block: Any, sizes: np.ndarray) -> tuple[Any, Any]:
         """The expressions for the data's part of the loss and for the norm. `sizes` is c·s at the start."""
-        p, factors = self.p, self._symbolic_factors()
+        p, factors = self.p, self._in_own_units(self._symbolic_factors())
         if p == 1:
             above, below = self.tilt
             parts = (((c * above, u), (c * below, v)) for c, u, v in zip(factors, self.u, self.v, strict=True))
             total = LinearExpression([MonomialTermExpression(part) for pair in parts for part in pair])
             return total, total
         rows = list(zip(factors, self.sizes(), strict=True))
+        (unit,) = units_of([factors[0] * self.u[0]])
         if p == np.inf:
-            self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.1 * sizes.max())
+            self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.1 * sizes.max(), units=unit)
             links = (c * s - block.level <= 0 for c, s in rows)
             block.link = pyo.Constraint(block.rows, rule=dict(zip(block.rows, links, strict=True)))
             self.links = list(block.link.values())
             return block.level, block.level
-        total = SumExpression([(c / self.scale * s) ** p for c, s in rows])
+        scale = in_unit(self.scale, unit)
+        total = SumExpression([(c / scale * s) ** p for c, s in rows])
         start = min(len(rows) * power(p_mean(sizes, p) / self.scale, p), np.finfo(float).max)
         self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=start)
         block.link = pyo.Constraint(expr=block.level - total == 0)
         self.links = [block.link]
-        return power(self.scale, p) * total, self.scale * block.level ** (1 / p)
+        return in_unit(power(self.scale, p), unit, p) * total, scale * block.level ** (1 / p)
 
     @property
     def tilt(self) -> tuple[float, float]:
@@ -157,6 +173,7 @@ class Term:
 
     def residual_norm(self) -> float:
         """The weighted ℓp norm of the residuals at the variables' present values, whatever u and v hold."""
+        require_current(self.loss.parent_block())
         values = [pyo.value(residual, exception=False) for residual in self.residuals]
         if None in values:
             raise InputError("the residuals have no value yet: solve the model first")

@@ -88,7 +88,7 @@ def _outcome(reading: Reading, solution: Solution) -> Outcome:
     structure, n = reading.structure, len(reading.variables)
     limits, terms = structure.limits, list(structure.residuals)
     of_limits = [float(part[0]) for part in solution.constraint_multipliers[: len(limits)]]
-    of_rows = solution.constraint_multipliers[len(limits)] if reading.rows else []
+    of_rows = solution.constraint_multipliers[len(limits)] if reading.rows else np.zeros(0)
     prices, y = _prices(structure, of_limits), _split_duals(reading, solution)
     insides = [
         _inside(term, b - A @ solution.x, y[term], prices[term, True], prices[term, False])

@@ -9,6 +9,7 @@ from pyomo.core.base.block import BlockData
 from scipy.optimize import LinearConstraint
 
 from ...errors import InfeasibleError, InputError
+from ...formulation.pyomo.growth import require_current
 from ...formulation.pyomo.linear import Form, Use
 from ...formulation.pyomo.outcome import require_continuous
 from ...formulation.pyomo.term import Term, require_attached
@@ -132,6 +133,8 @@ def require_solvable(model: object) -> None:
     names = [objective.name for objective in model.component_data_objects(pyo.Objective, active=True)]
     if len(names) > 1:
         raise InputError(f"the model has more than one active objective ({', '.join(names)}): deactivate all but one")
+    for block in model.block_data_objects(active=True):
+        require_current(block)
 
 
 def checked_structure(model: BlockData) -> Structure:
