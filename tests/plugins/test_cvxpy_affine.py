@@ -7,8 +7,9 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lpmodel.formulation.cvxpy import NotRecognisedError
-from lpmodel.plugins.cvxpy.affine import assemble, read
+from lpmodel.plugins.cvxpy.affine import Columns
+from lpmodel.plugins.cvxpy.reader import Reader
+from lpmodel.plugins.cvxpy.refusal import Refusal
 
 RANDOM = np.random.default_rng(0)
 M, S, c = RANDOM.normal(size=(4, 3)), sp.csc_matrix(np.triu(RANDOM.normal(size=(4, 3)))), RANDOM.normal(size=3)
@@ -45,8 +46,21 @@ EXPRESSIONS = {
     "real part": lambda: cp.real(x),
     "first power": lambda: cp.power(x, 1),
     "three dimensions": lambda: cp.sum(cube, axis=0) + cube[1] + cube,
+    "sums over two axes": lambda: cp.sum(cube, axis=(0, 2)) + cp.sum(cube, axis=-1, keepdims=True)[0, :, 0],
+    "permuted axes": lambda: cp.transpose(cube, (1, 0, 2)),
+    "concatenation": lambda: cp.concatenate([X, column, M[:3]], axis=1),
+    "blocks": lambda: cp.bmat([[X, column], [M[:1], np.ones((1, 1))]]),
+    "matrix times sparse": lambda: X @ S.T + x @ S.T,
     "batched product": lambda: M @ cube,
 }
+
+
+def read(expression):
+    return Reader()(expression)
+
+
+def assemble(affine, variables):
+    return Columns({variable.id: variable.size for variable in variables}).matrix(affine)
 
 
 def assert_read_correctly(expression):
@@ -100,5 +114,5 @@ def test_dense_stays_dense_and_sparse_stays_sparse():
 
 def test_a_wrong_gradient_is_refused(monkeypatch):
     monkeypatch.setattr(cp.cumsum, "_grad", lambda self, values: [sp.eye_array(3, format="csc")])
-    with pytest.raises(NotRecognisedError, match="does not match"):
+    with pytest.raises(Refusal, match="does not match"):
         read(cp.cumsum(x))

@@ -1,14 +1,17 @@
 """problem.solve(method="lpmodel") against the same problem solved by Clarabel."""
 
 import copy
+import re
 
 import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import LinearConstraint
 
 import lpmodel
 from lpmodel.formulation.cvxpy import NotRecognisedError, build_problem, lp_term
+from lpmodel.plugins.cvxpy import read
 
 SETTINGS = {"solver": "CLARABEL", "max_step_fraction": 0.8, "min_switch_step_length": 1e-3}
 SETTINGS |= {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
@@ -130,7 +133,9 @@ def test_limits_that_limit_nothing():
     assert twice.dual_value[1] > 0.1
 
 
-@pytest.mark.parametrize("contradiction", [lambda x: [x >= 1, cp.sum(x) <= 1], lambda x: [False]])
+@pytest.mark.parametrize(
+    "contradiction", [lambda x: [x >= 1, cp.sum(x) <= 1], lambda x: [False], lambda x: [cp.norm(x) <= 1, x >= 1]]
+)
 def test_infeasible_clears_the_values(contradiction):
     x = cp.Variable(4, value=np.ones(4))
     problem = cp.Problem(cp.Minimize(cp.norm1(A @ x - b)), contradiction(x))
@@ -148,40 +153,46 @@ def test_an_unproven_fit_is_not_called_optimal():
 
 def refusals():
     x = cp.Variable(4)
-    r, term = A @ x - b, lp_term(A @ x - b, 1.5)
-    yield cp.norm1(r) + cp.norm1(x), [], "a sum of terms"
-    yield cp.norm(r) + cp.sum_squares(x), [], "a sum of terms"
-    yield cp.sum_squares(r) + cp.sum_squares(x - 1), [], "a sum of terms"
-    yield cp.sum_squares(r) + cp.sum_squares(cp.diff(x)), [], "a sum of terms"
-    yield cp.norm1(r) + x[0], [], "this part of the objective"
-    yield cp.sum(cp.huber(r)), [], "huber"
-    yield cp.max(r), [], "this part of the objective"
-    yield cp.square(cp.max(w @ cp.abs(r))), [], "this part of the objective"
-    yield cp.norm(cp.reshape(r, (5, 6), order="F"), 1), [], "this part of the objective"
-    yield cp.sum(cp.norm(cp.reshape(r, (5, 6), order="F"), 2, axis=0)), [], "this part of the objective"
-    yield -cp.norm1(r), [], "a maximised norm"
+    r, fit = A @ x - b, cp.norm1(A @ x - b)
+    yield fit + cp.sum(cp.logistic(r)), [], "the atom logistic, in the objective"
+    yield cp.norm(cp.exp(r)), [], "the atom exp, inside norm, in the objective"
+    yield fit, [x >= 0, cp.log_sum_exp(r) <= 1], "the atom log_sum_exp, in constraints[1]"
+    yield cp.norm(cp.reshape(r, (5, 6), order="F"), "nuc"), [], "the atom normNuc"
+    yield -fit, [], "a norm with a negative factor"
+    yield (w - 1) @ cp.abs(r), [], "not convex, in the objective"
+    yield cp.sum(cp.pos(1 - cp.abs(r))), [], "not convex"
+    yield cp.min(r), [], "not convex"
+    yield cp.sum_smallest(r, 3), [], "not convex"
+    yield cp.sum(cp.maximum(r, -cp.abs(r), 1)), [], "not convex"
+    yield fit, [cp.norm(x) >= 1], "not convex, in constraints[0]"
+    yield fit, [cp.abs(x) >= 1], "not convex, in constraints[0]"
+    yield fit, [cp.maximum(x, -cp.abs(x - 1), 0) <= 1], "not convex, in constraints[0]"
+    yield fit, [cp.norm(x) == 1], "an equality that is not affine"
+    yield cp.norm(cp.abs(r) - 1), [], "neither affine nor of one sign"
+    yield cp.square(cp.max(r)), [], "of one sign"
     yield cp.sum(cp.power(r, 3)), [], "without abs"
     yield cp.pnorm(r, 0.5), [], "a power below 1"
-    yield cp.sqrt(cp.norm1(r)), [], "a power below 1"
-    yield (w - 1) @ cp.abs(r), [], "negative weights"
-    yield cp.norm1(cp.pos(r)), [], "not affine"
-    yield cp.Constant(1), [x >= 0], "does not depend on the variables"
-    yield cp.norm1(r), [cp.norm(x) <= 1], "a constraint that is not affine"
-    yield cp.norm1(r), [cp.SOC(x[0], x[1:])], "a constraint that is not affine"
+    yield cp.sqrt(fit), [], "a power below 1"
+    yield cp.quad_over_lin(r, x[0]), [], "quad_over_lin with a variable denominator"
+    yield cp.quad_form(x, np.eye(4) - 0.3), [], "not semidefinite"
+    yield cp.quad_form(x, np.diag([1e9, 1, 1, -1e-9])), [], "not semidefinite"
+    yield x[0] * x[1], [], "a product of variables"
+    yield np.nan * fit, [], "not finite"
+    yield cp.tv(cp.Variable((30, 30))), [], "more than 500 separate norms"
+    yield fit, [cp.reshape(x, (2, 2), order="F") >> 0], "a constraint of the kind PSD"
+    yield cp.Constant(1), [], "without variables"
     yield cp.norm1(A @ cp.Variable(4, integer=True) - b), [], "integer"
     yield cp.norm1(cp.Variable((2, 2), symmetric=True) - 1), [], "symmetric"
     yield cp.norm1(r + 1j), [], "complex"
-    yield term.norm, term.constraints[:1], "without its .constraints"
-    yield term.norm, [*term.constraints, term.u <= 1], "a constraint on the lp_term"
-    yield term.loss + cp.sum_squares(term.v), term.constraints, "a penalty on the u or v"
 
 
 @pytest.mark.parametrize(("objective", "constraints", "words"), list(refusals()))
-def test_anything_else_is_named(objective, constraints, words):
+def test_anything_else_is_named_without_its_data(objective, constraints, words):
     problem = cp.Problem(cp.Minimize(objective), constraints)
-    with pytest.raises(NotRecognisedError, match=words) as caught:
+    with pytest.raises(NotRecognisedError, match=words.replace("[", r"\[")) as caught:
         problem.solve(method="lpmodel")
     assert isinstance(caught.value, cp.SolverError)
+    assert not re.search(r"\d\.\d", str(caught.value))
     assert problem.status is None
 
 
@@ -206,7 +217,88 @@ def test_a_tilted_term_keeps_its_side(p, quantile, ridge):
     assert found == pytest.approx(expected, abs=5e-3)
 
 
-def test_a_hinge_alone_is_not_a_fit():
-    term = lp_term(b - A @ cp.Variable(4), 1, quantile=1)
-    with pytest.raises(NotRecognisedError, match="one-sided"):
-        cp.Problem(cp.Minimize(term.norm), term.constraints).solve(method="lpmodel")
+LP_TERM_USES = {
+    "beside other terms": lambda term, x: (term.norm + cp.norm1(x) + x[0], []),
+    "squared beside a term": lambda term, x: (cp.square(term.norm) / 10 + cp.norm1(x), []),
+    "with a limit on u": lambda term, x: (term.loss, [term.u <= 2]),
+    "with a penalty on v": lambda term, x: (term.loss + cp.sum_squares(term.v), []),
+    "as a limit": lambda term, x: (cp.sum_squares(x), [term.norm <= 0.9 * np.linalg.norm(b, term.p)]),
+    "twice": lambda term, x: (term.norm + term.loss, []),
+}
+
+
+@pytest.mark.parametrize("name", LP_TERM_USES)
+@pytest.mark.parametrize(("p", "quantile"), [(1.5, 0.3), (2, 0.5)])
+def test_an_lp_term_in_a_larger_problem(name, p, quantile):
+    x = cp.Variable(4)
+    term = lp_term(b - A @ x, p, quantile=quantile)
+    objective, constraints = LP_TERM_USES[name](term, x)
+    assert_same_as_clarabel(cp.Problem(cp.Minimize(objective), term.constraints + constraints))
+
+
+QUANTILE_LOSSES = {
+    "abs and a linear part": lambda r: cp.sum(0.5 * cp.abs(r) + 0.4 * r),
+    "norm and a sum": lambda r: cp.norm1(r) / 2 + 0.4 * cp.sum(r),
+    "pos and neg": lambda r: 0.9 * cp.sum(cp.pos(r)) + 0.1 * cp.sum(cp.neg(r)),
+    "pos and a linear part": lambda r: cp.sum(cp.pos(r) - 0.1 * r),
+    "maximum": lambda r: cp.sum(cp.maximum(0.9 * r, -0.1 * r)),
+    "scalene": lambda r: cp.sum(cp.scalene(r, 0.9, 0.1)),
+    "scalar terms": lambda r: sum(cp.maximum(0.9 * r[i], -0.1 * r[i]) for i in range(30)),
+}
+
+
+@pytest.mark.parametrize("name", QUANTILE_LOSSES)
+def test_each_spelling_of_a_quantile_loss_is_one_fit(name):
+    problem = cp.Problem(cp.Minimize(QUANTILE_LOSSES[name](b - A @ cp.Variable(4))))
+    assert problem.solve(method="lpmodel") == pytest.approx(lpmodel.fit(A, b, 1, quantile=0.9).norm / 2, rel=1e-10)
+    result = problem.solver_stats.extra_stats["result"]
+    assert isinstance(result, lpmodel.Result)
+    assert result.residuals.shape == (30,)
+
+
+def test_a_plain_fit_reports_the_norm_inside_the_factor_and_a_multiplier_for_each_constraint():
+    x = cp.Variable(4)
+    problem = cp.Problem(cp.Minimize(3 * (w @ cp.abs(A @ x - b)) / 7), [2 * x[1:] >= 0, cp.sum(x) <= 2])
+    problem.solve(method="lpmodel")
+    rows = [LinearConstraint(-2 * np.eye(4)[1:], ub=0), LinearConstraint(np.ones(4), ub=2)]
+    found, expected = problem.solver_stats.extra_stats["result"], lpmodel.fit(A, b, 1, weights=w, constraints=rows)
+    assert found.norm == pytest.approx(expected.norm, rel=1e-8)
+    assert np.concatenate(found.constraint_multipliers) == pytest.approx(
+        np.concatenate(expected.constraint_multipliers), abs=1e-5
+    )
+    assert not found.bound_multipliers.any()
+
+
+def test_the_duals_of_attributes_are_the_bound_multipliers():
+    x, y = cp.Variable(4, nonneg=True), cp.Variable(4)
+    problem, written_out = (cp.Minimize(cp.sum_squares(A @ v - b) + cp.norm(v)) for v in (x, y))
+    problem, written_out = cp.Problem(problem), cp.Problem(written_out, [y >= 0])
+    problem.solve(method="lpmodel"), written_out.solve(**SETTINGS)
+    found = problem.solver_stats.extra_stats["result"].bound_multipliers
+    assert found == pytest.approx(written_out.constraints[0].dual_value, rel=1e-4, abs=1e-4)
+
+
+def test_a_thousand_scalar_terms_are_stacked():
+    random = np.random.default_rng(1)
+    rows, targets, x = random.normal(size=(1000, 3)), random.normal(size=1000), cp.Variable(3)
+    objective = sum(cp.abs(row @ x - target) for row, target in zip(rows, targets, strict=True))
+    model = read(cp.Problem(cp.Minimize(objective)))
+    assert len(model.objective.summands) == 1
+    assert lpmodel.minimize(model.objective).objective == pytest.approx(lpmodel.fit(rows, targets, 1).norm, rel=1e-8)
+
+
+def test_reading_changes_nothing_and_shares_dense_data():
+    x, design = cp.Variable(4), cp.Constant(A)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(design @ x - b) + 2 * cp.norm1(x)), [cp.norm(x) <= 1, x >= -0.1])
+    model = read(problem)
+    assert (problem.status, x.value, problem.constraints[0].dual_value) == (None, None, None)
+    assert np.shares_memory(model.objective.summands[0].A, design.value)
+    solution = lpmodel.minimize(model.objective, bounds=model.bounds, constraints=model.constraints)
+    assert solution.objective == pytest.approx(problem.solve(**SETTINGS), rel=1e-7)
+
+
+@pytest.mark.parametrize(("sense", "value"), [(cp.Minimize, -np.inf), (lambda e: cp.Maximize(-e), np.inf)])
+def test_unbounded(sense, value):
+    x = cp.Variable(4)
+    problem = cp.Problem(sense(cp.norm1(x) - 2 * x[0]))
+    assert (problem.solve(method="lpmodel"), problem.status, x.value) == (value, "unbounded", None)

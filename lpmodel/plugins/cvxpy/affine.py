@@ -1,146 +1,203 @@
-"""Read an affine CVXPY expression as matrix @ x + offset, with all arrays flattened in Fortran order.
+"""Vectors of the form Σ block @ symbol + offset, where dense data stays dense and is copied as little as possible."""
 
-CVXPY's own compiler turns every matrix into sparse triplets, which takes longer than the fit. So sums and
-products with constants are followed here, with dense data left dense, and CVXPY differentiates the other atoms.
-"""
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
-from typing import Any, NamedTuple
-
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.atoms.elementwise.power import Power
 
-from ...formulation.cvxpy.errors import NotRecognisedError
+Block: TypeAlias = np.ndarray | sp.sparray
 
-# CVXPY's `Expression` does not declare the `args` that all its subclasses have.
-Node = Any
+# A matrix is held dense from this share of stored entries.
+_DENSE = 0.25
+# Two numbers that differ by no more than this, relatively, are one number computed in two ways.
+ROUNDING = 8 * np.finfo(np.float64).eps
 
 
-class Affine(NamedTuple):
-    """Σ blocks[variable.id] @ variable + offset. Each block is a NumPy or a SciPy sparse array."""
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """Σ blocks[symbol] @ symbol + offset. A symbol is an unknown vector, named by an int, or a convex `Piece`."""
 
-    blocks: dict[int, Any]
+    blocks: Mapping[Hashable, Block]
     offset: np.ndarray
 
+    @classmethod
+    def of(cls, symbol: Hashable, size: int) -> "Affine":
+        return cls({symbol: sp.eye_array(size, format="csr")}, np.zeros(size))
 
-def constant(expression: cp.Expression) -> np.ndarray:
-    """The entries of an expression without variables."""
-    value: Any = expression.value
-    return np.asarray(value.toarray() if sp.issparse(value) else value, dtype=np.float64).ravel(order="F")
+    @classmethod
+    def constant(cls, values: np.ndarray) -> "Affine":
+        return cls({}, values)
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def __add__(self, other: "Affine") -> "Affine":
+        return total([self, other])
+
+    def __neg__(self) -> "Affine":
+        return self.times(-1.0)
+
+    def __sub__(self, other: "Affine") -> "Affine":
+        return self + -other
+
+    def shifted(self, amounts: np.ndarray | float) -> "Affine":
+        return Affine(self.blocks, self.offset + amounts)
+
+    def times(self, factors: np.ndarray | float) -> "Affine":
+        """Entry by entry."""
+        if np.all(factors == 1):
+            return self
+        return Affine({key: _scaled(block, factors) for key, block in self.blocks.items()}, factors * self.offset)
+
+    def take(self, rows: np.ndarray) -> "Affine":
+        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
+            return self
+        return Affine({key: _by_rows(block)[rows] for key, block in self.blocks.items()}, self.offset[rows])
+
+    def mapped(self, matrix: Block) -> "Affine":
+        """matrix @ self."""
+        offset = matrix @ self.offset if self.offset.any() else np.zeros(matrix.shape[0])
+        return Affine({key: _chain(matrix, block) for key, block in self.blocks.items()}, offset)
 
 
-def read(expression: Node) -> Affine:
-    """The coefficients of a real affine expression, at the Parameters' current values."""
-    if not expression.variables():
-        return Affine({}, constant(expression))
-    if isinstance(expression, cp.Variable):
-        return Affine({expression.id: sp.eye_array(expression.size, format="csr")}, np.zeros(expression.size))
-
-    kind, args = type(expression), expression.args
-    elementwise = all(arg.shape == expression.shape for arg in args)
-    if kind is AddExpression and elementwise:
-        return _sum([read(arg) for arg in args])
-    if kind in (cp.real, cp.conj) or (isinstance(expression, Power) and expression.p.value == 1):
-        return read(args[0])
-    if kind is NegExpression:
-        return _scaled(np.full(expression.size, -1.0), read(args[0]))
-    if kind is cp.multiply and elementwise:
-        factor, other = args if args[1].variables() else args[::-1]
-        if not factor.variables():
-            return _scaled(constant(factor), read(other))
-    if kind is DivExpression and elementwise and not args[1].variables():
-        return _scaled(1 / constant(args[1]), read(args[0]))
-    if kind is MulExpression and args[0].ndim == 2 and args[0].shape[1] == args[1].size and not args[0].variables():
-        return _product(args[0].value, args[1])
-    return _differentiated(expression)
+def _by_rows(block: Block) -> Block:
+    return block if isinstance(block, np.ndarray) else block.tocsr()
 
 
-def _sum(parts: list[Affine]) -> Affine:
-    blocks: dict[int, Any] = {}
+def _scaled(block: Block, factors: np.ndarray | float) -> Block:
+    if not isinstance(factors, np.ndarray):
+        return block * factors
+    if isinstance(block, np.ndarray):
+        return block * factors[:, None]
+    scaled = block.tocsr(copy=True)
+    scaled.data *= np.repeat(factors, np.diff(scaled.indptr))
+    return scaled
+
+
+def _stored(block: Block) -> int:
+    return block.size if isinstance(block, np.ndarray) else block.nnz
+
+
+def _is_identity(block: Block) -> bool:
+    if isinstance(block, np.ndarray) or not block.shape[0] == block.shape[1] == block.nnz:
+        return False
+    return bool((block.diagonal() == 1).all())
+
+
+def _chain(outer: Block, inner: Block) -> Block:
+    """outer @ inner, kept sparse where a dense product would be mostly zeros."""
+    if _is_identity(inner):
+        return outer
+    if _stored(outer) < _DENSE * outer.shape[0]:
+        inner = sp.csr_array(inner)
+    if _stored(inner) < _DENSE * inner.shape[1]:
+        outer = sp.csr_array(outer)
+    return _by_rows(outer) @ _by_rows(inner)
+
+
+def total(parts: Sequence[Affine]) -> Affine:
+    blocks: dict[Hashable, Block] = {}
     for part in parts:
         for key, block in part.blocks.items():
             blocks[key] = blocks[key] + block if key in blocks else block
-    return Affine(blocks, np.sum([part.offset for part in parts], axis=0))
+    return Affine(blocks, sum((part.offset for part in parts[1:]), parts[0].offset))
 
 
-def _scaled(factors: np.ndarray, inner: Affine) -> Affine:
-    return Affine({key: block * factors[:, None] for key, block in inner.blocks.items()}, factors * inner.offset)
+def stack(parts: Sequence[Affine]) -> Affine:
+    """End to end."""
+    placed: dict[Hashable, list[tuple[int, int, Block]]] = {}
+    rows = 0
+    for part in parts:
+        for key, block in part.blocks.items():
+            placed.setdefault(key, []).append((rows, 0, block))
+        rows += len(part)
+    blocks = {key: _mosaic(tiles, (rows, tiles[0][2].shape[1])) for key, tiles in placed.items()}
+    return Affine(blocks, np.concatenate([part.offset for part in parts]))
 
 
-def _product(matrix: Any, vector: cp.Expression) -> Affine:
-    matrix = sp.csr_array(matrix) if sp.issparse(matrix) else np.asarray(matrix, dtype=np.float64)
-    if isinstance(vector, cp.Variable):
-        return Affine({vector.id: matrix}, np.zeros(matrix.shape[0]))
-    inner = read(vector)
-    return Affine({key: _chain(matrix, block) for key, block in inner.blocks.items()}, matrix @ inner.offset)
+def _mosaic(tiles: list[tuple[int, int, Block]], shape: tuple[int, int]) -> Block:
+    """Blocks that do not overlap, each at its first row and column: dense, unless most of it would be zeros."""
+    if sum(_stored(block) for _, _, block in tiles) >= _DENSE * shape[0] * shape[1]:
+        if len(tiles) == 1 and isinstance(tiles[0][2], np.ndarray) and tiles[0][2].shape == shape:
+            return tiles[0][2]
+        matrix = np.zeros(shape)
+        for row, column, block in tiles:
+            height, width = block.shape
+            matrix[row : row + height, column : column + width] = block.toarray() if sp.issparse(block) else block
+        return matrix
+    if not tiles:
+        return sp.coo_array(shape)
+    found = [(row, column, *entries(block)) for row, column, block in tiles]
+    rows, columns, values = map(
+        np.concatenate, zip(*((row + i, column + j, data) for row, column, i, j, data in found), strict=True)
+    )
+    return sp.coo_array((values, (rows, columns)), shape=shape)
 
 
-def _chain(outer: Any, inner: Any) -> Any:
-    """outer @ inner, kept sparse where a dense product would be mostly zeros."""
-    if sp.issparse(outer) and outer.nnz < outer.shape[0] / 4:
-        inner = sp.csr_array(inner)
-    if sp.issparse(inner) and inner.nnz < inner.shape[1] / 4:
-        outer = sp.csr_array(outer)
-    return outer @ inner
+def entries(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows, columns and values of the entries that are not zero."""
+    if isinstance(block, np.ndarray):
+        rows, columns = np.nonzero(block)
+        return rows, columns, block[rows, columns]
+    if block.format == "csr":
+        rows, columns = np.repeat(np.arange(block.shape[0]), np.diff(block.indptr)), block.indices
+    else:
+        block = block.tocoo()
+        rows, columns = block.coords
+    kept = block.data != 0
+    return rows[kept], columns[kept], block.data[kept]
 
 
-def _differentiated(atom: Node) -> Affine:
-    """Any other affine atom, through CVXPY's Jacobian of that one atom."""
-    inner = {index: read(arg) for index, arg in enumerate(atom.args) if arg.variables()}
-    stand_ins = {index: cp.Variable(atom.args[index].shape) for index in inner}
-    alone = atom.copy([stand_ins.get(index, arg) for index, arg in enumerate(atom.args)])
-
-    def value_at(points: dict[int, np.ndarray]) -> np.ndarray:
-        for index, point in points.items():
-            stand_ins[index].save_value(point.reshape(stand_ins[index].shape, order="F"))
-        return constant(alone)
-
-    offset = value_at({index: part.offset for index, part in inner.items()})
-    origin = value_at({index: np.zeros(stand_ins[index].size) for index in inner})
-    random = np.random.default_rng(0)
-    probe = {index: random.uniform(-1, 1, stand_ins[index].size) for index in inner}
-    probed = value_at(probe)
-    jacobians = _jacobians(atom, alone, stand_ins)
-
-    # A wrong Jacobian would have us prove the optimum of another problem, so it must reproduce the atom's value.
-    predicted = origin + sum(jacobians[index] @ probe[index] for index in inner)
-    size = np.abs(origin) + sum(abs(jacobians[index]) @ np.abs(probe[index]) for index in inner)
-    if (np.abs(probed - predicted) > 1e-9 * size).any():
-        raise NotRecognisedError.about("an atom whose gradient in CVXPY does not match its value", atom)
-
-    chained = [
-        Affine({key: _chain(jacobians[index], block) for key, block in part.blocks.items()}, offset)
-        for index, part in inner.items()
-    ]
-    return Affine(_sum(chained).blocks, offset)
+def is_coordinatewise(blocks: Iterable[Block], rows: int) -> bool:
+    """Whether no row of these blocks, side by side, has more than one entry."""
+    blocks = list(blocks)
+    if any(isinstance(block, np.ndarray) and np.count_nonzero(block[:1]) > 1 for block in blocks):
+        return False
+    counts = np.zeros(rows, dtype=np.intp)
+    for block in blocks:
+        counts += np.bincount(entries(block)[0], minlength=rows)
+    return bool((counts <= 1).all())
 
 
-def _jacobians(atom: cp.Expression, alone: cp.Expression, stand_ins: dict[int, cp.Variable]) -> dict[int, Any]:
-    try:
-        gradients = alone.grad
-    except NotImplementedError:
-        gradients = {}
-    jacobians = {}
-    for index, variable in stand_ins.items():
-        gradient = gradients.get(variable)
-        if gradient is None:
-            raise NotRecognisedError.about("an atom that has no gradient in CVXPY", atom)
-        if not sp.issparse(gradient):
-            gradient = np.reshape(gradient, (variable.size, atom.size))
-        jacobians[index] = sp.csr_array(gradient.T)
-    return jacobians
+def ratios(multiple: Affine, base: Affine) -> np.ndarray | None:
+    """k, if each row of `multiple` is k times that of `base` to within rounding."""
+    if len(multiple) != len(base) or multiple.blocks.keys() != base.blocks.keys():
+        return None
+    pairs = [(multiple.blocks[key], block) for key, block in base.blocks.items()]
+    pairs.append((multiple.offset[:, None], base.offset[:, None]))
+    if all(ours is theirs for ours, theirs in pairs[:-1]) and np.array_equal(multiple.offset, base.offset):
+        return np.ones(len(base))
+    # The ratio of each row's largest entries has one rounding, where a ratio of sums would have many.
+    largest, base_largest = (np.max([_row_maxima(pair[side]) for pair in pairs], axis=0) for side in (0, 1))
+    signs = np.sign(sum((ours * theirs).sum(axis=1) for ours, theirs in pairs))
+    found = signs * np.divide(largest, base_largest, out=np.zeros(len(base)), where=base_largest > 0)
+    for ours, theirs in pairs:
+        if not (abs(ours - _scaled(theirs, found)) - ROUNDING * abs(ours)).max() <= 0:
+            return None
+    return found
 
 
-def assemble(affine: Affine, variables: list[cp.Variable]) -> Any:
-    """One matrix with the variables' columns side by side: dense, unless most of it would be zeros."""
-    rows = len(affine.offset)
-    blocks = [affine.blocks.get(variable.id, sp.csr_array((rows, variable.size))) for variable in variables]
-    stored = sum(block.nnz if sp.issparse(block) else block.size for block in blocks)
-    if stored < rows * sum(variable.size for variable in variables) / 4:
-        return sp.hstack([sp.csr_array(block) for block in blocks], format="csr")
-    dense = [block.toarray() if sp.issparse(block) else block for block in blocks]
-    return dense[0] if len(dense) == 1 else np.hstack(dense)
+def _row_maxima(block: Block) -> np.ndarray:
+    largest = abs(block).max(axis=1)
+    return largest if isinstance(largest, np.ndarray) else largest.toarray().ravel()
+
+
+class Columns:
+    """Where each unknown lies in the one vector x."""
+
+    def __init__(self, sizes: Mapping[int, int]) -> None:
+        self.places: dict[Hashable, slice] = {}
+        self.count = 0
+        for key, size in sizes.items():
+            self.places[key] = slice(self.count, self.count + size)
+            self.count += size
+
+    def matrix(self, affine: Affine) -> Block:
+        tiles = [(0, self.places[key].start, block) for key, block in affine.blocks.items()]
+        return _by_rows(_mosaic(tiles, (len(affine), self.count)))
+
+    def row(self, scalar: Affine) -> np.ndarray:
+        matrix = self.matrix(scalar)
+        return (matrix if isinstance(matrix, np.ndarray) else matrix.toarray())[0]
