@@ -1,4 +1,7 @@
-"""ℓp regression for every p from 1 to ∞, and any sum of such terms, with a proof of optimality."""
+"""ℓp regression for every p from 1 to ∞, and any sum of such terms, with a proof of optimality.
+
+PYTEST_DONT_REWRITE: pytest would otherwise warn whenever a package with a plugin is imported before it starts.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -12,16 +15,16 @@ from .errors import (
     PrecisionWarning,
     UnboundedError,
 )
-from .result import Certificate, Result, Solution, Status
 
 if TYPE_CHECKING:
     from .backends import available_backends
-    from .comparison import cross_check
+    from .comparison import cross_check, write_report
     from .estimator import LpRegressor as LpRegressor
     from .fitting import certify, fit
     from .minimizing import minimize
     from .polynomial import polyfit
     from .problem.terms import Objective, huber, linear, loss, norm
+    from .result import Certificate, Result, Solution, Status
 
 __version__ = "0.1.0"
 
@@ -49,9 +52,10 @@ __all__ = [
     "minimize",
     "norm",
     "polyfit",
+    "write_report",
 ]
 
-# Loaded on first use, so that importing lpmodel costs no more than importing NumPy.
+# Loaded on first use, since pytest imports lpmodel at every start, for its plugin.
 _MODULE_OF = {
     "LpRegressor": "estimator",
     "available_backends": "backends",
@@ -60,6 +64,8 @@ _MODULE_OF = {
     "fit": "fitting",
     "minimize": "minimizing",
     "polyfit": "polynomial",
+    "write_report": "comparison",
+    **dict.fromkeys(("Certificate", "Result", "Solution", "Status"), "result"),
     **dict.fromkeys(("Objective", "huber", "linear", "loss", "norm"), "problem.terms"),
 }
 

@@ -3,7 +3,8 @@
 Each x is measured with arithmetic that the certificate does not share, since that is part of what is being checked.
 """
 
-from .comparison import cross_check
+from .comparison import cross_check, installed_backends
 from .outcome import CrossCheck
+from .writing import write_report
 
-__all__ = ["CrossCheck", "cross_check"]
+__all__ = ["CrossCheck", "cross_check", "installed_backends", "write_report"]

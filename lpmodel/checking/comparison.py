@@ -9,24 +9,38 @@ from typing import Any
 import numpy as np
 
 from .. import fitting, minimizing
-from ..backends import BACKENDS
+from ..backends import BACKENDS, available_backends
 from ..errors import BackendUnavailableError, InfeasibleError, InputError, PrecisionWarning, UnboundedError
 from ..problem.assembly import assemble
 from ..problem.checking import check_constraint, check_fit, listed
 from ..problem.terms import Limit, Objective, norm
+from ..reporting.records import Quantity
+from ..text import listing
 from .claims import Claim, conflicts, distances, doubts
+from .models import read_model
 from .outcome import Answer, CrossCheck
 from .points import Statement, measure
 
 _OF_A_TERM = ("weights", "sigma", "quantile")
 _OF_A_FIT = (*_OF_A_TERM, "ridge", "bounds", "constraints")
+_INDEPENDENT = ("specialized", "ipopt", "clarabel")
+_NO_IPOPT = (
+    'IPOPT is not installed, so lpmodel is checked against Clarabel alone; pip install "lpmodel[ipopt]" adds it.'
+)
+
+
+def installed_backends() -> tuple[list[str], list[str]]:
+    """Those of `cross_check`'s default backends that a check here should ask for, and notes on any left out."""
+    if "ipopt" in available_backends():
+        return list(_INDEPENDENT), []
+    return [name for name in _INDEPENDENT if name != "ipopt"], [_NO_IPOPT]
 
 
 def cross_check(
     A: Any,
     b: Any = None,
     p: float | str | None = None,
-    backends: Iterable[str] = ("specialized", "ipopt", "clarabel"),
+    backends: Iterable[str] = _INDEPENDENT,
     *,
     quantile: float = 0.5,
     **problem: Any,
@@ -36,7 +50,8 @@ def cross_check(
     Parameters
     ----------
     A, b, p, quantile
-        As in `fit`. Or a sum of terms in the place of them all, as in `minimize`: ``cross_check(objective)``.
+        As in `fit`. Or a sum of terms in the place of them all, as in `minimize`: ``cross_check(objective)``. Or a
+        Pyomo model or CVXPY problem that lpmodel recognises as such a sum. It is only read, and keeps its values.
     backends
         Two or more backends.
     **problem
@@ -57,11 +72,17 @@ def cross_check(
     if "backend" in problem:
         raise InputError("cross_check takes backends=(...), not backend=")
     solve: Callable[..., Answer]
+    if model := read_model(A):
+        _refuse_parts_of_a_fit(f"a {model.kind}", b, p, quantile, problem, ("bounds", "constraints", "x0"))
+        A = model.objective
+        problem.update(model.limits)
     if isinstance(A, Objective):
-        _refuse_parts_of_a_fit(b, p, quantile, problem)
+        _refuse_parts_of_a_fit("a sum of terms", b, p, quantile, problem)
         statement, solve = _sum_statement(A, problem), partial(minimizing.minimize, A, **problem)
     elif b is None or p is None:
-        raise InputError("cross_check needs A, b and p, or a sum of terms in their place")
+        raise InputError(
+            "cross_check needs A, b and p, or in their place a sum of terms, a Pyomo model or a CVXPY problem"
+        )
     else:
         problem["quantile"] = quantile
         statement, solve = _fit_statement(A, b, p, problem), partial(fitting.fit, A, b, p, **problem)
@@ -79,8 +100,19 @@ def cross_check(
     verdict = "disagree" if against else "no verdict" if unsettled else "agree"
     if caveat := next((claim.caveat for claim in claims if claim.caveat), ""):
         warnings.warn(caveat, PrecisionWarning, stacklevel=2)
-    quantity = "objective" if isinstance(A, Objective) else "norm"
-    return CrossCheck(verdict, (*against, *unsettled), names, results, messages, apart, quantity, caveat)
+    quantity: Quantity = "objective" if isinstance(A, Objective) else "norm"
+    formula = f"A {model.kind}, read as: {_formula(statement)}" if model else _formula(statement)
+    reasons = (*against, *unsettled)
+    return CrossCheck(verdict, reasons, names, results, messages, apart, quantity, caveat, formula, float(tol))
+
+
+def _formula(statement: Statement) -> str:
+    extras = ["a ridge term"] * bool(np.any(statement.ridge))
+    extras += ["bounds"] * bool(np.isfinite([statement.lower, statement.upper]).any())
+    if rows := sum(len(item.lower) for item in statement.constraints if not isinstance(item, Limit)):
+        extras.append(f"{rows:,} linear constraint{'s' * (rows != 1)}")
+    extras += [str(item) for item in statement.constraints if isinstance(item, Limit)]
+    return f"minimise {statement.objective}" + (f", with {listing(extras)}" if extras else "")
 
 
 def _names(backends: Iterable[str]) -> tuple[str, ...]:
@@ -94,12 +126,15 @@ def _names(backends: Iterable[str]) -> tuple[str, ...]:
     return names
 
 
-def _refuse_parts_of_a_fit(b: object, p: object, quantile: float, keywords: dict[str, Any]) -> None:
+def _refuse_parts_of_a_fit(
+    whole: str, b: object, p: object, quantile: float, keywords: dict[str, Any], also: tuple[str, ...] = ()
+) -> None:
     if b is not None or p is not None:
-        raise InputError("with a sum of terms, cross_check takes no b or p; pass backends= and the rest by name")
-    extra: list[str] = [name for name in ("weights", "sigma", "ridge") if name in keywords]
+        raise InputError(f"with {whole}, cross_check takes no b or p; pass backends= and the rest by name")
+    extra: list[str] = [name for name in ("weights", "sigma", "ridge", *also) if name in keywords]
     if extra := extra + ["quantile"] * bool(np.any(quantile != 0.5)):
-        raise InputError(f"with a sum of terms, cross_check takes no {extra[0]}: that belongs in the terms")
+        place = "the model" if also else "the terms"
+        raise InputError(f"with {whole}, cross_check takes no {extra[0]}: that belongs in {place}")
 
 
 def _sum_statement(objective: Objective, keywords: dict[str, Any]) -> Statement:

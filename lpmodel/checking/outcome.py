@@ -1,8 +1,10 @@
 """What `cross_check` returns."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from ..reporting.records import AnswerRecord, CheckRecord, Quantity
 from ..result import Result, Solution
 from ..text import aligned
 
@@ -36,6 +38,8 @@ class CrossCheck:
         What the table shows: ``"norm"`` for a fit, and ``"objective"`` for a sum of terms.
     caveat
         The text of the `PrecisionWarning`, if a claim is for a lowered rank.
+    problem, tol
+        What was solved, as a short formula without the data, and the tolerance of the proofs.
     """
 
     verdict: str
@@ -45,13 +49,33 @@ class CrossCheck:
     errors: dict[str, str]
     distances: dict[str, float]
     # A pickle that lacks a field falls back on the default.
-    quantity: str = "norm"
+    quantity: Quantity = "norm"
     caveat: str = ""
+    problem: str = ""
+    tol: float | None = None
 
     @property
     def agree(self) -> bool:
         """Whether every backend is proven and all are consistent."""
         return self.verdict == "agree"
+
+    def to_dict(self) -> CheckRecord:
+        """The verdict and every figure as plain data, ready for `json.dumps`.
+
+        The keys are the names of the attributes, with each backend's `distance` in its entry of `results`. A figure
+        that is not finite is None. Neither the data nor the coefficients are included.
+        """
+        return {
+            "verdict": self.verdict,
+            "reasons": list(self.reasons),
+            "caveat": self.caveat,
+            "problem": self.problem,
+            "tol": self.tol,
+            "quantity": self.quantity,
+            "backends": list(self.backends),
+            "results": {name: _record(answer, self.distances[name]) for name, answer in self.results.items()},
+            "errors": dict(self.errors),
+        }
 
     def __bool__(self) -> bool:
         return self.agree
@@ -69,3 +93,37 @@ class CrossCheck:
         errors = [f"{error:.1e}" for error in (self.distances[name], result.gap, *result.kkt)]
         work = [str(result.iterations), f"{result.solve_time:.3f}"]
         return [name, result.status, f"{reported(result):.12g}", *errors, *work]
+
+
+def _record(answer: Answer, distance: float) -> AnswerRecord:
+    record: AnswerRecord = {
+        "status": str(answer.status),
+        "message": answer.message,
+        "distance": _finite(distance),
+        "gap": _finite(answer.gap),
+        "kkt": {name: _finite(size) for name, size in answer.kkt._asdict().items()},
+        "iterations": int(answer.iterations),
+        "seconds": float(answer.solve_time),
+        "convergence": {
+            "iteration": [int(step.iteration) for step in answer.history],
+            "distance": _running_distances(answer, float(distance)),
+        },
+    }
+    record["norm" if isinstance(answer, Result) else "objective"] = _finite(reported(answer))
+    return record
+
+
+def _running_distances(answer: Answer, final: float) -> list[float | None]:
+    """Of each iteration from the best answer, given that of this answer."""
+    if isinstance(answer, Solution):
+        value, size = float(answer.objective), sum(abs(float(term.value)) for term in answer.terms)
+    elif answer.p == math.inf:
+        value = size = float(answer.objective)
+    else:
+        # At a large p the objective overflows or underflows, and the norm does not.
+        value = size = float(answer.objective ** (1 / answer.p) if 0 < answer.objective < math.inf else answer.norm)
+    return [_finite(abs((float(step.norm) - value) / (size or 1.0) + final)) for step in answer.history]
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

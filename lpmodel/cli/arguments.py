@@ -11,7 +11,7 @@ from ..problem import inputs
 _EXAMPLES = """examples:
   lpmodel fit houses.csv --y price --x area district -p 1
   lpmodel fit rates.xlsx --y rate --x date --degree 3 -p 1.5 --plot fit.png
-  lpmodel check houses.csv --y price -p 1.5
+  lpmodel check houses.csv --y price -p 1.5 --report check.html
 
 exit status: 0 when proven, 1 when not, 2 for bad input"""
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -62,6 +62,7 @@ def _add_fit(add: Callable) -> None:
 def _add_check(add: Callable) -> None:
     add("--backend", **_many("NAME"), help="the solvers (default: specialized, clarabel and, if installed, ipopt)")
     add("--json", action="store_true", help="print JSON in place of the table")
+    add("--report", metavar="FILE", type=Path, help="save a report of the comparison (html, md, json)")
 
 
 def _add_reading(add: Callable) -> None:

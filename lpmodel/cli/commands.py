@@ -8,8 +8,12 @@ from typing import Any
 
 import lpmodel
 
-from ..errors import ConvergenceWarning
+from ..checking import installed_backends
+from ..errors import ConvergenceWarning, InputError
+from ..files import Transaction
 from ..inference import Summary, choose_power, summarize
+from ..reporting.formats import save
+from ..reporting.report import Entry, compose
 from . import models, report, saving
 from .console import Progress, say
 from .dataset import Dataset, load
@@ -55,7 +59,7 @@ def _fit(arguments: Namespace, notes: list[str], progress: Progress) -> tuple[st
     fit = model.fit(p, arguments.backend, callback=watch if progress.visible else None)
     notes += report.cautions(fit)
     summary = _summary(model, fit, notes, progress) if arguments.errors else None
-    with saving.Transaction() as files:
+    with Transaction() as files:
         if arguments.output:
             from .output import write_table
 
@@ -84,14 +88,22 @@ def _summary(model: Linear | Polynomial, fit: Fit, notes: list[str], progress: P
 
 
 def _check(arguments: Namespace, notes: list[str], progress: Progress) -> tuple[str, bool]:
+    saving.check_targets(arguments.file, report=arguments.report)
     data, model, p = _prepare(arguments, notes, progress)
-    backends = arguments.backend or ["specialized", "ipopt", "clarabel"]
-    if not arguments.backend and "ipopt" not in lpmodel.available_backends():
-        backends.remove("ipopt")
-        notes.append('IPOPT is not installed, so two solvers are compared; pip install "lpmodel[ipopt]" adds it')
+    backends, absent = (arguments.backend, []) if arguments.backend else installed_backends()
+    notes += absent
     progress.update(f"fitting {len(data.rows):,} rows with {', '.join(backends)}")
     regression = model.well_conditioned()
     check = lpmodel.cross_check(regression.A, regression.b, p, backends, **regression.problem())
-    if arguments.json:
-        return report.as_json(report.check_record(data, p, check, notes)), check.agree
-    return f"{report.heading(data, p, chosen=arguments.p == 'auto')}\n\n{check}", check.agree
+    heading = report.heading(data, p, chosen=arguments.p == "auto")
+    text = report.as_json(report.check_record(data, p, check, notes)) if arguments.json else f"{heading}\n\n{check}"
+    if arguments.report:
+        progress.update("saving the report")
+        name, *dropped = heading.rsplit("\n", maxsplit=bool(data.dropped))
+        entry = Entry(name, check.to_dict(), "standard input" if arguments.file == "-" else arguments.file)
+        try:
+            save(compose([entry], [*dropped, *dict.fromkeys(notes)]), [arguments.report])
+        except (InputError, OSError):
+            say(text, sys.stdout)  # the solving may have taken long
+            raise
+    return text, check.agree

@@ -197,12 +197,47 @@ def test_an_unproven_fit_exits_with_one(run, monkeypatch):
 
 
 def test_check(run, monkeypatch):
-    monkeypatch.setattr(lpmodel, "available_backends", lambda: ("specialized", "clarabel"))
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
     status, out, err = run(NUMERIC, "--y price -p 1.5", "check")
     assert (status, out.split()[-1]) == (0, "agree")
     assert "lpmodel[ipopt]" in err
     monkeypatch.setattr(lpmodel, "cross_check", partial(lpmodel.cross_check, max_iter=1))
-    assert run(NUMERIC, "--y price -p 1.1", "check")[0] == 1
+    assert run(NUMERIC, "--y price -p 1.1 --report unproven.md", "check")[0] == 1
+    page = Path("unproven.md").read_text(encoding="utf-8")
+    assert all(words in page for words in ("FAILED: 0 of 1", "Clarabel alone", "price at p = 1.1"))
+
+
+def test_a_report_says_what_was_checked(run):
+    Path("gaps.csv").write_text(LINE + "6,NA\n")
+    Path("report.json").write_text("earlier")
+    status, out, _ = run("gaps.csv", "--y y -p 1 --backend specialized clarabel --report report.json", "check")
+    document = json.loads(Path("report.json").read_text())
+    (check,) = document["checks"]
+    assert (status, out.split()[-1], document["passed"]) == (0, "agree", True)
+    assert (check["name"], check["source"]) == ("y at p = 1, 6 rows", "gaps.csv")
+    assert check["results"]["clarabel"]["norm"] == pytest.approx(33)
+    assert document["notes"] == ["dropped 1 row with a missing value (1 in y)"]
+
+
+@pytest.mark.parametrize(
+    ("target", "words"), [("link.md", "is the input"), ("report.pdf", "must end in"), ("no/report.md", "folder")]
+)
+def test_a_report_is_refused_before_the_work(run, target, words):
+    os.link("line.csv", "link.md")
+    status, out, err = run("line.csv", f"--y y -p 1 --report {target}", "check")
+    assert (status, out, words in err) == (2, "", True)
+    assert (sorted(os.listdir()), Path("line.csv").read_text()) == (["line.csv", "link.md"], LINE)
+
+
+def test_a_report_that_cannot_be_written_loses_nothing(run, monkeypatch):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    Path("report.md").write_text("earlier")
+    monkeypatch.setattr(Path, "replace", full)
+    status, out, err = run("line.csv", "--y y -p 1 --backend specialized clarabel --report report.md", "check")
+    assert (status, out.split()[-1], "No space" in err) == (2, "agree", True)
+    assert (sorted(os.listdir()), Path("report.md").read_text()) == (["line.csv", "report.md"], "earlier")
 
 
 @pytest.mark.parametrize(
