@@ -31,7 +31,7 @@ def test_a_passing_report(tmp_path):
     assert (last["p"], last["verdict"]) == ("inf", "agree")
     assert "Passed: 2 of 2" in markdown
     assert "| clarabel | 2 of 2 |" in markdown
-    assert page.count('src="data:image/svg+xml') == 1
+    assert page.count('src="data:image/svg+xml') == 2
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
@@ -48,7 +48,7 @@ def test_sums_of_terms_are_in_all_three_files(tmp_path):
     assert "Passed: 3 of 3" in markdown
     assert "| nile-steps |" in markdown
     assert "&lt;= 300" in page
-    assert page.count('src="data:image/svg+xml') == 2
+    assert page.count('src="data:image/svg+xml') == 3
     assert set(re.findall(r'href="#(.*?)"', page)) == set(re.findall(r'id="(.*?)"', page))
 
 

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from ..report.findings import environment
-from ..report.pages import literal, markdown_table
+from lpmodel.reporting.markdown import literal, markdown_table
+from lpmodel.reporting.provenance import environment
+
 from .bench import CORES, Bench, Measurement
 from .cells import Table
 from .contenders import r_version

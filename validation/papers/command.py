@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 import lpmodel
+from lpmodel.reporting.markdown import markdown_table
+from lpmodel.reporting.provenance import environment
 from lpmodel.text import aligned
 
-from ..report.findings import environment
-from ..report.pages import markdown_table
 from . import plot, prime_rate, published, series, tables
 from .runs import Table
 

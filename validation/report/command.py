@@ -6,10 +6,11 @@ import sys
 from pathlib import Path
 
 import lpmodel
+from lpmodel.reporting.formats import save
 
 from ..datasets import DATASETS, MODELS
-from .findings import Report, Section, Sum, environment
-from .pages import as_html, as_json, as_markdown, headline
+from .findings import Report, Section, Sum
+from .pages import compose, headline
 
 POWERS = (1.0, 1.1, 1.5, 2.0, 3.0, 8.0, float("inf"))
 BACKENDS = ("specialized", "ipopt", "clarabel")
@@ -55,9 +56,8 @@ def main(argv: list[str]) -> int:
         names = dict.fromkeys(arguments.problems)
         sections = [_section(name, arguments.powers, arguments.backends) for name in names if name in DATASETS]
         sums = [_sum(name, arguments.backends) for name in names if name in MODELS]
-        report = Report(sections, sums, environment())
-        for suffix, render in (("json", as_json), ("md", as_markdown), ("html", as_html)):
-            (arguments.output / f"validation.{suffix}").write_text(render(report), encoding="utf-8")
+        report = Report(sections, sums)
+        save(compose(report), [arguments.output / f"validation.{suffix}" for suffix in ("json", "md", "html")])
     except (OSError, lpmodel.InputError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -1,21 +1,17 @@
 """What the report holds, and the rules by which it passes or fails."""
 
-import importlib.metadata
-import platform
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import lpmodel
 from lpmodel.checking import CrossCheck
+from lpmodel.reporting.records import CheckRecord
 
 from .known_misses import KNOWN_MISSES
 
 KKT_LIMIT = 1e-6
 _OURS = ("auto", "specialized")
-_PACKAGES = ("numpy", "scipy", "pyomo", "cyipopt", "cyipopt-wheels", "cvxpy", "clarabel")
 
 
 def power_label(p: float) -> str:
@@ -61,11 +57,10 @@ class Finding(NamedTuple):
 class Report:
     sections: list[Section]
     sums: list[Sum]
-    environment: dict[str, str]
 
-    @property
-    def checks(self) -> list[CrossCheck]:
-        return [check for _, _, check in self._cases()]
+    @cached_property
+    def records(self) -> list[CheckRecord]:
+        return [check.to_dict() for _, _, check in self._cases()]
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -100,12 +95,3 @@ def _judge(problem: str, p: float | None, check: CrossCheck) -> Iterator[Finding
         elif large := [f"{name} {size:.1e}" for name, size in result.kkt._asdict().items() if not size <= KKT_LIMIT]:
             complaint = f"{backend} has a KKT residual above {KKT_LIMIT:g}: {', '.join(large)}."
             yield Finding(problem, p, backend, complaint, excuse)
-
-
-def environment() -> dict[str, str]:
-    """The versions that the figures belong to."""
-    versions = {"lpmodel": lpmodel.__version__, "Python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(importlib.metadata.PackageNotFoundError):
-            versions[package] = importlib.metadata.version(package)
-    return versions | {platform.system(): platform.machine()}
