@@ -27,8 +27,8 @@ _TERMS = {
     ),
     "Norm, objective": (
         "For a fit, the weighted p-norm of the residuals b − A x, without any ridge term. For a sum of terms, its "
-        "value; a model's own objective may differ from that by a constant and its sign. Coefficients are not "
-        "compared, since they need not be unique."
+        "value; a model's own objective may differ from that by a constant, a sign or a power. Coefficients are "
+        "not compared, since they need not be unique."
     ),
     "Gap": (
         "A proven bound on how far the answer is from the minimum, as a share of the norm (with any ridge term), or "
