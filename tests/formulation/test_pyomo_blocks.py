@@ -323,3 +323,10 @@ def test_a_whole_model_needs_both_sides():
         build_model(A, B, 1, quantile=0)
     with pytest.raises(InputError, match="quantile"):
         lp_term([1.0], 1, quantile=2)
+
+
+def test_a_component_indexed_by_two_ranges_keeps_their_order():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(2), range(2), initialize=lambda m, i, j: 2 * i + j)
+    model.fit = lp_term(model.x, 1, weights=[1, 10, 100, 1000])
+    assert model.fit.residual_norm() == pytest.approx(3210)

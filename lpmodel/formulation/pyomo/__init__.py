@@ -9,9 +9,7 @@ from .blocks import build_model, lp_block, lp_term
 __all__ = ["build_model", "lp_block", "lp_term"]
 
 
-@pyo.SolverFactory.register(
-    "lpmodel", doc="lpmodel's solver for ℓp terms, and IPOPT for other continuous models"
-)
+@pyo.SolverFactory.register("lpmodel", doc="lpmodel's solver for ℓp terms, and IPOPT for other continuous models")
 def _solver(**options: object) -> object:
     """The plugin calls `minimize`, whose backends use this package, so it is loaded by name, as an entry point is."""
     return resolve_name("lpmodel.plugins.pyomo.solver:Solver")(**options)

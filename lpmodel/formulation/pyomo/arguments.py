@@ -43,7 +43,8 @@ def _require_constructed(value: Any, name: str) -> None:
 
 def keys_of(value: Any, name: str) -> list[Any]:
     _require_constructed(value, name)
-    if isinstance(value, IndexedComponent) and not value.index_set().isordered():
+    # Pyomo calls a product of ranges unordered, though it runs through them in order.
+    if isinstance(value, IndexedComponent) and not all(part.isordered() for part in value.index_set().subsets()):
         raise InputError(f"{name} is indexed by an unordered Set, so its entries have no positions")
     return list(value.index_set() if isinstance(value, pyo.Param) else value.keys())
 

@@ -9,16 +9,22 @@ from typing import NoReturn
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.dae import ContinuousSet
 
 from ...errors import InputError
 
 
 class Source:
-    """An indexed component whose entries are a block's rows, and the keys that it had then."""
+    """An indexed component or a slice whose entries are a block's rows, and the keys that it had then."""
 
-    def __init__(self, component: IndexedComponent) -> None:
-        self.component, self._keys = component, frozenset(component.keys())
+    def __init__(self, given: IndexedComponent | IndexedComponent_slice) -> None:
+        self._given = given
+        self._keys = frozenset(self.component.keys())
+
+    @property
+    def component(self) -> IndexedComponent:
+        return pyo.Reference(self._given) if isinstance(self._given, IndexedComponent_slice) else self._given
 
     def require_unchanged(self, block: BlockData) -> None:
         if self._keys != frozenset(self.component.keys()):
@@ -30,11 +36,10 @@ class Source:
             self._refuse(block)
 
     def _refuse(self, block: BlockData) -> NoReturn:
-        name = self.component.name
         raise InputError(
-            f"{name} has gained or lost entries since the block {block.name} was built from its {len(self._keys):,}. "
-            f"Build the block once the index set is complete (with pyomo.dae, after discretising), or pass "
-            f"dict({name}.items()) to measure just the entries that exist at the time"
+            f"the block {block.name} was built from {len(self._keys):,} entries of {self._given}, which has since "
+            "gained or lost some. Build the block once the index set is complete (with pyomo.dae, after discretising), "
+            "or give it a list or a dict of just the entries that it should measure"
         )
 
 
@@ -49,13 +54,16 @@ def _will_hold(component: IndexedComponent, key: Hashable) -> bool:
 
 
 def watch(block: BlockData, given: object) -> None:
-    """Have the block remember where its rows came from, if that is an indexed component."""
-    if not isinstance(given, IndexedComponent) or not given.is_indexed():
+    """Have the block remember where its rows came from, if that is an indexed component or a slice of one."""
+    if isinstance(given, IndexedComponent) and given.is_reference() and given.parent_block() is None:
+        given = given.referent  # a clone of the model would share a Reference that belongs to no block
+    if not (isinstance(given, IndexedComponent_slice) or (isinstance(given, IndexedComponent) and given.is_indexed())):
         return
-    block._lpmodel_source = Source(given)
-    if any(subset.ctype is ContinuousSet for subset in given.index_set().subsets()):
+    source = block._lpmodel_source = Source(given)
+    index_set = source.component.index_set()
+    if any(subset.ctype is ContinuousSet for subset in index_set.subsets()):
         # It stays empty. pyomo.dae calls its rule for each new point, whichever solver comes afterwards.
-        block.new_rows = pyo.Expression(given.index_set(), rule=_no_new_row)
+        block.new_rows = pyo.Expression(index_set, rule=_no_new_row)
 
 
 def _no_new_row(block: BlockData, *index: Hashable) -> object:

@@ -190,4 +190,7 @@ def _differentiated(model: Any) -> tuple[Any, Any]:
     try:
         return written, pounce.parse_nl_text(text.getvalue())
     except ValueError as error:
+        for variable in model.component_data_objects(pyo.Var):
+            if variable.fixed and variable.value is None:
+                raise InputError(f"{variable.name} is fixed, but has no value") from None
         raise InputError(f"the model holds an expression that cannot be differentiated: {error}") from None
