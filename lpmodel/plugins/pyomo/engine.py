@@ -19,6 +19,7 @@ from ...formulation.pyomo.term import Term, p_mean, power
 from ...minimizing import minimize
 from ...problem.problem import exponent
 from ...result import Solution, Status
+from .naming import with_names
 from .recognition import Reading, checked_structure
 from .structure import Structure
 
@@ -53,8 +54,11 @@ def solve_with_engine(model: BlockData, backend: str, settings: Settings, tee: b
     """Leaves the model unchanged. Without `duals`, the multipliers inside a block that is in a constraint are NaN."""
     try:
         structure = checked_structure(model)
-        reading = Reading(structure, _limited(structure) if duals else [])
-        settings = settings | {"tol": _tolerance(structure, settings.get("tol", _DEFAULT_TOLERANCE))}
+    except InfeasibleError as error:
+        return Outcome(pyo.TerminationCondition.infeasible, str(error), "specialized")
+    reading = Reading(structure, _limited(structure) if duals else [])
+    settings = settings | {"tol": _tolerance(structure, settings.get("tol", _DEFAULT_TOLERANCE))}
+    try:
         with no_convergence_warning():  # the termination condition says it
             solution = minimize(
                 reading.objective,
@@ -65,9 +69,9 @@ def solve_with_engine(model: BlockData, backend: str, settings: Settings, tee: b
                 **settings,
             )
     except InfeasibleError as error:
-        return Outcome(pyo.TerminationCondition.infeasible, str(error), "specialized")
+        return Outcome(pyo.TerminationCondition.infeasible, with_names(str(error), reading), "specialized")
     except UnboundedError as error:
-        return Outcome(pyo.TerminationCondition.unbounded, str(error), "specialized")
+        return Outcome(pyo.TerminationCondition.unbounded, with_names(str(error), reading), "specialized")
     with np.errstate(all="ignore"):
         return _outcome(reading, solution)
 
