@@ -45,6 +45,9 @@ class Affine:
     def shifted(self, amounts: np.ndarray | float) -> "Affine":
         return Affine(self.blocks, self.offset + amounts)
 
+    def without(self, symbol: Hashable) -> "Affine":
+        return Affine({key: block for key, block in self.blocks.items() if key != symbol}, self.offset)
+
     def times(self, factors: np.ndarray | float) -> "Affine":
         """Entry by entry."""
         if np.all(factors == 1):
@@ -60,6 +63,10 @@ class Affine:
         """matrix @ self."""
         offset = matrix @ self.offset if self.offset.any() else np.zeros(matrix.shape[0])
         return Affine({key: _chain(matrix, block) for key, block in self.blocks.items()}, offset)
+
+
+def dense(block: Block) -> np.ndarray:
+    return block if isinstance(block, np.ndarray) else block.toarray()
 
 
 def _by_rows(block: Block) -> Block:
@@ -125,7 +132,7 @@ def _mosaic(tiles: list[tuple[int, int, Block]], shape: tuple[int, int]) -> Bloc
         matrix = np.zeros(shape)
         for row, column, block in tiles:
             height, width = block.shape
-            matrix[row : row + height, column : column + width] = block.toarray() if sp.issparse(block) else block
+            matrix[row : row + height, column : column + width] = dense(block)
         return matrix
     if not tiles:
         return sp.coo_array(shape)
@@ -180,14 +187,13 @@ def ratios(multiple: Affine, base: Affine) -> np.ndarray | None:
 
 
 def _row_maxima(block: Block) -> np.ndarray:
-    largest = abs(block).max(axis=1)
-    return largest if isinstance(largest, np.ndarray) else largest.toarray().ravel()
+    return dense(abs(block).max(axis=1)).ravel()
 
 
 class Columns:
     """Where each unknown lies in the one vector x."""
 
-    def __init__(self, sizes: Mapping[int, int]) -> None:
+    def __init__(self, sizes: Mapping[int, int] | Mapping[Hashable, int]) -> None:
         self.places: dict[Hashable, slice] = {}
         self.count = 0
         for key, size in sizes.items():
@@ -199,5 +205,4 @@ class Columns:
         return _by_rows(_mosaic(tiles, (len(affine), self.count)))
 
     def row(self, scalar: Affine) -> np.ndarray:
-        matrix = self.matrix(scalar)
-        return (matrix if isinstance(matrix, np.ndarray) else matrix.toarray())[0]
+        return dense(self.matrix(scalar))[0]

@@ -23,7 +23,7 @@ from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.atoms.atom import Atom
 
-from .affine import Affine, Block, stack, total
+from .affine import Affine, Block, dense, stack, total
 from .refusal import Refusal, name_of
 
 Read = Callable[[cp.Expression], Affine]
@@ -43,8 +43,7 @@ def matrix_of(expression: cp.Expression) -> Block:
 
 def constant(expression: cp.Expression) -> np.ndarray:
     """The entries of a constant expression."""
-    value = matrix_of(expression)
-    return (value if isinstance(value, np.ndarray) else value.toarray()).ravel(order="F")
+    return dense(matrix_of(expression)).ravel(order="F")
 
 
 def spread(values: np.ndarray, shape: tuple[int, ...], wider: tuple[int, ...]) -> np.ndarray:
@@ -97,7 +96,7 @@ def _rearranged(atom: Atom, read: Read) -> Affine:
     for arg in atom.args:
         labels.append(np.arange(first, first + arg.size).reshape(arg.shape, order="F"))
         first += arg.size
-    rows = np.ravel(atom.numeric(labels), order="F").astype(np.intp)
+    rows = np.asarray(atom.numeric(labels), dtype=np.intp).ravel(order="F")  # type: ignore[attr-defined]
     return (read(atom.args[0]) if len(labels) == 1 else stack([read(arg) for arg in atom.args])).take(rows)
 
 

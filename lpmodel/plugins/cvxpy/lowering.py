@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...formulation.cvxpy.terms import LpTerm
-from .affine import Affine, Block, entries, total
+from .affine import Affine, dense, entries, total
 from .linear_atoms import summed
 from .parts import Part, gathered
 from .pieces import Greatest, Hubers, Multiple, Norms, Piece, Powers, split, value_of
@@ -63,20 +63,23 @@ class Lowering:
         return self._restrict(Restriction(expression, equal=True), len(expression))
 
     def nonpositive(self, expression: Affine) -> list[Share]:
-        rest, pieces = split(expression)
+        pieces = split(expression)[1]
         if not pieces:
             return self._restrict(Restriction(expression), len(expression))
         found = Multiple.match(expression)
         if found and (shares := self._by_root(found) or self._by_branches(found)):
             return shares
-        if len(expression) > 1 and all(map(_is_polyhedral, pieces)):
+        if len(expression) == 1:
+            body = self._as_terms(self._sum([(1.0, expression)]))
+            return self._restrict(Restriction(body if body.parts else body.linear), 1)
+        if all(map(_is_polyhedral, pieces)):
             return self.nonpositive(self._flat(expression))
-        self._check_count(len(rest))
-        shares = []
-        for row in np.arange(len(rest))[:, None]:
-            body = self._as_terms(self._sum([(1.0, expression.take(row))]))
-            shares.append(self._restrict(Restriction(body if body.parts else body.linear), 1)[0]._replace(owners=row))
-        return shares
+        self._check_count(len(expression))
+        return [
+            share._replace(owners=row[share.owners])
+            for row in np.arange(len(expression))[:, None]
+            for share in self.nonpositive(_without_zeros(expression.take(row)))
+        ]
 
     def _restrict(self, restriction: Restriction, size: int) -> list[Share]:
         self.restrictions.append(restriction)
@@ -136,7 +139,7 @@ class Lowering:
             rest, pieces = split(scalar)
             linear.append(rest.times(factor))
             for piece, block in pieces.items() if factor else ():
-                weights = np.sign(factor) * _row(block)
+                weights = np.sign(factor) * dense(block)[0]
                 _check_convex(piece, abs(factor) * weights)
                 if not weights.any():
                     continue
@@ -158,7 +161,7 @@ class Lowering:
         if piece.count > 1 and piece.p == piece.degree:
             return [self._loss(piece.sizes, weights[piece.groups], piece.p, factor)]
         self.uses[piece.source] += 1
-        self._check_count(np.count_nonzero(weights))
+        self._check_count(int(np.count_nonzero(weights)))
         sizes = replace(piece.sizes, residual=self._flat(piece.sizes.residual))
         return [
             replace(
@@ -190,8 +193,8 @@ class Lowering:
             raise Refusal(f"more than {MOST_TERMS} separate norms or curved limits (as in tv of a matrix)")
 
 
-def _row(block: Block) -> np.ndarray:
-    return (block if isinstance(block, np.ndarray) else block.toarray())[0]
+def _without_zeros(expression: Affine) -> Affine:
+    return Affine({key: block for key, block in expression.blocks.items() if dense(block).any()}, expression.offset)
 
 
 def _members(groups: np.ndarray, count: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from ...result import Record, Status
 from . import lp_terms
 from .model import Dual, Model, read
 from .solving import Answer, Options, answer
+from .values import evaluate
 
 _STATUS = {
     Status.OPTIMAL: cp.OPTIMAL,
@@ -61,7 +62,10 @@ def _solution(model: Model, found: Answer) -> Solution:
     """With the duals of the constraints that were eliminated."""
     x, places = found.result.x.copy(), model.columns.places
     primal = {variable.id: x[places[variable.id]].reshape(variable.shape, order="F") for variable in model.variables}
-    duals = {}
+    duals: dict[int, np.ndarray] = {}
+    for variable, least, constraint, dual in model.epigraphs:
+        primal[variable.id] = evaluate(least, x, model.columns).reshape(variable.shape, order="F")
+        duals[constraint.id] = dual.reshape(constraint.shape, order="F")
     for part, (residuals, dual) in found.terms.items():
         if part.source is not None:
             # lpmodel's residuals are minus ours. A lopsided term has each row twice, the second time negated.

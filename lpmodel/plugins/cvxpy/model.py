@@ -1,8 +1,9 @@
 """A CVXPY problem as the arguments of `minimize`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import cvxpy as cp
 import numpy as np
@@ -11,8 +12,9 @@ from scipy.optimize import LinearConstraint
 
 from ...formulation.cvxpy.terms import LpTerm
 from ...problem import terms
-from . import convex, lp_terms
-from .affine import Columns
+from . import convex, epigraphs, lp_terms
+from .affine import Affine, Columns
+from .epigraphs import Epigraph
 from .linear_atoms import constant, spread
 from .lowering import Lowering, Restriction, Share, Sum
 from .parts import term_of
@@ -21,6 +23,9 @@ from .reader import Reader
 from .refusal import Refusal, at
 
 _BOUND_ATTRIBUTES = ("nonneg", "pos", "nonpos", "neg", "bounds")
+# The sign that makes each kind's `expr` at most zero.
+_INEQUALITIES: dict[type, float] = {Inequality: 1.0, NonPos: 1.0, NonNeg: -1.0}
+_MOST_NAMED = 3
 
 
 class Dual(NamedTuple):
@@ -34,9 +39,9 @@ class Dual(NamedTuple):
 class Model:
     """`objective`, `bounds` and `constraints` are ready for `minimize`.
 
-    Its x holds the variables end to end, each in Fortran order, and then any unknowns that the translation added. The
-    objective lacks the problem's constant, is negated if that is maximised, and is a plain norm where the problem has
-    only a power of one.
+    Its x holds the variables end to end, each in Fortran order, less those that were eliminated, and then any
+    unknowns that the translation added. The objective lacks the problem's constant, is negated if that is
+    maximised, and is a plain norm where the problem has only a power of one.
     """
 
     goal: Sum
@@ -46,6 +51,7 @@ class Model:
     bounds: tuple[np.ndarray, np.ndarray]
     restrictions: list[Restriction]
     duals: list[Dual]
+    epigraphs: list[Epigraph]
 
     @property
     def is_power(self) -> bool:
@@ -98,14 +104,24 @@ def _read(problem: cp.Problem, whole: list[LpTerm]) -> tuple[Model, list[LpTerm]
     """Also gives those of the `lp_term`s that cannot do without their u and v, because more depends on them."""
     reader = Reader(whole)
     lowering, sign = Lowering(reader), -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    owned = {own.id for term in whole for own in term.constraints}
+    places = {each: f"constraints[{i}]" for i, each in enumerate(problem.constraints) if each.size}
     with at("the objective"):
-        goal = lowering.objective(reader.summands(problem.objective.expr, sign))
-    done, duals = {own.id for term in whole for own in term.constraints}, []
-    for place, constraint in enumerate(problem.constraints):
-        if constraint.id not in done and constraint.size:
-            done.add(constraint.id)
-            with at(f"constraints[{place}]"):
-                duals += map(Dual, constraint.dual_variables, _lowered(constraint, reader, lowering))
+        summands = reader.summands(problem.objective.expr, sign)
+    inequalities = {}
+    for constraint, place in places.items():
+        if type(constraint) in _INEQUALITIES and constraint.id not in owned:
+            with at(place):
+                inequalities[constraint] = reader(constraint.expr).times(_INEQUALITIES[type(constraint)])
+    summands, found = epigraphs.eliminated(summands, inequalities, list(places), reader.nested)
+    with at(" or ".join(["the objective", *(places[each.constraint] for each in found[:_MOST_NAMED])])):
+        goal = lowering.objective(summands)
+    owned |= {each.constraint.id for each in found}
+    duals: list[Dual] = []
+    for constraint, place in places.items():
+        if constraint.id not in owned:
+            with at(place):
+                duals += map(Dual, constraint.dual_variables, _lowered(constraint, inequalities, lowering))
 
     sources = [part.source for part in goal.parts]
     entangled = [
@@ -114,26 +130,30 @@ def _read(problem: cp.Problem, whole: list[LpTerm]) -> tuple[Model, list[LpTerm]
         if lowering.uses[term] != 1 or term not in sources or any(part.id in reader.sizes for part in term.parts)
     ]
     eliminated = {part.id for term in whole if term not in entangled for part in term.parts}
+    eliminated |= {each.variable.id for each in found}
     variables = [variable for variable in problem.variables() if variable.id not in eliminated]
     if not variables:
         if not whole:
             with at("the problem"):
                 raise Refusal("a model without variables")
         entangled = whole
-    columns = Columns({variable.id: variable.size for variable in variables} | reader.sizes)
+    added = {key: size for key, size in reader.sizes.items() if key < 0}
+    columns = Columns({variable.id: variable.size for variable in variables} | added)
     lower, upper = np.full(columns.count, -np.inf), np.full(columns.count, np.inf)
     for variable in variables:
         lower[columns.places[variable.id]], upper[columns.places[variable.id]] = _bounds(variable)
-    return Model(goal, sign, variables, columns, (lower, upper), lowering.restrictions, duals), entangled
+    return Model(goal, sign, variables, columns, (lower, upper), lowering.restrictions, duals, found), entangled
 
 
-def _lowered(constraint: cp.Constraint, reader: Reader, lowering: Lowering) -> list[list[Share]]:
+def _lowered(
+    constraint: cp.Constraint, inequalities: dict[cp.Constraint, Affine], lowering: Lowering
+) -> list[list[Share]]:
     """The shares of each of its dual variables."""
-    kind = type(constraint)
+    kind, reader = type(constraint), lowering.reader
     if kind in (Equality, Zero):
         return [lowering.zero(reader(constraint.expr))]
-    if kind in (Inequality, NonPos, NonNeg):
-        return [lowering.nonpositive(reader(constraint.expr).times(-1.0 if kind is NonNeg else 1.0))]
+    if kind in _INEQUALITIES:
+        return [lowering.nonpositive(inequalities[constraint])]
     if isinstance(constraint, SOC):
         return _cones(constraint, reader, lowering)
     raise Refusal(f"a constraint of the kind {kind.__name__}")
@@ -171,7 +191,8 @@ def _check_leaves(problem: cp.Problem) -> None:
 
 
 def _bounds(variable: cp.Variable) -> tuple[np.ndarray, np.ndarray]:
-    limits = [cp.Expression.cast_to_const(limit) for limit in variable.attributes["bounds"] or (-np.inf, np.inf)]
+    sides = cast("Iterable[cp.Expression | np.ndarray]", variable.attributes["bounds"] or (-np.inf, np.inf))
+    limits = [side if isinstance(side, cp.Expression) else cp.Constant(side) for side in sides]
     with at(f"the bounds of the variable {variable.name()}"):
         lower, upper = (spread(constant(limit), limit.shape, variable.shape) for limit in limits)
     lower = np.maximum(lower, 0) if variable.is_nonneg() else lower

@@ -29,12 +29,15 @@ class Reader:
     ----------
     sizes
         Of the unknowns met so far: the variables by their ids, and those added here by negative numbers.
+    nested
+        The unknowns that stand inside the argument of an atom that is not affine.
     whole
         The `lp_term`s to read as functions of their residuals, with no u and v.
     """
 
     def __init__(self, whole: Collection[LpTerm] = ()) -> None:
         self.sizes: dict[int, int] = {}
+        self.nested: set[int] = set()
         self.whole = whole
         # Each expression is kept so that no other can take its id.
         self._known: dict[int, tuple[cp.Expression, Affine]] = {}
@@ -72,7 +75,7 @@ class Reader:
         if isinstance(expression, cp.Variable):
             self.sizes[expression.id] = expression.size
             return Affine.of(expression.id, expression.size)
-        if (term := getattr(expression, "lp_term", None)) in self.whole:
+        if (term := getattr(expression, "lp_term", None)) and term in self.whole:
             return self._lp_term(term, 1.0 if expression is term.norm else term.p)
         if isinstance(expression, AffAtom):
             return linear_atoms.apply(expression, self)
@@ -82,14 +85,19 @@ class Reader:
         try:
             for arg in expression.args:
                 if not arg.is_constant():
-                    self(arg)
+                    self._argument(arg)
         except Refusal as refusal:
             refusal.within = refusal.within or name_of(expression)
             raise
         return rule(self, expression)
 
+    def _argument(self, expression: cp.Expression) -> Affine:
+        found = self(expression)
+        self.nested.update(key for key in found.blocks if isinstance(key, int))
+        return found
+
     def _lp_term(self, term: LpTerm, degree: float) -> Affine:
-        sizes = Powers.of(self(term.scaled), *term.tilt)
+        sizes = Powers.of(self._argument(term.scaled), *term.tilt)
         piece = Norms(sizes, np.zeros(len(sizes), dtype=np.intp), 1, term.p, degree, term)
         return value_of(piece).times(float(np.float64(term.scale) ** degree))
 
