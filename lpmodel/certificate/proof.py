@@ -31,7 +31,6 @@ class Proof(NamedTuple):
     bound: float
     trivial: float  # the bound that needs no proof
     exponent: float
-    charge: float  # what the bound has given up for the defect
     duals: list[Vector]
     multipliers: np.ndarray
     prices: np.ndarray
@@ -58,11 +57,11 @@ def defect_of(multipliers: Multipliers) -> Defect:
     if mu.high.any():
         parts.append(transposed_product(prepared.limits.matrix, mu))
         terms = terms + np.abs(mu.high) @ abs(prepared.limits.matrix)
-    costs = [(budget.cost, price) for budget, price in zip(prepared.problem.budgets, multipliers.prices, strict=True)]
-    for cost, price in [(prepared.problem.cost, times_power_of_two(1.0, -point.exponent)), *costs]:
+    costs = [(budget.cost, multipliers.exact_prices[j : j + 1]) for j, budget in enumerate(prepared.problem.budgets)]
+    for cost, price in [(prepared.problem.cost, Precise(np.full(1, times_power_of_two(1.0, -point.exponent)))), *costs]:
         if cost is not None:
-            parts.append(Precise(cost) * -price)
-            terms = terms + np.abs(price * cost)
+            parts.append(-transposed_product(cost[None], price))
+            terms = terms + np.abs(price.high * cost)
     first = parts[0] if parts else np.zeros(prepared.n)
     return Defect(sum(parts[1:], first if isinstance(first, Precise) else Precise(first)), terms)
 
@@ -79,7 +78,7 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         charge, left_out, rank = min((charge, left_out, rank), found, key=lambda choice: choice[0])
 
     reduced = left_out.shape[1] > 0 and point.value < np.inf
-    followed = reduced and weak.follows(point, multipliers.duals, coordinates.weights.terms, left_out, rank)
+    followed = reduced and weak.follows(point, multipliers.duals, coordinates, left_out, rank)
     bound = (
         _bound(multipliers, charge) if charge < np.inf and not followed else Bound(-np.inf, 0.0, 0 * multipliers.prices)
     )
@@ -95,7 +94,6 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         value,
         trivial,
         point.exponent,
-        bound.multiple * charge if bound.multiple else np.inf,
         duals,
         mu,
         bound.prices,
@@ -111,16 +109,19 @@ def _affordable(multipliers: Multipliers, tol: float) -> float:
 def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
     """Repair until the defect's charge is negligible or will not fall, and return that charge."""
     coordinates, frame = multipliers.coordinates, multipliers.coordinates.frame
-    W_size, least, stalls, slow, dropped = abs(coordinates.W.high), np.inf, 0, False, False
+    W_size, least, stalls, slow, drops = abs(coordinates.W.high), np.inf, 0, False, 0
     if coordinates.precise and not multipliers.compensated:
         multipliers.compensate()
+    # Where all the multipliers of a column happen to vanish, its defect is held against a typical one.
+    parts = zip(multipliers.audits, multipliers.prepared.terms, coordinates.weights.terms, strict=True)
+    typical = max((audit.length.value / data.rows.m**0.5 / weight for audit, data, weight in parts), default=0.0)
     for repairs in range(_MOST_REPAIRS + 1):
         of_x, terms = defect_of(multipliers)
         defect, noise = coordinates.gradient(of_x), EPS * (terms @ W_size)
         if not (np.isfinite(defect).all() and np.isfinite(noise).all()):
             return np.inf
         error = _ROUNDINGS * noise * (4 * EPS if multipliers.compensated else 1.0)
-        size, charge = norm(defect), leftover.charge(np.abs(defect) + error, noise / EPS)
+        size, charge = norm(defect), leftover.charge(np.abs(defect) + error, noise / EPS + typical)
         clean, affordable = size <= _CLEAN * norm(noise), _affordable(multipliers, tol)
         if (clean and charge <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
             break
@@ -131,9 +132,9 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
         least = min(least, size)
         if stalls == _MOST_STALLS or (np.abs(defect) <= error).all():
             break
-        if slow and multipliers.compensated and not dropped:
-            multipliers.drop_idle()
-            dropped, least = True, np.inf
+        if slow and multipliers.compensated and drops < 2:
+            multipliers.drop_idle(even_if_tight=drops > 0)
+            drops, least = drops + 1, np.inf
             continue
         length = frame.column_length * multipliers.audits[0].length.value if frame.orthogonal else 0.0
         evenly = size <= _SLIGHT * length and min(multipliers.point.measures[0].tilt) > 0 if length else False

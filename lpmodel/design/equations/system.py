@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ...kernels.norms import largest
 from ...problem.kinds import Matrix
 from ..matrices import Mixed, inverse
 from .dense import DenseFactors, InBasis, accurate_root
@@ -24,14 +25,18 @@ class Solved(NamedTuple):
     forces: np.ndarray  # ω
     error: float = 0.0
 
+    @property
+    def accurate(self) -> bool:
+        return self.error <= _INACCURATE
+
 
 class Equations:
     """`M` is dense, CSR or `Mixed`, and `equal` marks its equalities. Only a dense system has an H."""
 
     def __init__(self, M: Matrix, equal: np.ndarray) -> None:
         self._M, self._equal = M, equal
-        self._sparse = None if isinstance(M, np.ndarray) else _sparse_factors(M, equal)
-        self._dense = DenseFactors(M, equal) if self._sparse is None and M.size else None
+        self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal)
+        self._dense = DenseFactors(M, equal) if self._sparse is None and min(M.shape) else None
         self._transposed_times = M.transposed_times if isinstance(M, Mixed) else M.T.__matmul__
         self._root: np.ndarray | None = None
 
@@ -39,8 +44,9 @@ class Equations:
         self, weights: np.ndarray, H: np.ndarray | None = None, diagonal: float = 0.0, in_basis: InBasis | None = None
     ) -> None:
         """Factor anew. `in_basis(T)` sums TᵀHT from the rows."""
-        self._weights, self._diagonal, k = np.where(self._equal, np.inf, weights), diagonal, self._M.shape[1]
-        self._compliance = inverse(self._weights)
+        self._diagonal, k = diagonal, self._M.shape[1]
+        self._weights = np.where(self._equal, np.inf, weights) if len(weights) else weights
+        self._compliance = inverse(self._weights) if len(weights) else weights
         if self._sparse is not None:
             self._solve = self._sparse.factor(diagonal, self._weights)
             return
@@ -63,7 +69,7 @@ class Equations:
             return Solved(lapack.dpotrs(self._root, rhs)[0] if len(self._root) else 0 * rhs, np.zeros(0))
         target = np.zeros(m) if target is None else target
         best = self._refined(rhs, target)
-        while not best.error <= _INACCURATE and self._sparse is not None and self._sparse.fall_back():
+        while not best.accurate and self._sparse is not None and self._sparse.fall_back():
             self._solve = self._sparse.factor(self._diagonal, self._weights)
             best = min(best, self._refined(rhs, target), key=lambda solved: solved.error)
         return best
@@ -108,7 +114,7 @@ class Equations:
 
 
 def _top(values: np.ndarray) -> float:
-    return float(np.abs(values).max(initial=1e-300))
+    return max(largest(values), 1e-300)
 
 
 def _sparse_factors(M: Matrix, equal: np.ndarray) -> "SparseFactors":
