@@ -278,6 +278,27 @@ def test_the_duals_of_attributes_are_the_bound_multipliers():
     assert found == pytest.approx(written_out.constraints[0].dual_value, rel=1e-4, abs=1e-4)
 
 
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_duals_of_several_cones(axis):
+    X, t = cp.Variable((2, 3)), cp.Variable(3 - axis)
+    cones = cp.SOC(t, X - A[:2, :3], axis=axis)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X) + w[: 3 - axis] @ t), [cones])
+    problem.solve(method="lpmodel")
+    found = cones.dual_value
+    problem.solve(**SETTINGS)
+    for ours, theirs in zip(found, cones.dual_value, strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-3)
+
+
+def test_an_epigraph_variable_is_eliminated_and_gets_its_value():
+    x, t = cp.Variable(4), cp.Variable(30)
+    problem = cp.Problem(
+        cp.Minimize((w + 1) @ t), [2 * cp.abs(A @ x - b) + 1 <= cp.multiply(np.arange(1, 31), t[::-1])]
+    )
+    assert read(problem).constraints == []
+    assert_same_as_clarabel(problem)
+
+
 def test_a_thousand_scalar_terms_are_stacked():
     random = np.random.default_rng(1)
     rows, targets, x = random.normal(size=(1000, 3)), random.normal(size=1000), cp.Variable(3)

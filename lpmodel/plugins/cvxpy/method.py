@@ -84,7 +84,7 @@ def _dual_value(dual: Dual, found: Answer) -> np.ndarray:
     values = np.zeros(dual.variable.size)
     for restriction, owners, slopes in dual.shares:
         np.add.at(values, owners, -found.slope * slopes * found.result.constraint_multipliers[restriction])
-    return values.reshape(dual.variable.shape, order="F")
+    return values.reshape(dual.shape, order="F")
 
 
 def _unpack(problem: cp.Problem, solution: Solution, stats: SolverStats) -> float:

@@ -32,6 +32,7 @@ class Dual(NamedTuple):
     """One of CVXPY's dual variables, and what adds up to it."""
 
     variable: cp.Variable
+    shape: tuple[int, ...]
     shares: list[Share]
 
 
@@ -121,7 +122,8 @@ def _read(problem: cp.Problem, whole: list[LpTerm]) -> tuple[Model, list[LpTerm]
     for constraint, place in places.items():
         if constraint.id not in owned:
             with at(place):
-                duals += map(Dual, constraint.dual_variables, _lowered(constraint, inequalities, lowering))
+                shares = _lowered(constraint, inequalities, lowering)
+            duals += map(Dual, constraint.dual_variables, _dual_shapes(constraint), shares)
 
     sources = [part.source for part in goal.parts]
     entangled = [
@@ -157,6 +159,12 @@ def _lowered(
     if isinstance(constraint, SOC):
         return _cones(constraint, reader, lowering)
     raise Refusal(f"a constraint of the kind {kind.__name__}")
+
+
+def _dual_shapes(constraint: cp.Constraint) -> list[tuple[int, ...]]:
+    if isinstance(constraint, SOC) and constraint.args[1].ndim == 1:  # CVXPY gives the dual of that vector as a column
+        return [constraint.args[0].shape, (constraint.args[1].size, 1)]
+    return [variable.shape for variable in constraint.dual_variables]
 
 
 def _cones(constraint: SOC, reader: Reader, lowering: Lowering) -> list[list[Share]]:
