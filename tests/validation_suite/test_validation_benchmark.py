@@ -131,6 +131,12 @@ def test_real_data_has_dummies_ties_and_sorted_rows():
     np.testing.assert_allclose(by_delay[0].T @ by_delay[1], flights[0].T @ flights[1])
 
 
+def test_the_lasso_is_timed_through_cvxpy_and_through_minimize(tmp_path):
+    figures, page = benchmark(tmp_path, "--only", "lasso")
+    assert [entry["outcome"] for entry in figures["measurements"]] == ["finished"] * 3
+    assert "## A lasso through CVXPY" in page
+
+
 def test_a_quick_run_writes_tables_figures_and_a_plot(tmp_path):
     figures, page = benchmark(tmp_path, "--only", "general", "powers", "scaling", "memmap", "sparse")
     ours = [entry for entry in figures["measurements"] if entry["role"] == "ours"]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import lpmodel
 
-from . import cells, large, pages, plot, sections
+from . import cells, large, modelling, pages, plot, sections
 from .bench import CORES, Bench
 from .cells import Table
 from .workloads import synthetic
@@ -21,6 +21,7 @@ DEFAULT = {
         sections.powers,
         sections.scaling,
         sections.threads,
+        modelling.lasso,
     )
 }
 OPTIONAL = {"memmap": large.memmap, "dask": large.cluster, "sparse": large.sparse}

@@ -1,0 +1,74 @@
+"""What it costs to reach lpmodel through a modelling language."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import lpmodel
+
+from . import cells
+from .bench import CORES, Bench, Measurement
+from .cells import Table
+from .contenders import Contender, Job
+from .timing import time_in_child
+from .workloads import synthetic
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+# The penalty for each row, which makes some of the coefficients zero.
+_PENALTY = 0.5
+_SECONDS_ALLOWED, _SECONDS_OF_REPEATS = 120.0, 1.0
+
+
+def _minimize(A: np.ndarray, b: np.ndarray) -> np.ndarray:
+    solution = lpmodel.minimize(lpmodel.loss(A, b, p=2) + _PENALTY * len(b) * lpmodel.norm(p=1))
+    if not solution.success:
+        raise RuntimeError(f"status {solution.status}")
+    return solution.x
+
+
+def _build(A: np.ndarray, b: np.ndarray) -> "cp.Problem":
+    import cvxpy as cp
+
+    x = cp.Variable(A.shape[1])
+    return cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + _PENALTY * len(b) * cp.norm1(x)))
+
+
+def _solve(problem: "cp.Problem") -> np.ndarray:
+    problem.solve(method="lpmodel")
+    if problem.status != "optimal":
+        raise RuntimeError(f"status {problem.status}")
+    return np.asarray(problem.variables()[0].value)
+
+
+_MODULES = ("lpmodel.plugins.cvxpy.method",)
+_ROUTES = (
+    Contender("minimize", "ours", lambda A, b, p: Job(partial(_minimize, A, b))),
+    Contender(
+        "CVXPY, building and solving", "ours", lambda A, b, p: Job(lambda: _solve(_build(A, b))), modules=_MODULES
+    ),
+    Contender("CVXPY, solving only", "ours", lambda A, b, p: Job(partial(_solve, _build(A, b))), modules=_MODULES),
+)
+
+
+def lasso(bench: Bench) -> Iterator[Table]:
+    """A 100,000 × 20 lasso through CVXPY, against the same through minimize."""
+    workload = synthetic(1000 if bench.quick else 100_000)
+    A, b = workload.data
+    _minimize(A, b)  # loads the kernels that the children inherit
+    entries = []
+    for route in filter(Contender.load, _ROUTES):
+        timing = time_in_child(route, (A, b, 2), CORES, _SECONDS_ALLOWED, 0.0 if bench.quick else _SECONDS_OF_REPEATS)
+        seconds = timing.seconds if timing.outcome == "finished" else None
+        names = (f"lasso, {workload.name}", workload.rows, None, route.name, route.role)
+        entries.append(
+            bench.record(Measurement(*names, timing.outcome, seconds, CORES, timing.memory, note=timing.note))
+        )
+    rows = [["Route", "Time", "Against minimize", "Peak memory"]]
+    for entry in entries:
+        figures = [cells.duration(entry), cells.ratio(entry.seconds, entries[0].seconds), cells.megabytes(entry.memory)]
+        rows.append([entry.contender, *figures])
+    yield Table(f"A lasso through CVXPY, {workload.name}", 'CVXPY is called with method="lpmodel".', rows)
