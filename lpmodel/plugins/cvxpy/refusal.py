@@ -26,8 +26,5 @@ def at(place: str) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        within = f" inside {refusal.within}," if refusal.within else ""
-        raise NotRecognisedError(
-            f'method="lpmodel" does not recognise {refusal},{within} in {place}. '
-            "Call solve() without it to use a conic solver."
-        ) from None
+        within = f", inside {refusal.within}" if refusal.within else ""
+        raise NotRecognisedError.about(f"{refusal}{within}", place) from None
