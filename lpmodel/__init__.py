@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .estimator import LpRegressor as LpRegressor
     from .fitting import certify, fit
     from .minimizing import minimize
+    from .nonlinear import CurveResult, curve_fit
     from .polynomial import polyfit
     from .problem.terms import Objective, huber, linear, loss, norm
     from .result import Certificate, Result, Solution, Status
@@ -33,6 +34,7 @@ __all__ = [
     "BackendUnavailableError",
     "Certificate",
     "ConvergenceWarning",
+    "CurveResult",
     "InfeasibleError",
     "InputError",
     "LpModelError",
@@ -45,6 +47,7 @@ __all__ = [
     "available_backends",
     "certify",
     "cross_check",
+    "curve_fit",
     "fit",
     "huber",
     "linear",
@@ -65,6 +68,7 @@ _MODULE_OF = {
     "minimize": "minimizing",
     "polyfit": "polynomial",
     "write_report": "comparison",
+    **dict.fromkeys(("CurveResult", "curve_fit"), "nonlinear"),
     **dict.fromkeys(("Certificate", "Result", "Solution", "Status"), "result"),
     **dict.fromkeys(("Objective", "huber", "linear", "loss", "norm"), "problem.terms"),
 }

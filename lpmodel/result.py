@@ -8,9 +8,13 @@ import numpy as np
 
 
 class Status(StrEnum):
-    """How a fit ended. Each member equals its string, and only ``"optimal"`` is proven."""
+    """How a fit ended. Each member equals its string, and only ``"optimal"`` is a proven global minimum.
+
+    ``"locally_optimal"`` is the best that `curve_fit` reports.
+    """
 
     OPTIMAL = "optimal"
+    LOCALLY_OPTIMAL = "locally_optimal"
     INACCURATE = "inaccurate"
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
