@@ -12,6 +12,7 @@ import numpy as np
 from .dependencies import require
 from .errors import InputError
 from .inference import Profile
+from .nonlinear import CurveResult
 from .result import Result
 
 if TYPE_CHECKING:
@@ -36,7 +37,8 @@ def curves(t: Any, y: Any, fits: Any, *, ax: "Axes | None" = None) -> "Axes":
     t, y
         The data. `t` may hold dates.
     fits
-        One or more curves from `lpmodel.polyfit`, or estimators whose one feature is `t`; usually at different p.
+        One or more curves from `lpmodel.polyfit` or `lpmodel.curve_fit`, or estimators whose one feature is `t`;
+        usually at different p.
     ax
         Where to draw.
     """
@@ -45,6 +47,8 @@ def curves(t: Any, y: Any, fits: Any, *, ax: "Axes | None" = None) -> "Axes":
     t = _positions(t)
     if t.dtype.kind == "U":
         raise InputError("t must hold numbers or dates")
+    if len(t) != np.size(y):
+        raise InputError("curves needs one t for each y; for several predictors, use observed")
     _scatter(ax, t, y)
     grid = t.min() + (t.max() - t.min()) * np.linspace(0, 1, _CURVE_POINTS)
     for index, curve in enumerate(_several(fits)):
@@ -60,7 +64,7 @@ def observed(fit: Any, y: Any, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     fit
-        A `Result`, a curve from `lpmodel.polyfit`, or a fitted `LpRegressor`.
+        A `Result`, a curve from `lpmodel.polyfit` or `lpmodel.curve_fit`, or a fitted `LpRegressor`.
     y
         The values that it was fitted to.
     ax
@@ -81,7 +85,7 @@ def residuals(fit: Any, against: Any = None, *, ax: "Axes | None" = None) -> "Ax
     Parameters
     ----------
     fit
-        A `Result`, a curve from `lpmodel.polyfit`, or a fitted `LpRegressor`.
+        A `Result`, a curve from `lpmodel.polyfit` or `lpmodel.curve_fit`, or a fitted `LpRegressor`.
     against
         One number, date or category per row, such as the fitted values or a predictor. By default, the row number.
     ax
@@ -108,7 +112,7 @@ def convergence(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax = _axes(ax)
     for result in map(_result, _several(fits)):
         gaps = np.maximum([record.gap for record in result.history], _SMALLEST_GAP)
-        label = f"p = {_power(result.p)}, {result.backend}"
+        label = f"p = {_power(result.p)}, {result.backend if isinstance(result, Result) else 'curve_fit'}"
         (line,) = ax.plot([record.iteration for record in result.history], gaps, ".-", label=label)
         ax.plot(result.iterations, max(result.gap, _SMALLEST_GAP), "*", color=line.get_color(), markersize=12)
     ax.set_yscale("log")
@@ -137,7 +141,8 @@ def coefficients(
     fits = sorted(_several(fits), key=lambda fit: _result(fit).p)
     paths = np.array([_coefficients(fit) for fit in fits]).T
     if names is None:
-        names = getattr(fits[0], "feature_names_in_", [f"x{index}" for index in range(len(paths))])
+        unnamed = fits[0].names if isinstance(fits[0], CurveResult) else [f"x{index}" for index in range(len(paths))]
+        names = getattr(fits[0], "feature_names_in_", unnamed)
     factors = np.ones(len(paths)) if scale is None else np.asarray(scale, dtype=float)
     if len(names) != len(paths) or factors.shape != (len(paths),):
         raise InputError(f"names and scale must have one entry per coefficient ({len(paths)})")
@@ -188,9 +193,9 @@ def _several(fits: Any) -> list:
     return fits
 
 
-def _result(fit: Any) -> Result:
+def _result(fit: Any) -> Result | CurveResult:
     result = getattr(fit, "result_", getattr(fit, "result", fit))
-    if isinstance(result, Result):
+    if isinstance(result, Result | CurveResult):
         return result
     found = type(fit).__name__
     if hasattr(fit, "steps"):
@@ -199,15 +204,15 @@ def _result(fit: Any) -> Result:
         found += "; pass its best_estimator_"
     elif hasattr(fit, "summary") and hasattr(fit, "fit"):
         found = f"an unfitted {found}"
-    raise InputError(f"expected a Result, a polyfit curve or a fitted LpRegressor, not {found}")
+    raise InputError(f"expected a Result, a curve from polyfit or curve_fit, or a fitted LpRegressor, not {found}")
 
 
 def _evaluate(fit: Any, grid: np.ndarray) -> np.ndarray:
     _result(fit)
     if callable(fit):
-        return fit(grid)
+        return np.broadcast_to(fit(grid), grid.shape)
     if getattr(fit, "n_features_in_", None) != 1 or grid.dtype.kind == "M":
-        raise InputError("curves draws polyfit curves, and estimators of one numeric feature; for others, use observed")
+        raise InputError("curves draws fitted curves, and estimators of one numeric feature; for others, use observed")
     return fit.intercept_ + fit.coef_[0] * grid
 
 
@@ -224,7 +229,7 @@ def _positions(values: Any) -> np.ndarray:
     return np.asarray(values, dtype="datetime64[us]" if is_date else float).ravel()
 
 
-def _per_row(values: Any, name: str, result: Result) -> np.ndarray:
+def _per_row(values: Any, name: str, result: Result | CurveResult) -> np.ndarray:
     positions, rows = _positions(values), len(result.residuals)
     if len(positions) != rows:
         raise InputError(f"{name} must have one value per row of the fit ({rows:,}), not {len(positions):,}")

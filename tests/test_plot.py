@@ -41,6 +41,18 @@ def test_curves_over_dates_with_names_that_stay_text(ax):
     ax.figure.savefig(io.BytesIO())
 
 
+def test_a_nonlinear_fit_is_drawn(ax):
+    fit = lpmodel.curve_fit(lambda t, level, rate: level * np.exp(rate * t), T, Y, [1, 0], p=1)
+    line = plot.curves(T, Y, fit, ax=ax).lines[-1]
+    np.testing.assert_array_equal(line.get_ydata(), fit(line.get_xdata()))
+    np.testing.assert_array_equal(plot.residuals(fit, ax=ax).lines[-2].get_ydata(), fit.residuals)
+    np.testing.assert_allclose(plot.observed(fit, Y, ax=ax).lines[-2].get_xdata(), fit(T))
+    assert plot.convergence(fit, ax=ax).lines[-2].get_label() == "p = 1, curve_fit"
+    assert [text.get_text() for text in plot.coefficients(fit, ax=ax).get_legend().texts] == ["level", "rate"]
+    with pytest.raises(lpmodel.InputError, match="several predictors"):
+        plot.curves([T, T], Y, fit, ax=ax)
+
+
 def test_curves_of_estimators(ax):
     line = plot.curves(T, Y, {"robust": lpmodel.LpRegressor(1).fit(pd.DataFrame({"t": T}), Y)}, ax=ax).lines[1]
     np.testing.assert_allclose(line.get_ydata(), 1 + 2 * line.get_xdata(), atol=1e-6)
