@@ -137,6 +137,14 @@ def test_the_lasso_is_timed_through_cvxpy_and_through_minimize(tmp_path):
     assert "## A lasso through CVXPY" in page
 
 
+def test_a_nonlinear_fit_is_timed_beside_scipy(tmp_path):
+    figures, page = benchmark(tmp_path, "--only", "curve")
+    assert [(entry["p"], entry["outcome"]) for entry in figures["measurements"]] == [
+        (p, "finished") for p in (None, 1, 1.5)
+    ]
+    assert "## A nonlinear fit" in page
+
+
 def test_a_quick_run_writes_tables_figures_and_a_plot(tmp_path):
     figures, page = benchmark(tmp_path, "--only", "general", "powers", "scaling", "memmap", "sparse")
     ours = [entry for entry in figures["measurements"] if entry["role"] == "ours"]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import lpmodel
 
-from . import cells, large, modelling, pages, plot, sections
+from . import cells, curves, large, modelling, pages, plot, sections
 from .bench import CORES, Bench
 from .cells import Table
 from .workloads import synthetic
@@ -22,6 +22,7 @@ DEFAULT = {
         sections.scaling,
         sections.threads,
         modelling.lasso,
+        curves.curve,
     )
 }
 OPTIONAL = {"memmap": large.memmap, "dask": large.cluster, "sparse": large.sparse}
