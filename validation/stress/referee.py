@@ -87,7 +87,8 @@ def _is_exact(term: Term, r: np.ndarray, x: np.ndarray, share_of_spread: float, 
     if not rows.any():
         return True
     own, scales, b = term.row_terms(x)[rows], term.row_scales[rows], term.b[rows]
-    typical = np.maximum(np.median(own), np.median(own * scales) / scales)
+    used = own > 0 if own.any() else np.ones(len(own), dtype=bool)  # a row that reads 0 = 0 has no size
+    typical = np.maximum(np.median(own[used]), np.median((own * scales)[used]) / scales)
     allowed = roundings * EPS * np.maximum(own, typical)
     if b.any():
         allowed = np.minimum(allowed, max(EXACT_IN_SIZE * np.abs(b).max(), share_of_spread * np.ptp(b)))
