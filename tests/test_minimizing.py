@@ -15,6 +15,7 @@ from sklearn.linear_model import ElasticNet, Lasso, QuantileRegressor
 
 import lpmodel
 from lpmodel import InfeasibleError, UnboundedError, certify, huber, linear, loss, minimize, norm
+from validation.stress import examine
 
 A, b = noisy(60, 5)
 V = np.array([3.0, -0.4, 0.0, 1.2, -2.5, 0.9])
@@ -519,3 +520,8 @@ def test_a_limit_on_a_norm_holds_and_only_raises_the_optimum(parts, p, limit):
     solution = minimize(build(parts), constraints=norm(p=p) <= limit)
     assert np.linalg.norm(solution.x, p) <= limit * (1 + 1e-9)
     assert minimize(build(parts)).lower_bound <= solution.objective <= by_definition(parts, np.zeros(3)) * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("seed", [100648, 103842, 104319])
+def test_multipliers_that_overshoot_beside_a_cost_are_iterated_on(seed):
+    assert examine(seed, "sums")[0] == "proven"

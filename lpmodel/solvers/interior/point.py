@@ -128,11 +128,12 @@ class Point:
             violation, level = max(violation, exceeded), level + paid
         magnitude = totals[-1] + abs(cost + problem.cost_offset)
         self._mass = sum(term.sums.mass for term in self.terms) + abs(cost + problem.cost_offset)
-        # Multipliers that overshoot beside a cost prove nothing, but show how far the end is once they are scaled back.
+        # Multipliers that overshoot beside a cost prove nothing. They are scaled back, and what that costs counts too.
         bound = lower_bound(
             measures, duals, level, self.budgets.without_costs, self.budgets.reported, problem.lone, False
-        ).value
-        gap = min(abs(totals[-1] - bound) / magnitude, 1.0) if magnitude else 1.0
+        )
+        overshoot = 0.0 if problem.cost is None else (1 - bound.multiple) * totals[-1]
+        gap = min((abs(totals[-1] - bound.value) + overshoot) / magnitude, 1.0) if magnitude else 1.0
         infeasibility = norm(defect) / terms if terms else 0.0
         return Progress(float(totals[-1] + cost), float(magnitude), float(gap), float(infeasibility), violation)
 
