@@ -30,7 +30,7 @@ def calibrate(p):
     model.overall_order = pyo.Constraint(expr=model.theta["alpha"] + model.theta["beta"] <= 2)
     theta = dict(model.theta.items())
     residuals = [y - rate(*condition, **theta, exp=pyo.exp) for condition, y in zip(*measurements(), strict=True)]
-    model.misfit = lp_term(residuals, p, scale=0.1)
+    model.misfit = lp_term(residuals, p)
     model.objective = pyo.Objective(expr=model.misfit.loss)
     pyo.assert_optimal_termination(pyo.SolverFactory("lpmodel").solve(model))
     return {name: variable.value for name, variable in theta.items()}

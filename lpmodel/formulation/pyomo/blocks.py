@@ -13,11 +13,17 @@ from ...problem.checking import Fit, check_fit, check_quantile
 from . import arguments
 from .arguments import Data
 from .growth import watch
-from .term import Term, value_or_zero
+from .term import DEFAULT_SCALE, Term, value_or_zero
 
 
 def lp_term(
-    residuals: Any, p: Any, *, weights: Any = None, sigma: Any = None, quantile: float = 0.5, scale: float = 1.0
+    residuals: Any,
+    p: Any,
+    *,
+    weights: Any = None,
+    sigma: Any = None,
+    quantile: float = 0.5,
+    scale: float = DEFAULT_SCALE,
 ) -> Any:
     """A block that measures any Pyomo expressions in the ℓp norm.
 
@@ -35,6 +41,7 @@ def lp_term(
         From 0 to 1. Positive residuals count 2·quantile times, and negative ones 2·(1 − quantile) times.
     scale
         The typical size of a weighted residual at the solution. It helps the solver, and changes no value.
+        If it is not given, ``SolverFactory("lpmodel")`` takes it from the residuals.
 
     Returns
     -------
@@ -66,7 +73,7 @@ def lp_block(
     ridge: Any = 0.0,
     bounds: Any = None,
     constraints: Any = (),
-    scale: float = 1.0,
+    scale: float = DEFAULT_SCALE,
 ) -> Any:
     """A block that measures b − A x in the ℓp norm.
 
@@ -90,6 +97,7 @@ def lp_block(
         Variables passed as `x` keep their bounds, and get the block's constraints ``bounds[column]``.
     scale
         The typical size of a weighted residual at the solution. It helps the solver, and changes no value.
+        If it is not given, ``SolverFactory("lpmodel")`` takes it from the residuals.
 
     Returns
     -------
@@ -166,7 +174,7 @@ def _data(value: Any, name: str, keys: list[Any], labelled: bool) -> Data:
 def _checked_scale(scale: Any) -> float:
     if inputs.positive(scale, "scale") == np.inf:
         raise InputError("scale must be finite")
-    return float(scale)
+    return scale if scale is DEFAULT_SCALE else float(scale)
 
 
 def _checked_matrix(A: Any) -> Any:

@@ -4,9 +4,10 @@ import contextlib
 import numbers
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 from pyomo.opt import TerminationCondition
 
 from ...dependencies import require
@@ -14,7 +15,7 @@ from ...errors import InfeasibleError, InputError
 from .nlp import Nlp
 from .outcome import Outcome
 from .output import shown, silenced
-from .scaling import Scaling, Units
+from .scaling import Scaling, Units, declared_units
 
 # IPOPT's ApplicationReturnStatus. As in Pyomo's own "ipopt" interface, the acceptable level counts as optimal.
 _ENDINGS = {
@@ -36,7 +37,7 @@ _ENDINGS = {
     -102: (TerminationCondition.resourceInterrupt, "ran out of memory"),
 }
 _INVALID_OPTION = -12
-_LIMITS = (TerminationCondition.maxIterations, TerminationCondition.maxTimeLimit)
+LIMITS = (TerminationCondition.maxIterations, TerminationCondition.maxTimeLimit)
 _DEFAULT_ITERATIONS = 3000  # IPOPT's own
 _LARGEST_INTEGER = 2**31 - 1
 _MOST_RUNS = 8
@@ -51,10 +52,120 @@ OPTIONS_WITH_TERMS: dict[str, float | str] = {
 }
 
 Observer = Callable[[float, float], None]
+Defaults = Mapping[str, float | str]
+
+
+class Functions(Protocol):
+    """A minimisation as IPOPT needs it. `bounds` and `limits` hold the lower sides, then the upper ones."""
+
+    bounds: np.ndarray
+    limits: np.ndarray
+    jacobian_structure: tuple[np.ndarray, np.ndarray]
+    hessian_structure: tuple[np.ndarray, ...]
+
+    def objective(self, x: np.ndarray) -> float: ...
+    def gradient(self, x: np.ndarray) -> np.ndarray: ...
+    def bodies(self, x: np.ndarray) -> np.ndarray: ...
+    def jacobian(self, x: np.ndarray) -> np.ndarray: ...
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_factor: float) -> np.ndarray: ...
+
+
+class Stop(NamedTuple):
+    """Where one run ended, in the model's units.
+
+    `curves_up` says that the last step needed no correction of the Hessian, which rules out a saddle.
+    """
+
+    termination: TerminationCondition
+    message: str
+    x: np.ndarray
+    duals: np.ndarray
+    at_bounds: np.ndarray
+    objective_unit: float
+    curves_up: bool
+
+    @property
+    def optimal(self) -> bool:
+        return bool(self.termination == TerminationCondition.optimal)
+
+    def outcome(self, nlp: Nlp, iterations: int) -> Outcome:
+        with np.errstate(all="ignore"):
+            solution = nlp.solution(self.x, self.duals, self.at_bounds)
+        return Outcome(self.termination, self.message, "ipopt", iterations, **solution)
+
+
+class Ipopt:
+    """Runs IPOPT any number of times, under one set of options and limits.
+
+    `observer` gets each iteration's minimand and step length.
+    """
+
+    def __init__(
+        self,
+        options: Mapping[str, Any],
+        tee: bool = False,
+        iterations: int | None = None,
+        seconds: float | None = None,
+        observer: Observer | None = None,
+    ) -> None:
+        self.deadline = time.perf_counter() + (np.inf if seconds is None else seconds)
+        self.spent = 0
+        self._cyipopt = require("cyipopt", "Solving a Pyomo model with IPOPT")
+        self._options, self._tee, self._observer = options, tee, observer
+        # A trivial problem has IPOPT check the options before anything relies on them.
+        with contextlib.closing(self._cyipopt.Problem(1, 0, _Nothing())) as problem:
+            _configure(problem, {}, options, tee)
+        self._most = _iteration_limit(options, iterations)
+
+    def allow_only(self, seconds: float) -> None:
+        self.deadline = min(self.deadline, time.perf_counter() + seconds)
+
+    @property
+    def iterations_left(self) -> int:
+        return max(self._most - self.spent, 0)
+
+    @property
+    def limit_reached(self) -> TerminationCondition | None:
+        if time.perf_counter() >= self.deadline:
+            return TerminationCondition.maxTimeLimit
+        return None if self.iterations_left else TerminationCondition.maxIterations
+
+    def run(self, functions: Functions, units: Units, x: np.ndarray, defaults: Defaults, most: int) -> Stop:
+        """One run from x, of at most so many iterations. The user's options win over the `defaults`."""
+        with np.errstate(all="ignore"):
+            run = _Run(functions, units, self.deadline, self._observer)
+            problem, start = run.problem(self._cyipopt), x / units.variables
+        with contextlib.closing(problem):
+            _configure(problem, {**_OPTIONS, **defaults}, self._options, self._tee)
+            problem.add_option("max_iter", min(most, self.iterations_left))
+            with shown(self._tee):
+                stop = run.stop(problem.solve(start)[1])
+        self.spent += run.iterations
+        return stop
+
+    def descend(
+        self, nlp: Nlp, scaling: Scaling, x: np.ndarray, defaults: Defaults, most: int, rescale: bool = True
+    ) -> Stop:
+        """With `rescale`, if the residuals turn out far from a term's scale, run again from there in better units."""
+        defaults, last = {**(OPTIONS_WITH_TERMS if nlp.places else {}), **defaults}, self.spent + most
+        for _ in range(_MOST_RUNS):
+            with np.errstate(all="ignore"):
+                units = scaling.units(x)
+            stop = self.run(nlp, units, x, defaults, last - self.spent)
+            x = stop.x
+            with np.errstate(all="ignore"):
+                if stop.termination in LIMITS or not rescale or not scaling.revise(x, units, stop.optimal):
+                    return stop
+        if not stop.optimal:
+            return stop
+        message = (
+            "IPOPT stopped, but the residuals are too far below their scale to trust it: give their size as scale="
+        )
+        return stop._replace(termination=TerminationCondition.other, message=message)
 
 
 def solve_with_ipopt(
-    model: Any,
+    model: BlockData,
     options: Mapping[str, Any],
     *,
     tee: bool = False,
@@ -63,39 +174,15 @@ def solve_with_ipopt(
     observer: Observer | None = None,
     rescale: bool = True,
 ) -> Outcome:
-    """Solve a model and leave it unchanged. `observer` gets each iteration's minimand and step length.
-
-    With `rescale`, if the residuals turn out far from a term's scale, IPOPT runs again from its last point in better
-    units. All runs share the limits.
-    """
-    deadline = time.perf_counter() + (np.inf if seconds is None else seconds)
-    cyipopt = require("cyipopt", "Solving a Pyomo model with IPOPT")
+    """One descent from the model's own values, which leaves it unchanged. The arguments are those of `Ipopt`."""
+    ipopt = Ipopt(options, tee, iterations, seconds, observer)
     try:
         nlp = Nlp(model)
     except InfeasibleError as error:
         return Outcome(TerminationCondition.infeasible, str(error), "ipopt")
     with np.errstate(all="ignore"):
-        scaling = Scaling(model, nlp)
-    defaults = _OPTIONS | (OPTIONS_WITH_TERMS if nlp.places else {})
-    x, spent = nlp.start, 0
-    for _ in range(_MOST_RUNS):
-        with np.errstate(all="ignore"):
-            run = _Run(nlp, scaling.units(x), deadline, observer)
-            problem = run.problem(cyipopt)
-        with contextlib.closing(problem):
-            _configure(problem, defaults, options, tee)
-            problem.add_option("max_iter", _iteration_limit(options, iterations) - spent)
-            with shown(tee):
-                outcome = run.outcome(problem.solve(x / run.units.variables)[1])
-        x, spent = outcome.values, spent + outcome.iterations
-        outcome.iterations = spent
-        with np.errstate(all="ignore"):
-            if outcome.termination in _LIMITS or not rescale or not scaling.revise(x, run.units, outcome.optimal):
-                return outcome
-    if outcome.optimal:
-        outcome.termination = TerminationCondition.other
-        outcome.message = "IPOPT stopped, but the residuals are too far below their scale to trust it"
-    return outcome
+        scaling = Scaling(declared_units(model, nlp), nlp, nlp.start)
+    return ipopt.descend(nlp, scaling, nlp.start, {}, ipopt.iterations_left, rescale).outcome(nlp, ipopt.spent)
 
 
 def _iteration_limit(options: Mapping[str, Any], iterations: int | None) -> int:
@@ -106,9 +193,10 @@ def _iteration_limit(options: Mapping[str, Any], iterations: int | None) -> int:
 class _Run:
     """One run of IPOPT: the callbacks that cyipopt asks for, in the given units."""
 
-    def __init__(self, nlp: Nlp, units: Units, deadline: float, observer: Observer | None) -> None:
+    def __init__(self, nlp: Functions, units: Units, deadline: float, observer: Observer | None) -> None:
         self.units, self._nlp = units, nlp
-        self._deadline, self._observer, self._iterations = deadline, observer, 0
+        self._deadline, self._observer = deadline, observer
+        self.iterations, self._curves_up = 0, False
         rows, columns = nlp.jacobian_structure
         self._jacobian_factors = units.variables[columns] / units.constraints[rows]
         rows, columns = nlp.hessian_structure
@@ -117,7 +205,7 @@ class _Run:
     def problem(self, cyipopt: Any) -> Any:
         nlp, units = self._nlp, self.units
         sides = *(nlp.bounds / units.variables), *(nlp.limits / units.constraints)
-        return cyipopt.Problem(len(nlp.variables), len(nlp.constraints), self, *sides)
+        return cyipopt.Problem(len(units.variables), len(units.constraints), self, *sides)
 
     @np.errstate(all="ignore")
     def objective(self, x: np.ndarray) -> float:
@@ -149,14 +237,15 @@ class _Run:
 
     def intermediate(self, _phase: int, iteration: int, objective: float, *figures: float) -> bool:
         # IPOPT also reports its start, and repeats an iteration's number on entering the restoration phase.
-        if iteration > self._iterations:
-            self._iterations = iteration
+        if iteration > self.iterations:
+            regularisation, step = figures[4], figures[6]
+            self.iterations, self._curves_up = iteration, regularisation == 0
             if self._observer is not None:
-                self._observer(objective * self.units.objective, figures[6])
+                self._observer(objective * self.units.objective, step)
         return time.perf_counter() < self._deadline
 
     @np.errstate(all="ignore")
-    def outcome(self, info: dict[str, Any]) -> Outcome:
+    def stop(self, info: dict[str, Any]) -> Stop:
         if info["status"] == _INVALID_OPTION:
             raise InputError("IPOPT cannot use these options here: is the chosen linear_solver installed?")
         unknown = (TerminationCondition.internalSolverError, f"failed with status {info['status']}")
@@ -165,8 +254,13 @@ class _Run:
         # IPOPT's Lagrangian is f + mult_g·g − mult_x_L·x + mult_x_U·x.
         duals = -info["mult_g"] * (objective / constraints)
         at_bounds = np.array([info["mult_x_L"], -info["mult_x_U"]]) * (objective / variables)
-        solution = self._nlp.solution(info["x"] * variables, duals, at_bounds)
-        return Outcome(termination, f"IPOPT {words}", "ipopt", self._iterations, **solution)
+        return Stop(termination, f"IPOPT {words}", info["x"] * variables, duals, at_bounds, objective, self._curves_up)
+
+
+class _Nothing:
+    """The least that cyipopt takes as a problem."""
+
+    objective = gradient = staticmethod(np.zeros_like)
 
 
 def _configure(problem: Any, defaults: Mapping[str, Any], options: Mapping[str, Any], tee: bool) -> None:

@@ -1,5 +1,6 @@
 """A Pyomo model as arrays and derivatives. Pyomo writes NL text, and pounce differentiates it."""
 
+import copy
 import io
 import threading
 from collections.abc import Iterable
@@ -103,6 +104,12 @@ class Nlp:
                 if goal and goal.term is term and not goal.is_loss:
                     self._summed_row, self._summed_level = row, column
         self._idle_links, self._idle_levels = np.array(idle, dtype=np.intp).reshape(-1, 2).T
+
+    def within(self, bounds: np.ndarray) -> "Nlp":
+        """The same problem with other bounds on its variables."""
+        other = copy.copy(self)
+        other.bounds = bounds
+        return other
 
     def _levels(self, x: np.ndarray) -> np.ndarray:
         """The sum in each row that reads level − Σ … = 0, for an x whose levels are zero."""

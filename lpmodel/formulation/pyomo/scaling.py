@@ -4,15 +4,17 @@ IPOPT's tolerances are absolute, so it calls any point optimal when the objectiv
 it is huge. Each ℓp term is therefore put in units of its typical residual.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
 
 from ...problem.problem import exponent
 from .nlp import Nlp
-from .term import p_mean, power
+from .term import Term, p_mean, power
 
 # A unit that is wrong by less than this factor costs no accuracy that matters.
 _SLACK = 20.0
@@ -41,18 +43,35 @@ class Units(NamedTuple):
 class Scaling:
     """Chooses units from each term's scale, and revises the scales from the residuals at a point.
 
-    The first scales are those the terms were given, unless the residuals start larger.
+    The first scales are those the terms were given, unless the residuals start larger. Those of the `measured` terms
+    come from the residuals alone.
     """
 
-    def __init__(self, model: Any, nlp: Nlp) -> None:
+    def __init__(
+        self, declared: list[np.ndarray], nlp: Nlp, start: np.ndarray, measured: Collection[Term] = ()
+    ) -> None:
         self._nlp, self._places = nlp, nlp.places
-        self._declared = _declared_units(model, nlp)
+        self._declared = declared
         self._scales = [place.term.scale for place in self._places]
-        sizes = self._sizes(nlp.start)
+        sizes = self._sizes(start)
         self._zeros = [_VANISHED * min(scale, size or scale) for scale, size in zip(self._scales, sizes, strict=True)]
         for i, size in enumerate(sizes):
             if size < np.inf:
                 self._set_scale(i, max(size, self._scales[i]))
+        if measured:
+            self._measure(start, sizes, measured)
+
+    def _measure(self, x: np.ndarray, sizes: list[float], terms: Collection[Term]) -> None:
+        for i, (place, size, magnitude) in enumerate(zip(self._places, sizes, self._magnitudes(x), strict=True)):
+            exact = size <= max(_EXACT * magnitude, self._zeros[i])
+            scale = _ROUNDING_ROOM * magnitude if exact else _finest(size, magnitude, place.term.p)
+            if place.term in terms and 0 < scale < np.inf:
+                self._set_scale(i, scale)
+
+    @property
+    def scales(self) -> list[float]:
+        """The present scale of each term."""
+        return list(self._scales)
 
     def _set_scale(self, i: int, scale: float) -> None:
         term = self._places[i].term
@@ -80,6 +99,11 @@ class Scaling:
         """The size of what each residual adds up, which decides its rounding."""
         rows, columns, entries = self._dependence(x)
         return np.bincount(rows, entries * np.abs(x[columns]), minlength=len(self._nlp.constraints) + 1)
+
+    def _magnitudes(self, x: np.ndarray) -> list[float]:
+        """The p-mean of each term's weighted operands."""
+        operands = self._operands(x)
+        return [p_mean(place.term.row_factors() * operands[place.split], place.term.p) for place in self._places]
 
     def units(self, x: np.ndarray) -> Units:
         # Each array has a spare last entry, which takes what is written to position −1.
@@ -135,13 +159,11 @@ class Scaling:
         """Take the scales from the residuals at x, and say whether that calls for another run."""
         if not self._places:
             return False
-        operands, changes = self._operands(x), []
+        magnitudes, changes = self._magnitudes(x), []
         for i, (place, size) in enumerate(zip(self._places, self._sizes(x), strict=True)):
             p, old = exponent(place.term.p), self._scales[i]
-            magnitude = p_mean(place.term.row_factors() * operands[place.split], place.term.p)
-            if max(_EXACT * magnitude, self._zeros[i]) < size < np.inf:
-                # The loss per row, size^p, is known to size^(p−1) times the rounding.
-                finest = size * max(_ROUNDING_ROOM * magnitude / size, 1.0) ** (1 / p)
+            if max(_EXACT * magnitudes[i], self._zeros[i]) < size < np.inf:
+                finest = _finest(size, magnitudes[i], place.term.p)
                 self._set_scale(i, max(finest, _LARGEST_SHRINK * old))
                 changes.append((p, power(finest / old, p)))
         if not converged:
@@ -151,7 +173,12 @@ class Scaling:
         return bool(shrunk) and (max(shrunk) > 1 or self.units(x).objective < units.objective / _SLACK)
 
 
-def _declared_units(model: Any, nlp: Nlp) -> list[np.ndarray]:
+def _finest(size: float, magnitude: float, p: float) -> float:
+    """The smallest useful scale. The loss per row, size^p, is known to size^(p−1) times the rounding."""
+    return float(size * max(_ROUNDING_ROOM * magnitude / size, 1.0) ** (1 / exponent(p)))
+
+
+def declared_units(model: BlockData, nlp: Nlp) -> list[np.ndarray]:
     """The units that the model's own ``scaling_factor`` suffixes ask for, and zero elsewhere."""
     groups = (nlp.variables, nlp.constraints, nlp.objectives or [model])
     if all(suffix.local_name != "scaling_factor" for suffix in model.component_objects(pyo.Suffix, active=True)):

@@ -32,6 +32,13 @@ from .physical import Unit, common, in_unit, units_of
 _MARGIN = 0.15
 
 
+class _Unstated(float):
+    """A number that the user did not choose."""
+
+
+DEFAULT_SCALE = _Unstated(1.0)
+
+
 def p_mean(values: np.ndarray, p: float) -> float:
     """(mean |values|^p)^(1/p), without overflow."""
     top = float(np.abs(values).max())
@@ -63,6 +70,7 @@ class Term:
     # For a pickled term that has none of its own.
     quantile = 0.5
     _own_units: Sequence[Unit] = ()
+    _scale_was_passed = False
 
     def __init__(
         self,
@@ -76,13 +84,13 @@ class Term:
         scale: float,
         ridge: list[tuple[Any, Any]],
     ) -> None:
-        self.residuals, self.p, self.quantile, self.scale = list(residuals.values()), p, quantile, scale
+        self.residuals, self.p, self.quantile, self.scale = list(residuals.values()), p, quantile, float(scale)
+        self._scale_was_passed = not isinstance(scale, _Unstated)
         self.weights, self.sigma, self.ridge = weights.detached(), sigma.detached(), ridge
         self.level: Any = None
         self.links: list[Any] = []
         c = self.row_factors()
-        # At large p the margin multiplies the loss by about exp(2·margin·p), and Newton's method removes one e a step.
-        margin = (_MARGIN if p == np.inf else min(_MARGIN, 2 / p)) * self.row_units(scale)
+        margin = self.margins(self.scale)
         u, v = np.maximum(start, 0) + margin, np.maximum(-start, 0) + margin
         self._add_split(block, residuals, u, v)
         above, below = self.tilt
@@ -170,6 +178,21 @@ class Term:
         """The size of each residual whose weighted size is `scale`."""
         c = self.row_factors()
         return scale / np.where(c > 0, c, c.max())
+
+    def margins(self, scale: float) -> np.ndarray:
+        """What to add to both u and v for a start."""
+        # At large p the margin multiplies the loss by about exp(2·margin·p), and Newton's method removes one e a step.
+        return (_MARGIN if self.p == np.inf else min(_MARGIN, 2 / self.p)) * self.row_units(scale)
+
+    def level_at(self, u: np.ndarray, v: np.ndarray) -> float:
+        """The least `level` that goes with these u and v, for p > 1."""
+        above, below = self.tilt
+        mean = p_mean(self.row_factors() * (above * u + below * v), self.p)
+        return mean if self.p == np.inf else len(u) * power(mean / self.scale, self.p)
+
+    @property
+    def scale_is_stated(self) -> bool:
+        return self._scale_was_passed or self.scale != DEFAULT_SCALE
 
     def residual_norm(self) -> float:
         """The weighted ℓp norm of the residuals at the variables' present values, whatever u and v hold."""

@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from ...errors import BackendUnavailableError, InputError
-from ...formulation.pyomo.ipopt import solve_with_ipopt
 from ...formulation.pyomo.outcome import Outcome
 from ...formulation.pyomo.term import terms_of
 from .engine import Settings, solve_with_engine
+from .local.search import search
 from .structure import NotRecognised
 
 _BACKENDS = ("auto", "specialized", "ipopt")
@@ -66,12 +66,12 @@ def _is_final(outcome: Outcome, settings: Settings) -> bool:
 
 def _with_ipopt(model: BlockData, request: Request, reason: str) -> Outcome:
     try:
-        outcome = solve_with_ipopt(model, request.options, tee=request.tee, seconds=request.seconds)
+        outcome = search(model, request.options, request.tee, request.seconds)
     except BackendUnavailableError as missing:
         raise BackendUnavailableError(f"{missing}{reason}") from None
     if any(terms_of(model)):
         if not outcome.optimal and outcome.variables:
-            outcome.message += "; a better start may help, or giving each block the size of its residuals as scale="
+            outcome.message += "; a better start or bounds on the variables may help"
         outcome.message += reason
     return outcome
 
