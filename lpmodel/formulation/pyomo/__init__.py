@@ -5,8 +5,9 @@ from pkgutil import resolve_name
 import pyomo.environ as pyo
 
 from .blocks import build_model, lp_block, lp_term
+from .experiments import Estimate, estimate
 
-__all__ = ["build_model", "lp_block", "lp_term"]
+__all__ = ["Estimate", "build_model", "estimate", "lp_block", "lp_term"]
 
 
 @pyo.SolverFactory.register("lpmodel", doc="lpmodel's solver for ℓp terms, and IPOPT for other continuous models")
