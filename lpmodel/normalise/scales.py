@@ -22,6 +22,8 @@ CLEARANCE = 1.3
 _LIMIT_SHARE = 0.03
 # Two limits on one row weigh as their distance apart tells, but at most this many times that.
 _NARROWEST = 1e6
+# The least and the most that a coefficient which no term sees is taken to move, as a share of its size.
+_PRECISIONS = (1e-8, 1e-2)
 # A limit this many times further off than its terms and the residuals reach is left out of a first attempt.
 _FAR = 1e4
 # log₂ of the most by which a term's weighted columns may outweigh the first term's, and of the least share that a
@@ -236,7 +238,11 @@ def _softness(prepared: Prepared, at: Survey, scales: Scales) -> np.ndarray:
         return softness
     C, lower, upper = prepared.limits
     rooms = np.abs(np.array([at.levels.high - lower, upper - at.levels.high]))
-    sizes = np.where(np.isfinite(rooms), rooms, 0.0).max(axis=0) / scales.scale + abs(C) @ softness
+    # A limit that is met has no room but its rounding. Its own terms count too, at the precision of the others.
+    x, seen = np.abs(at.x.high) / scales.scale, softness > 0
+    share = np.clip(np.median(softness[seen] / x[seen]) if seen.any() else np.inf, *_PRECISIONS)
+    steps = np.where(seen, softness, share * x)
+    sizes = np.where(np.isfinite(rooms), rooms, 0.0).max(axis=0) / scales.scale + abs(C) @ steps
     rates = lengths(scale_rows(C, inverse(sizes)), axis=0)
     unknown = np.maximum(np.abs(at.x.high), 1.0) / scales.scale
     return np.where(softness > 0, softness, np.where(rates > 0, inverse(rates), unknown))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from problems import INF, POWERS, by_highs, noisy
 from scipy.optimize import Bounds, LinearConstraint, minimize, nnls
 
@@ -150,3 +151,18 @@ def test_on_many_rows_a_contradiction_is_found_before_any_iteration():
 @pytest.mark.parametrize(("backend", "ridge"), [("auto", 1), ("srp", 1), ("fractional", 1), ("ellipsoid", 0)])
 def test_a_design_of_zeros(backend, ridge):
     assert lpmodel.fit(np.zeros((4, 3)), np.ones(4), 2, backend, ridge=ridge).norm == 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("p", [1, 2, INF])
+@pytest.mark.parametrize(("steps", "unit", "noise"), [(30, 1, 1e-2), (30, 1e6, 1e-5), (400, 1e6, 1e-2), (400, 1e-4, 1)])
+def test_states_that_only_equalities_see(steps, unit, noise, p):
+    """Euler steps of c' = feed − c, of which six are measured. That is a fit of the feed alone."""
+    h, one, seen = 3 / steps, sp.eye_array(steps), np.linspace(steps // 5, steps - 1, 6).astype(int)
+    balance = sp.block_array([[one - sp.eye_array(steps, k=-1), -h * one, None], [one, one, -np.ones((steps, 1))]])
+    shape = 1 - (1 + h) ** -(seen + 1.0)
+    y = unit * (shape + np.random.default_rng(0).normal(0, noise, 6))
+    result = lpmodel.fit(
+        sp.eye_array(2 * steps + 1, format="csr")[seen], y, p, constraints=LinearConstraint(balance, 0, 0)
+    )
+    assert result.norm == pytest.approx(lpmodel.fit(shape, y, p).norm, rel=2e-8)
