@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import Backend
-from ..certificate import Evaluation
+from ..certificate import Evaluation, Verdict
 from ..certificate.verdict import MOST_EXCUSED
 from ..design.blocks import Block
 from ..design.precise import Precise
@@ -109,7 +109,13 @@ def better(first: Outcome, second: Outcome) -> Outcome:
         return second
     best, other = sorted((second, first), key=_shortfall)
     borrowed = best.verdict.with_proof(other.verdict.proof)
-    return best._replace(verdict=borrowed) if borrowed.bound > best.verdict.bound else best
+    return best._replace(verdict=max(best.verdict, borrowed, key=_strength))
+
+
+def _strength(verdict: Verdict) -> tuple[bool, bool, float]:
+    """Short of optimal, a bound that leaves out no direction says more than a higher one that does."""
+    proof = verdict.proof
+    return verdict.optimal, proof.left_out is None and proof.bound > proof.trivial, verdict.bound
 
 
 def _has_converged_further(latest: Outcome, best: Outcome) -> bool:

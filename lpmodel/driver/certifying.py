@@ -30,10 +30,10 @@ def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
         ours, norms = outcome.verdict, outcome.coordinates.basis.norms
         needless = norms @ np.abs(x) > _NEEDLESS * (norms @ np.abs(ours.x))
         verdict = Verdict(point, ours.proof, ours.kkt, tol, np.abs(ours.x if needless else x))
-        # A point below a bound that leaves out weak directions may be using them, and is held to the full rank.
-        if verdict.proof is ours.proof:
-            break
-    return verdict
+        # A point that is below the bound, or far out, may be using weak directions that the bound leaves out.
+        if ours.proof.left_out is None or (verdict.proof is ours.proof and not needless):
+            return verdict
+    return verdict.with_proof(ours.proof.withdrawn())
 
 
 def by_dual(prepared: Prepared, x: np.ndarray, dual: PerRow, tol: float) -> Verdict:

@@ -110,3 +110,8 @@ def test_hard_kinds_are_proven_and_true(family, seed):
 )
 def test_what_is_too_hard_to_prove_is_not_called_optimal_falsely(seed):
     assert examine(seed)[0] in ("proven", "excused", "unproven")
+
+
+@pytest.mark.parametrize("seed", [300874, 301282, 301706])
+def test_certify_holds_a_point_that_uses_a_weak_direction_to_the_full_rank(seed):
+    assert examine(seed, "offsets")[0] in ("proven", "excused")
