@@ -13,6 +13,7 @@ from ..design.rows import rowless
 from ..normalise.start import essential_part
 from ..problem.kinds import PerRow
 from ..solvers.contract import Monitor
+from .outcome import Outcome
 from .solving import solve
 
 # How closely our own solve bounds the optimum, if the tolerance asks for less.
@@ -23,15 +24,22 @@ _NEEDLESS = 10.0
 
 def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
     """Against the bound of our own solve."""
-    sharp, tol = min(tol, _SHARP), prepared.problem.tolerance(tol)
-    point = Evaluation.at(prepared, x, tol)
+    relative = prepared.problem.tolerance(tol)
+    point = Evaluation.at(prepared, x, relative)
+
+    def solved(tol: float, with_weak: bool = False) -> Outcome:
+        return solve(prepared, BACKENDS["auto"], Monitor(tol), {}, with_weak=with_weak)
+
     for with_weak in (False, True):
-        outcome = solve(prepared, BACKENDS["auto"], Monitor(sharp), {}, with_weak=with_weak)
+        outcome = solved(min(tol, _SHARP), with_weak)
         ours, norms = outcome.verdict, outcome.coordinates.basis.norms
         needless = norms @ np.abs(x) > _NEEDLESS * (norms @ np.abs(ours.x))
-        verdict = Verdict(point, ours.proof, ours.kkt, tol, np.abs(ours.x if needless else x))
-        # A point that is below the bound, or far out, may be using weak directions that the bound leaves out.
-        if ours.proof.left_out is None or (verdict.proof is ours.proof and not needless):
+        verdict = Verdict(point, ours.proof, ours.kkt, relative, np.abs(ours.x if needless else x))
+        if ours.proof.left_out is None:
+            return verdict
+        # A point that is below the bound, or far out, may be using the weak directions that the bound leaves out.
+        # Nor may the claim be for a lower rank than that of `fit`, whose solve can take another turn at its own tol.
+        if verdict.proof is ours.proof and not needless and solved(tol).verdict.proof.left_out is not None:
             return verdict
     return verdict.with_proof(ours.proof.withdrawn())
 

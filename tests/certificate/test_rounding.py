@@ -157,3 +157,16 @@ def test_limits_of_a_polynomial_refer_to_its_exact_powers():
     cubic = 0.01 * (years - 2010) ** 3
     best = lpmodel.polyfit(years, 0.1 * (years - 2010) ** 2 + NOISE - cubic, 2, 1.5).result.norm
     assert curve.result.norm == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::lpmodel.PrecisionWarning", "ignore::lpmodel.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_certify_promises_no_more_than_fit_reaches(seed):
+    """A cubic over three hours of Unix time, whose last direction is weak: either may leave it out, but not one alone."""
+    rng = np.random.default_rng(seed)
+    unit = np.sort(rng.uniform(-1, 1, 60))
+    A, y = np.vander(EPOCH + 5000 * unit, 4), 30 * unit**2 + rng.normal(size=60)
+    limit = LinearConstraint(A[[0, 30]], y[[0, 30]] + 1, INF)
+    fitted = lpmodel.fit(A, y, 1.3, constraints=limit)
+    said = lpmodel.certify(A, y, 1.3, lpmodel.fit(A, y + 5, 1.3).x, constraints=limit)
+    assert 0 < said.lower_bound <= fitted.norm * (1 + 1e-4)
