@@ -162,7 +162,7 @@ def test_limits_of_a_polynomial_refer_to_its_exact_powers():
 @pytest.mark.filterwarnings("ignore::lpmodel.PrecisionWarning", "ignore::lpmodel.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_certify_promises_no_more_than_fit_reaches(seed):
-    """A cubic over three hours of Unix time, whose last direction is weak: either may leave it out, but not one alone."""
+    """A cubic over three hours of Unix time, whose last direction is weak."""
     rng = np.random.default_rng(seed)
     unit = np.sort(rng.uniform(-1, 1, 60))
     A, y = np.vander(EPOCH + 5000 * unit, 4), 30 * unit**2 + rng.normal(size=60)
