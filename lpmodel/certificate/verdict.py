@@ -31,9 +31,9 @@ class Verdict:
             self.proof, self.bound = proof.withdrawn(), proof.trivial
         self.shortfall = point.value + point.doubt - self.bound
 
-    def at(self, point: Evaluation, x_size: np.ndarray | None = None) -> "Verdict":
+    def at(self, x: np.ndarray) -> "Verdict":
         """The same proof, for another point."""
-        return Verdict(point, self.proof, self._kkt, self.tol, x_size)
+        return Verdict(Evaluation.at(self.point.prepared, x, self.tol), self.proof, self._kkt, self.tol)
 
     def with_proof(self, proof: Proof) -> "Verdict":
         return Verdict(self.point, proof, self._kkt, self.tol, self.rounding.x_size)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import Backend
-from ..certificate import Evaluation, Verdict
+from ..certificate import Verdict
 from ..certificate.verdict import MOST_EXCUSED
 from ..design.blocks import Block
 from ..design.precise import Precise
@@ -75,7 +75,7 @@ class Run(NamedTuple):
                 around = best.point if best.verdict.feasible or rescue is None else latest.point
         if rescue is None or best.verdict.optimal:
             return best
-        verdict = best.verdict.at(Evaluation.at(self.prepared, rescue, self.tol))
+        verdict = best.verdict.at(rescue)
         return better(best, best._replace(verdict=verdict, point=Precise(rescue)))
 
     def _polished(self, best: Outcome, first: Attempt) -> Outcome:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certificate import Evaluation, Verdict
+from ..certificate import Verdict
 from ..design.coordinates import cost_rows
 from ..design.matrices import as_sparse, entry_counts, inverse, single_entries, stacked
 from ..design.precise import EPS
@@ -51,12 +51,8 @@ def snapped(outcome: Outcome, solve: Solve) -> Outcome:
     kinks = list(_kinks(prepared))
     verdict, held = _to_nearest(outcome, kinks, solve)
     if not verdict.is_exact and (x := _to_vertex(prepared, kinks, verdict.x, held, solve)) is not None:
-        verdict = moved if (moved := _judged(verdict, x)).optimal else verdict
+        verdict = moved if (moved := verdict.at(x)).optimal else verdict
     return outcome._replace(verdict=verdict)
-
-
-def _judged(verdict: Verdict, x: np.ndarray) -> Verdict:
-    return verdict.at(Evaluation.at(verdict.point.prepared, x, verdict.tol))
 
 
 def _kinks(prepared: Prepared, smooth_too: bool = False) -> Iterator[Kinks]:
@@ -84,11 +80,11 @@ def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve | None) -> tu
             return verdict, held
         if np.array_equal(x, tried):
             continue
-        tried, moved = x, _judged(verdict, x)
+        tried, moved = x, verdict.at(x)
         if solve and not moved.optimal and close == _CLOSE[0] and not held.all():
             # The others must follow, to keep an equality or a residual at zero.
             fixed = replace(problem, lower=np.where(held, x, problem.lower), upper=np.where(held, x, problem.upper))
-            moved = _judged(verdict, solve(fixed).verdict.x)
+            moved = verdict.at(solve(fixed).verdict.x)
         if moved.optimal and (moved.point.magnitude or verdict.value >= 0):
             return moved, held
     return verdict, np.ones(problem.n, dtype=bool)
