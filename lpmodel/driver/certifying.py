@@ -1,5 +1,7 @@
 """Judge a point that comes from outside."""
 
+from functools import cache
+
 import numpy as np
 
 from ..backends import BACKENDS
@@ -27,7 +29,8 @@ def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
     relative = prepared.problem.tolerance(tol)
     point = Evaluation.at(prepared, x, relative)
 
-    def solved(tol: float, with_weak: bool = False) -> Outcome:
+    @cache
+    def solved(tol: float, with_weak: bool) -> Outcome:
         return solve(prepared, BACKENDS["auto"], Monitor(tol), {}, with_weak=with_weak)
 
     for with_weak in (False, True):
@@ -39,7 +42,7 @@ def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
             return verdict
         # A point that is below the bound, or far out, may be using the weak directions that the bound leaves out.
         # Nor may the claim be for a lower rank than that of `fit`, whose solve can take another turn at its own tol.
-        if verdict.proof is ours.proof and not needless and solved(tol).verdict.proof.left_out is not None:
+        if verdict.proof is ours.proof and not needless and solved(tol, False).verdict.proof.left_out is not None:
             return verdict
     return verdict.with_proof(ours.proof.withdrawn())
 
