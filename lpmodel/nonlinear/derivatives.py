@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..design.precise import EPS
 from ..errors import InputError
 from ..problem import inputs
-from .model import EPS, UNDEFINED, Model, Point, length
+from .model import UNDEFINED, Model, Point, length
 
 # The step that balances rounding against truncation, as a share of the distance over which f changes.
 RELATIVE_STEP = EPS ** (1 / 3)

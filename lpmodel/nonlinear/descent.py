@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..design.precise import EPS
 from ..result import Status
 from ..solvers.contract import Monitor
 from .curvature import Surface
 from .degeneracy import escape
 from .derivatives import Derivatives
 from .linearised import Linearised, Step
-from .model import EPS, Model, Point, length
+from .model import Model, Point, length
 
 # A step is taken if it gives the first share of the gain that it promised, and trusted if it gives the second.
 _ACCEPTED, _TRUSTED = 0.01, 0.7

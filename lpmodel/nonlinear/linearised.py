@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import LinearConstraint
 
+from ..design.precise import EPS
 from ..fitting import fit, no_convergence_warning
 from ..problem.problem import Constraint
 from ..result import Result
 from ..solvers.contract import Monitor
 from .derivatives import Jacobian
-from .model import EPS, Model, Point, length
+from .model import Model, Point, length
 
 # A singular value must stand this far above the error of the derivatives, and above what `fit` takes for rounding.
 _ABOVE_ERROR, _LEAST_SINGULAR = 4.0, 1e-12

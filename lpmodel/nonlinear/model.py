@@ -14,7 +14,6 @@ from ..problem.problem import Constraint, Measure
 
 Function = Callable[..., ArrayLike]
 
-EPS = float(np.finfo(float).eps)
 # How Python's own arithmetic, and interpolators, say what NumPy says with NaN.
 UNDEFINED = (ArithmeticError, ValueError)
 # A linear constraint may be missed by this share of its terms, which is rounding over many steps.
