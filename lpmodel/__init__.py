@@ -21,11 +21,12 @@ if TYPE_CHECKING:
     from .comparison import cross_check, write_report
     from .estimator import LpRegressor as LpRegressor
     from .fitting import certify, fit
+    from .many import fit_many
     from .minimizing import minimize
     from .nonlinear import CurveResult, curve_fit
     from .polynomial import polyfit
     from .problem.terms import Objective, huber, linear, loss, norm
-    from .result import Certificate, Result, Solution, Status
+    from .result import Certificate, Fits, Result, Solution, Status
 
 __version__ = "0.1.0"
 
@@ -35,6 +36,7 @@ __all__ = [
     "Certificate",
     "ConvergenceWarning",
     "CurveResult",
+    "Fits",
     "InfeasibleError",
     "InputError",
     "LpModelError",
@@ -49,6 +51,7 @@ __all__ = [
     "cross_check",
     "curve_fit",
     "fit",
+    "fit_many",
     "huber",
     "linear",
     "loss",
@@ -65,11 +68,12 @@ _MODULE_OF = {
     "certify": "fitting",
     "cross_check": "comparison",
     "fit": "fitting",
+    "fit_many": "many",
     "minimize": "minimizing",
     "polyfit": "polynomial",
     "write_report": "comparison",
     **dict.fromkeys(("CurveResult", "curve_fit"), "nonlinear"),
-    **dict.fromkeys(("Certificate", "Result", "Solution", "Status"), "result"),
+    **dict.fromkeys(("Certificate", "Fits", "Result", "Solution", "Status"), "result"),
     **dict.fromkeys(("Objective", "huber", "linear", "loss", "norm"), "problem.terms"),
 }
 

@@ -1,6 +1,6 @@
 """`fit` and `certify`: check the input, hand it to the driver, and report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,11 @@ from .errors import InputError
 from .problem import inputs
 from .problem.alignment import align_rows
 from .problem.assembly import assemble
-from .problem.checking import check_fit
+from .problem.checking import Fit, check_fit
 from .problem.problem import exponent
 from .problem.terms import Objective
 from .result import Certificate, Record, Result, Status
-from .solvers.contract import checked_monitor, checked_tolerance
+from .solvers.contract import Monitor, checked_monitor, checked_tolerance
 
 __all__ = ["certify", "fit", "no_convergence_warning"]
 
@@ -93,7 +93,16 @@ def fit(
     monitor = checked_monitor(tol, max_iter, time_limit, verbose, callback, "objective^(1/p)")
     limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
     checked = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits)
-    problem = checked.problem()
+    result, caveat = solve_fit(checked, backend, monitor, options, x0)
+    report.warn(result.message, result.status, caveat)
+    return result
+
+
+def solve_fit(
+    checked: Fit, backend: str, monitor: Monitor, options: Mapping[str, Any], x0: Any = None
+) -> tuple[Result, str]:
+    """The result by the general route, and what its proof leaves out."""
+    problem, tol = checked.problem(), monitor.tol
     chosen = backends.choose(backend, problem, options)
     start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "column of A").copy()
     with single_threaded_blas(), np.errstate(all="ignore"):
@@ -121,8 +130,7 @@ def fit(
             rank=rank,
             solve_time=monitor.seconds,
         )
-    report.warn(result.message, result.status, caveat)
-    return result
+    return result, caveat
 
 
 def certify(

@@ -163,6 +163,34 @@ class Solution:
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits:
+    """The answers of `fit_many`. Each array has the leading axes of the batch.
+
+    Attributes
+    ----------
+    x
+        The coefficients, along a last axis.
+    norm, gap, rank, status
+        As in `Result`, for each fit. Each status is a string.
+    """
+
+    x: np.ndarray
+    norm: np.ndarray
+    gap: np.ndarray
+    rank: np.ndarray
+    status: np.ndarray
+
+    @property
+    def success(self) -> np.ndarray:
+        """Whether each fit is proven optimal."""
+        return np.asarray(self.status == Status.OPTIMAL)
+
+    def __repr__(self) -> str:
+        proven = f"{np.count_nonzero(self.success):,} of {self.norm.size:,} proven optimal"
+        return f"Fits(shape={self.norm.shape}, coefficients={self.x.shape[-1]}, {proven})"
+
+
 def _short(x: np.ndarray) -> str:
     return np.array2string(x, precision=6, threshold=8, edgeitems=3, separator=", ", max_line_width=200)
 

@@ -39,6 +39,10 @@ def no_convergence_warning() -> Iterator[None]:
         _warns.reset(token)
 
 
+def warns_of_convergence() -> bool:
+    return _warns.get()
+
+
 def warn(message: str, status: Status, caveat: str) -> None:
     """From the caller of the function that calls this."""
     if caveat:

@@ -27,6 +27,11 @@ def align(*arguments: Any) -> tuple[Any, ...]:
     )
 
 
+def as_known_array(value: Any) -> Any:
+    """One Dask collection as an array with known sizes."""
+    return _with_known_sizes([dask_shuffles.in_fixed_order(array) for array in _as_arrays([value])])[0]
+
+
 def _as_arrays(values: list[Any]) -> list[Any]:
     """Lazy scalars are computed, and frames become arrays."""
     values = [value.compute() if _is_lazy_scalar(value) else value for value in values]
