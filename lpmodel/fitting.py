@@ -18,6 +18,7 @@ from .problem.assembly import assemble
 from .problem.checking import Fit, check_fit
 from .problem.problem import exponent
 from .problem.terms import Objective
+from .quick import fit_quickly
 from .result import Certificate, Record, Result, Status
 from .solvers.contract import Monitor, checked_monitor, checked_tolerance
 
@@ -93,6 +94,9 @@ def fit(
     monitor = checked_monitor(tol, max_iter, time_limit, verbose, callback, "objective^(1/p)")
     limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
     checked = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits)
+    unwatched = x0 is None and max_iter is None and time_limit is None and not verbose and callback is None
+    if isinstance(backend, str) and backend == "auto" and unwatched and not options and (quick := fit_quickly(checked, monitor)):
+        return quick
     result, caveat = solve_fit(checked, backend, monitor, options, x0)
     report.warn(result.message, result.status, caveat)
     return result

@@ -10,13 +10,17 @@ from ..normalise import Normalised
 from ..solvers import interior, quasi_newton
 from ..solvers.contract import Candidate, Monitor
 from ..solvers.newton import descend
-from ..solvers.screening import screen_absolute, screen_minimax
-from ..solvers.simplex import MOST_PIVOTED_COLUMNS, has_vertices
+from ..solvers.screening import screen_absolute, screen_minimax, screen_steep
+from ..solvers.side import has_side
+from ..solvers.simplex import MOST_PIVOTED_COLUMNS
+from ..solvers.smoothed import descend_smoothly
 
 Route = Callable[[Normalised, Monitor], Candidate | None]
 
-# Outside this range of p, and beyond this many iterations, the interior-point method is the quicker one.
+# The range of p in which GNCS is the quickest, and the iterations after which it no longer is.
 _NEWTON_POWERS, _NEWTON_ITERATIONS = (1.03, 100.0), 40
+# With more limits, an active-set method takes too many steps.
+_MOST_LIMITS = 1000
 
 
 def solve(problem: Normalised, monitor: Monitor) -> Candidate:
@@ -34,17 +38,20 @@ def _suffices(problem: Normalised, candidate: Candidate) -> bool:
 
 
 def _fast_route(problem: Normalised) -> tuple[str, Route | None]:
-    if problem.has_limits or problem.budgets or problem.cost is not None or problem.k == 0 or not problem.terms:
+    if problem.budgets or problem.k == 0 or not problem.terms:
         return "", None
-    p, m, k = problem.p, problem.m, problem.k
-    if not problem.lone:
-        squares = all(term.measure.degree == 2 and term.measure.quantile == 0.5 for term in problem.terms)
-        return "gncs", _least_squares if squares else None
-    if _NEWTON_POWERS[0] <= p <= _NEWTON_POWERS[1] and problem.terms[0].measure.quantile == 0.5:
+    p, m, k, free = problem.p, problem.m, problem.k, not problem.has_limits and problem.cost is None
+    if free and not problem.lone and all(t.measure.degree == 2 and t.measure.quantile == 0.5 for t in problem.terms):
+        return "gncs", _least_squares
+    if free and problem.lone and _NEWTON_POWERS[0] <= p <= _NEWTON_POWERS[1] and problem.main.measure.quantile == 0.5:
         return "gncs", _newton
-    if not has_vertices(problem) or k > MOST_PIVOTED_COLUMNS or m <= k:
+    if not has_side(problem) or k > MOST_PIVOTED_COLUMNS or m <= k or len(problem.h) + len(problem.f) > _MOST_LIMITS:
         return "", None
-    return "specialized", screen_absolute if p == 1 else screen_minimax if m > 100 * k + 5000 else None
+    if p == 1 and not problem.main.knee:
+        return "specialized", screen_absolute
+    if p <= _NEWTON_POWERS[1]:
+        return "gncs", descend_smoothly
+    return "specialized", screen_minimax if p == np.inf else screen_steep if m > 100 * k + 5000 else None
 
 
 def _newton(problem: Normalised, monitor: Monitor) -> Candidate:

@@ -98,4 +98,4 @@ class Leftover:
     def _gram(self, number: int) -> np.ndarray:
         frame = self._coordinates.frame
         gram, Q = frame.plain_grams[number], np.asarray(frame.designs[number].kept)
-        return Q.T @ Q if isinstance(gram, Unformed) else frame.lower_gram(number, gram)
+        return Q.T @ Q if isinstance(gram, Unformed) else frame.designs[number].lower_gram(gram)

@@ -32,6 +32,12 @@ def violation(point: Evaluation, rounding: Rounding) -> float:
     return max(_of_linear_limits(point, rounding), _of_budgets(point, rounding))
 
 
+def allowed_excess(terms: np.ndarray, limit: np.ndarray, natural: np.ndarray, most_rounded: np.ndarray | float) -> np.ndarray:
+    """From the size of each limit's terms, and how far it moves when the fit moves by its residuals."""
+    own = FEASIBILITY * (terms + np.where(limit != 0, 0.0, _OF_NOTHING * natural))
+    return np.minimum(own, np.maximum(_OF_RESIDUALS * natural, np.minimum(4 * EPS * terms, most_rounded)))
+
+
 def _of_linear_limits(point: Evaluation, rounding: Rounding) -> float:
     excess = excesses(point)
     broken = np.flatnonzero(~(excess == 0))
@@ -41,11 +47,9 @@ def _of_linear_limits(point: Evaluation, rounding: Rounding) -> float:
     C, limit = abs(C[broken]), np.abs(np.where(point.above_lower < 0, lower, upper)[broken])
     terms, (by_residuals, by_data, unseen) = C @ np.abs(point.x) + limit, _natural_steps(point)
     natural, of_data = C @ by_residuals + C @ (unseen * np.abs(point.x)), C @ by_data + limit
-    own = FEASIBILITY * (terms + np.where(limit > 0, 0.0, _OF_NOTHING * natural))
 
     def worst(most_rounded: np.ndarray | float) -> float:
-        allowed = np.maximum(_OF_RESIDUALS * natural, np.minimum(4 * EPS * terms, most_rounded))
-        return float(FEASIBILITY * (excess[broken] / np.minimum(own, allowed)).max())
+        return float(FEASIBILITY * (excess[broken] / allowed_excess(terms, limit, natural, most_rounded)).max())
 
     found = worst(np.maximum(_MOST_ROUNDED * natural, _MOST_CANCELLATION * EPS * of_data))
     # Beside an exact fit, whose residuals are only rounding, so may the violations be.

@@ -33,7 +33,7 @@ class Columns:
             self.norms, self.b_norm = np.hypot.reduce(norms), float(b_norm.value)
         self.in_range = bool(self.norms[self.norms > 0].min(initial=1.0) > 1 / _SAFE and self.norms.max() < _SAFE)
 
-    def gram_at(self, factors: np.ndarray) -> np.ndarray:
+    def gram_at(self, factors: np.ndarray | float) -> np.ndarray:
         """The Gram matrix of the columns times `factors`."""
         sizes = factors * self.norms
         return self._correlation * sizes * sizes[:, None]

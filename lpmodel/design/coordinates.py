@@ -176,7 +176,7 @@ def _dense_designs(
             return _kept(np.vstack(rows.sweep(_mapped, T)), data)
         cheap = rows.may_copy and (rows.m * rows.n <= _SMALL_VALUES or rows.m <= _TALL_RATIO * rows.n)
         if basis.exact_from == k and data.columns.in_range and not cheap and rows.m >= rows.n:
-            return Design(rows, T.T.high)
+            return Design(rows, T.T.high, columns=data.columns)
         return Design(rows.transformed(T, keep=True))
 
     left_out = basis.weak[:, :0] if with_weak else basis.weak

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..problem.kinds import Matrix
 from .blocks import Block, Gram, Map, Unformed
+from .columns import Columns
 from .equations import Equations, Solved
 from .equations.dense import InBasis
 from .matrices import Mixed, stacked
@@ -32,6 +33,7 @@ class Design(NamedTuple):
     rows: Rows
     data_map: np.ndarray | None = None
     kept: Matrix | None = None
+    columns: Columns | None = None  # what is known of `rows`, if they are the user's
 
     def lift(self, z: np.ndarray) -> np.ndarray:
         """What to multiply the rows by to get Q z."""
@@ -40,6 +42,9 @@ class Design(NamedTuple):
     def lower(self, product: np.ndarray) -> np.ndarray:
         """Qᵀy from the rows' transposed product; or rows of Q from the rows themselves."""
         return product if self.data_map is None else product @ self.data_map
+
+    def lower_gram(self, gram: np.ndarray) -> np.ndarray:
+        return gram if self.data_map is None else self.data_map.T @ gram @ self.data_map
 
     def in_basis(self, T: np.ndarray) -> Rows:
         """The rows of Q T."""
@@ -87,11 +92,7 @@ class Frame:
     @cached_property
     def plain_grams(self) -> list[Gram]:
         """What a sweep of `Block.gram` gives for each design."""
-        return [design.rows.sweep(_gram) for design in self.designs]
-
-    def lower_gram(self, number: int, gram: np.ndarray) -> np.ndarray:
-        data_map = self.designs[number].data_map
-        return gram if data_map is None else data_map.T @ gram @ data_map
+        return [design.columns.gram_at(1.0) if design.columns else design.rows.sweep(_gram) for design in self.designs]
 
     def update(
         self,
@@ -103,9 +104,9 @@ class Frame:
     ) -> None:
         """Factor Σ QᵀDQ + GᵀDG + diagonal·I under the equalities. Solves are valid until the next update."""
         if self.orthogonal and isinstance(grams[0], np.ndarray):
-            self._equations.update(_NOTHING, self.lower_gram(0, grams[0]), diagonal, in_basis)
+            self._equations.update(_NOTHING, self.designs[0].lower_gram(grams[0]), diagonal, in_basis)
             return
-        formed = [self.lower_gram(i, gram) for i, gram in enumerate(grams) if not isinstance(gram, Unformed)]
+        formed = [design.lower_gram(gram) for design, gram in zip(self.designs, grams, strict=True) if not isinstance(gram, Unformed)]
         weights = [gram.weights for gram in grams if isinstance(gram, Unformed)]
         weights.append(np.zeros(self.costs.size) if cost_weights is None else cost_weights)
         weights += [np.zeros(0) if inequality_weights is None else inequality_weights, np.ones(self.equalities.size)]

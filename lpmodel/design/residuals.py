@@ -23,10 +23,11 @@ def size_of(r: np.ndarray, knee: Knee, measure: Measure) -> Norm:
         size = np.abs(r)
         curved = np.minimum(size, knee[0])
         return Norm.of(curved * (curved / (2 * knee[0])) + (size - curved), 1.0)
-    if measure.quantile != 0.5:
-        above, below = measure.tilt
-        r = r * np.where(r > 0, above, below)
-    return Norm.of(r, measure.p)
+    return Norm.of(tilted(r, measure), measure.p)
+
+
+def tilted(r: np.ndarray, measure: Measure) -> np.ndarray:
+    return r if measure.quantile == 0.5 else r * np.where(r > 0, *measure.tilt)
 
 
 def dual_size_of(y: np.ndarray, measure: Measure) -> Norm:

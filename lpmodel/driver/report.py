@@ -74,11 +74,15 @@ def caveat(verdict: Verdict, rank: int | None = None) -> str:
     )
 
 
+def proven_message(gap: float) -> str:
+    return f"Proven optimal, with a relative gap of {gap:.1e}."
+
+
 def message(outcome: Outcome, monitor: Monitor, tol: float) -> str:
     verdict = outcome.verdict
     if verdict.optimal:
         if verdict.within_tol:
-            return f"Proven optimal, with a relative gap of {verdict.gap:.1e}."
+            return proven_message(verdict.gap)
         if verdict.gap <= 2 * MOST_EXCUSED + tol:
             return (
                 f"Proven optimal to within what rounding x to float64 costs, with a relative gap of {verdict.gap:.1e}."

@@ -16,6 +16,7 @@ from ..problem import inputs
 from ..problem.problem import OBJECTIVE, Problem
 from ..solvers.contract import Monitor
 from .attempts import Diagnose, Run, better
+from .few_columns import on_few_columns
 from .feasibility import feasible_point
 from .outcome import Outcome, Solve
 from .rays import refuse_if_unbounded
@@ -47,6 +48,11 @@ def solve(
         )
         return _with_weak_if_needed(helper, Attempt(rivals=_rivals(helper.prepared, aside)), None)
 
+    def part(other: Problem) -> Outcome:
+        quiet = Monitor(monitor.tol / 4, time_limit=monitor.seconds_left)
+        helper = Run(Prepared(other), backend, quiet, {}, other.tolerance(quiet.tol))
+        return snapped(found, aside) if (found := helper.once(Attempt())).verdict.optimal else found
+
     @cache
     def inside() -> np.ndarray | None:
         return feasible_point(prepared, aside)
@@ -60,7 +66,9 @@ def solve(
 
     if problem.constraints and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n):
         inside()
-    best = _with_weak_if_needed(run, Attempt(x0, with_weak=with_weak, rivals=_rivals(prepared, aside)), diagnose)
+    best = on_few_columns(run, x0, part) if backend.name == "auto" else None
+    if best is None:
+        best = _with_weak_if_needed(run, Attempt(x0, with_weak=with_weak, rivals=_rivals(prepared, aside)), diagnose)
     if backend.name == "auto" and best.verdict.optimal and not monitor.limit_reached():
         best = snapped(best, aside)
     return best

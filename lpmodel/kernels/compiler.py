@@ -1,5 +1,6 @@
 """How kernels are compiled: on first use, without the GIL, and cached on disk where that works."""
 
+import copy
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator
@@ -10,7 +11,10 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 Kernel = Callable[..., Any]
 
@@ -66,27 +70,72 @@ def _jit_enabled() -> Iterator[None]:
             config.DISABLE_JIT = disabled
 
 
+class _Unfinished(JITCodeLibrary):
+    """Code that is optimised and assembled only as a part of the kernel that Python calls.
+
+    Numba would do both for every function, with all that it calls, which takes three times as long.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        """There is no machine code in which to store the address of the function's environment."""
+        codegen = copy.copy(self._codegen)
+        codegen.set_env = lambda name, environment: None
+        return codegen
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _PartCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any, **named: Any) -> None:
+        super().__init__(typing, target, _Unfinished(target.codegen(), "part"), *others, **named)
+
+
+class _Part(CPUDispatcher):
+    """A kernel as other kernels call it."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Otherwise it is compiled anew for each integer constant that is passed to it.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+class _Entry(CPUDispatcher):
+    """A kernel as Python calls it."""
+
+    part: _Part
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.part._numba_type_
+
+    def compile(self, sig: Any) -> Any:
+        # Numba's versions of NumPy's functions look at the setting when a kernel that uses them is compiled.
+        with _jit_enabled():
+            return super().compile(sig)
+
+
 def _compiler(flags: set[str], **options: Any) -> Callable[[Kernel], Kernel]:
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": flags, "no_cfunc_wrapper": True}
+    settings = {"nopython": True, "error_model": "numpy", "fastmath": flags, "no_cfunc_wrapper": True, **options}
 
     def decorate(function: Kernel) -> Kernel:
-        jit = numba.njit(**settings, **options)
-        compiled = jit(function)
-        if compiled is function:
-            with _jit_enabled():
-                compiled = jit(function)
-            # Numba's versions of NumPy's functions look at the setting too, when a kernel that uses them is compiled.
-            compiled.compile = _jit_enabled()(compiled.compile)
+        entry = _Entry(function, targetoptions={**settings, "nogil": True})
+        entry.part = _Part(function, targetoptions={**settings, "no_cpython_wrapper": True}, pipeline_class=_PartCompiler)
         with suppress(RuntimeError):  # Numba found no folder to cache in
-            compiled._cache = _OptionalCache(function)  # as cache=True does, which takes no class
-        return compiled
+            entry._cache = _OptionalCache(function)  # as cache=True does, which takes no class
+        return entry
 
     return decorate
 
 
 # Reassociation lets sums vectorise. No flag assumes that values are finite, so NaN still propagates.
 kernel = _compiler({"contract", "reassoc", "nsz"})
+# For a kernel that allocates nothing. It then counts no references to arrays, which would cost more than a short loop.
+leaf = _compiler({"contract", "reassoc", "nsz"}, _nrt=False)
 # For code whose rounding is part of the method, such as compensated sums.
 exact_kernel = _compiler(set())
 # For scalar helpers, which keep their own order of operations inside a vectorised loop.
-inline = _compiler({"contract"}, forceinline=True, no_cpython_wrapper=True)
+inline = _compiler({"contract"}, forceinline=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .compiler import kernel
+from .compiler import kernel, leaf
 from .elementary import TINY, bits, exp, from_bits, log
 
 
-@kernel
+@leaf
 def largest(values: np.ndarray) -> float:
     """max|values|, or NaN if there is one."""
     word = 0
@@ -18,6 +18,11 @@ def largest(values: np.ndarray) -> float:
 @kernel
 def power_sum(values: np.ndarray, p: float) -> tuple[float, float]:
     """top = max|values|, and Σ(|values|/top)^p."""
+    return _power_sum(values, p, np.empty(0 if p in (1.0, 2.0, np.inf) else len(values)))
+
+
+@leaf
+def _power_sum(values: np.ndarray, p: float, logs: np.ndarray) -> tuple[float, float]:
     top = largest(values)
     if p == np.inf or not 0.0 < top < np.inf:
         return top, 1.0
@@ -28,7 +33,6 @@ def power_sum(values: np.ndarray, p: float) -> tuple[float, float]:
             ratio = abs(values[i]) * inverse
             total += ratio if p == 1.0 else ratio * ratio
     else:
-        logs = np.empty(len(values))
         for i in range(len(values)):
             size = abs(values[i])
             # Exactly 1 at the top, where a rounding error would be raised to the power p.
@@ -36,6 +40,27 @@ def power_sum(values: np.ndarray, p: float) -> tuple[float, float]:
         for i in range(len(values)):
             total += exp(logs[i])
     return max(top, TINY), total
+
+
+@leaf
+def tilt_of(p: float, quantile: float) -> tuple[float, float]:
+    """As `Measure.tilt`."""
+    power = 1.0 if p == np.inf or quantile == 0.5 else 1 / p
+    return (2 * quantile) ** power, (2 - 2 * quantile) ** power
+
+
+@leaf
+def tilted_sizes(r: np.ndarray, y: np.ndarray, p: float, quantile: float, scratch: np.ndarray) -> tuple[float, float]:
+    """The size of the residuals r, and that of the multipliers y in the dual norm, for 0 < quantile < 1."""
+    above, below = tilt_of(p, quantile)
+    size = dual_size = 0.0
+    for values in (r, y):
+        for i in range(len(r)):
+            scratch[i] = values[i] * (above if values[i] > 0 else below)
+        top, total = _power_sum(scratch, p, scratch)
+        size, dual_size = dual_size, top * total ** (1 / p)
+        above, below, p = 1 / above, 1 / below, 1.0 if p == np.inf else p / (p - 1)
+    return size, dual_size
 
 
 @kernel

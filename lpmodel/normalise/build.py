@@ -47,6 +47,7 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
         budgets=tuple(budgets),
         h=np.minimum(h / scale, _REMOTE),
         f=rooms(prepared, at, frame.equalities) / scale,
+        lone=problem.lone,
         floor=_floor(prepared, start, terms, attempt.around is None),
         origin_noise=EPS if at.precise else min(EPS * cancelling, _MOST_NOISE),
         reach=min(max(1.0, cancelling / prepared.n if frame.sparse else signal), _REMOTE),

@@ -69,6 +69,8 @@ class Candidate:
     equality: np.ndarray = field(default_factory=_nothing)
     prices: np.ndarray = field(default_factory=_nothing)
     splits: list[Split] = field(default_factory=list)
+    # Factors that each term's y is still to be multiplied by.
+    multiples: list[float] = field(default_factory=list)
     # The status to report if the certificate finds the point unproven, and a sentence that says why.
     stopped: Status = Status.INACCURATE
     note: str = ""

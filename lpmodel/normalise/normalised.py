@@ -1,6 +1,7 @@
 """The normalised problem, and the way back from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,15 @@ from ..certificate import Claim, Verdict, judge
 from ..certificate.claim import Hint
 from ..design.blocks import Block
 from ..design.executors import rows_of
-from ..design.frame import Design, Frame, LimitRows
+from ..design.frame import Design, Frame
+from ..design.precise import EPS
+from ..design.residuals import size_of
 from ..design.rows import Rows, Vector
 from ..errors import InputError
 from ..memory import require_memory
 from ..problem.problem import OBJECTIVE, Budget, Measure, times_power_of_two
 from .forms import Candidate, Explicit, ExplicitTerm
 from .placement import Placement
-from .scales import clearance
 
 
 class Term(NamedTuple):
@@ -34,14 +36,15 @@ class Normalised:
     """Minimise the terms plus cost·z, under the budgets, `frame.inequalities` ≤ h and `frame.equalities` = f.
 
     An objective below `floor` is rounding error, and `origin_noise` is the error that centring left in a typical entry
-    of b. The solution is to be looked for about `reach` from z = 0. Methods for a single term find it under `rows`,
-    `b`, `p` and `m`.
+    of b. The solution is to be looked for about `reach` from z = 0. The main term is found under `rows`, `b`, `p`
+    and `m`.
     """
 
     frame: Frame
     terms: tuple[Term, ...]
     h: np.ndarray
     f: np.ndarray
+    lone: bool  # whether the objective is one norm, the first term
     cost: np.ndarray | None = None
     cost_offset: float = 0.0  # the cost of the origin
     budgets: tuple[Budget, ...] = ()
@@ -50,12 +53,12 @@ class Normalised:
     reach: float = 1.0
     placement: Placement | None = None
 
-    @classmethod
-    def of_arrays(cls, Q: np.ndarray, b: np.ndarray, p: float) -> "Normalised":
-        """A subproblem with nothing but rows."""
-        design, nothing = Design(rows_of(Q)), LimitRows.none(Q.shape[1])
-        frame = Frame(Q.shape[1], (design,), nothing, nothing, nothing, False, False, len(b) ** 0.5)
-        return cls(frame, (Term(design, b, Measure(p), (), clearance(p)),), np.zeros(0), np.zeros(0))
+    def on_rows(self, Q: np.ndarray, b: np.ndarray) -> "Normalised":
+        """A subproblem, with these rows for the main term."""
+        part = self.main._replace(design=Design(rows_of(Q)), b=b)
+        terms = tuple(part if term is self.main else term for term in self.terms)
+        frame = replace(self.frame, designs=tuple(term.design for term in terms), column_length=len(b) ** 0.5)
+        return replace(self, frame=replace(frame, orthogonal=False), terms=terms, floor=0.0, placement=None)
 
     @property
     def k(self) -> int:
@@ -66,10 +69,18 @@ class Normalised:
         assert self.placement is not None, "a subproblem has no place among the user's coefficients"
         return self.placement
 
+    @cached_property
+    def main_number(self) -> int:
+        """Of the term with the most rows."""
+        return max(range(len(self.terms)), key=lambda number: self.terms[number].design.rows.m)
+
+    @cached_property
+    def main(self) -> Term:
+        return self.terms[self.main_number]
+
     @property
-    def lone(self) -> bool:
-        """Whether the objective is one norm, the first term."""
-        return self.placement is None or self.placement.coordinates.prepared.problem.lone
+    def others(self) -> list[Term]:
+        return [term for term in self.terms if term is not self.main]
 
     @property
     def has_limits(self) -> bool:
@@ -77,25 +88,35 @@ class Normalised:
 
     @property
     def rows(self) -> Rows:
-        return self.terms[0].design.rows
+        return self.main.design.rows
 
     @property
     def b(self) -> Vector:
-        return self.terms[0].b
+        return self.main.b
 
     @property
     def p(self) -> float:
-        return self.terms[0].measure.p
+        return self.main.measure.p
 
     @property
     def m(self) -> int:
         return self.rows.m
 
     def lift(self, z: np.ndarray) -> np.ndarray:
-        return self.terms[0].design.lift(z)
+        return self.main.design.lift(z)
 
     def lower(self, product: np.ndarray) -> np.ndarray:
-        return self.terms[0].design.lower(product)
+        return self.main.design.lower(product)
+
+    def rounding(self, z: np.ndarray) -> float:
+        """The rounding error of a typical residual at z, inherited from the origin or made since."""
+        return self.origin_noise + EPS * float(np.abs(z).sum()) + 1e-100
+
+    def objective(self, z: np.ndarray, main_size: float) -> float:
+        """For a problem whose other terms are all kept, and in the objective."""
+        sizes = [size_of(term.b - term.design.kept @ z, term.knee, term.measure).value for term in self.others]
+        of_others = sum(term.measure.value(size) for term, size in zip(self.others, sizes, strict=True))
+        return float(self.main.measure.value(main_size) + of_others + (0.0 if self.cost is None else self.cost @ z))
 
     def explicit(self) -> Explicit:
         """The problem as plain matrices."""
@@ -127,7 +148,8 @@ class Normalised:
         for number, y in enumerate(candidate.y):
             y = np.ascontiguousarray(y, float) if isinstance(y, np.ndarray) else y
             split = candidate.splits[number] if candidate.splits else None
-            hints[number] = Hint(y, multiple * weights[number], split, scales.scale / weights[number])
+            own = candidate.multiples[number] if candidate.multiples else 1.0
+            hints[number] = Hint(y, own * multiple * weights[number], split, scales.scale / weights[number])
         mu = np.zeros(len(prepared.limits.lower))
         for rows, values in ((frame.inequalities, candidate.inequality), (frame.equalities, candidate.equality)):
             if rows.size and len(values):

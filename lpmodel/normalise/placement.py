@@ -7,6 +7,7 @@ import numpy as np
 from ..design.coordinates import Coordinates
 from ..design.equations.dense import cholesky
 from ..design.precise import EPS, Precise
+from ..design.sums import norm
 from .scales import Scales
 
 # Rounding that moves the rows by less than this many residuals is done all at once.
@@ -15,6 +16,8 @@ _HARMLESS = 1e-10
 _RESTRAINT = 1e-12
 # A coefficient that moves the first term by less than this many residuals is one that a penalty holds at zero.
 _PINNED = 1e-40
+# An active-set method leaves a coefficient within this many roundings of its bound, or of the zero of a penalty.
+_ROUNDINGS = 16
 
 
 class Placement(NamedTuple):
@@ -42,6 +45,10 @@ class Placement(NamedTuple):
             x = np.where(
                 (first < _PINNED**0.5 * basis.norms) & (first > 0) & (first * np.abs(x) < _PINNED * residuals), 0.0, x
             )
+        if not (problem.plain or coordinates.precise):
+            close = _ROUNDINGS * EPS * (np.abs(self.origin.high) + self.scales.scale * coordinates.reach * norm(z))
+            for place in (problem.lower, problem.upper, 0.0):
+                x = np.where(np.abs(x - place) <= close, place, x)
         return np.clip(x, problem.lower, problem.upper) if problem.has_limits else x
 
 

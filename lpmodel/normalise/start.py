@@ -25,6 +25,7 @@ _HOPELESS = 1e6
 _STALE = 100.0
 # Residuals this far below b show the error of the normal equations.
 _NEARLY_EXACT = 1e-5
+_OUTNUMBERING = 100
 
 
 class Attempt(NamedTuple):
@@ -33,6 +34,7 @@ class Attempt(NamedTuple):
     x0: np.ndarray | None = None  # the user's start, which is dropped if it is hopeless
     around: Precise | None = None  # an earlier answer to centre on
     rivals: tuple[np.ndarray, ...] = ()  # points to choose from, in place of a least-squares fit
+    at: np.ndarray | None = None  # an answer that is only to be judged
     far: bool = False  # start from the fit of the terms alone, however far outside the limits it is
     by_size: bool = False  # weigh the limits in their own units, where those differ widely from the terms'
     with_weak: bool = False  # include the directions that are null only to rounding
@@ -52,6 +54,10 @@ def find_start(prepared: Prepared, attempt: Attempt) -> Start:
 def _plain_start(prepared: Prepared, attempt: Attempt) -> Start:
     coordinates = build_coordinates(prepared, Weights.of_terms(prepared), attempt.with_weak)
     at = _least_squares(coordinates) if attempt.around is None else survey(prepared, attempt.around, True)
+    # Gross outliers make up most of b, and drag its least-squares fit far from all other rows.
+    if attempt.around is None and prepared.measures[0].p < 2 and at.lengths[0] > prepared.terms[0].columns.b_norm / 2:
+        zero = survey(prepared, Precise(np.zeros(prepared.n)))
+        at = zero if zero.sizes[0] < at.sizes[0] else at
     if attempt.x0 is not None:
         given = survey(prepared, Precise(essential_part(coordinates, attempt.x0)))
         at = given if given.sizes[0] < _HOPELESS * at.sizes[0] else at
@@ -98,12 +104,16 @@ def _step(
     size: float,
     weights: np.ndarray,
     targets: np.ndarray | None = None,
+    from_zero: bool = False,
 ) -> Precise:
     """The change of x that fits the residuals, with `weights` on the terms' squares. `size` keeps sums in range."""
     frame, stack = coordinates.frame, coordinates.weights
     rhs = np.zeros(frame.k)
     for design, vector, in_stack, weight in zip(frame.designs, residuals, stack.terms, weights, strict=True):
-        rhs += weight * design.lower(design.rows.sweep(_product, in_stack / size, read=[vector]))
+        if from_zero and (columns := design.columns) and columns.product is not None:
+            rhs += weight * design.lower(columns.product * (in_stack / size) * columns.norms)
+        else:
+            rhs += weight * design.lower(design.rows.sweep(_product, in_stack / size, read=[vector]))
     if frame.orthogonal:
         return coordinates.displacement(rhs / frame.column_length**2) * size
     springs = (stack.limits[frame.inequalities.source] / frame.inequalities.multiple) ** 2
@@ -132,6 +142,8 @@ class _Search:
         attempt, problem = self.attempt, self.prepared.problem
         if attempt.around is not None:
             return self._start(self._visit(attempt.around, True))
+        if attempt.at is not None:
+            return self._start(self._visit(Precise(attempt.at)))
         zero = self._visit(Precise(np.clip(0.0, problem.lower, problem.upper)))
         if attempt.far:
             return self._start(self._terms_alone(zero))
@@ -169,10 +181,18 @@ class _Search:
             # The first fit is taken unless it is clearly worse than no fit at all: it is centred on the data.
             if demerit < least + (number == 0):
                 best = at
-            if not demerit < least - 0.5:
+            if not demerit < least - 0.5 or self._is_settled(at):
                 break
             least = demerit
         return best
+
+    def _is_settled(self, at: Survey) -> bool:
+        """Whether one term so outnumbers all other rows that a round would only repeat its least-squares fit."""
+        prepared = self.prepared
+        number = int(np.argmax([data.rows.m for data in prepared.terms]))
+        main = prepared.terms[number]
+        others = prepared.m - main.rows.m + len(prepared.limits.lower) + prepared.n
+        return main.rows.m >= _OUTNUMBERING * others and at.lengths[number] > _NEARLY_EXACT * main.columns.b_norm
 
     def _improved(self, start: Start) -> Survey:
         at, scales, coordinates = start
@@ -180,9 +200,8 @@ class _Search:
         targets = np.r_[
             np.minimum(rooms(self.prepared, at, frame.inequalities), 0), rooms(self.prepared, at, frame.equalities)
         ]
-        step = _step(
-            coordinates, at.residuals, scales.scale, (scales.relative / coordinates.weights.terms) ** 2, targets
-        )
+        weights = (scales.relative / coordinates.weights.terms) ** 2
+        step = _step(coordinates, at.residuals, scales.scale, weights, targets, from_zero=not at.x.high.any())
         return self._visit(at.x + step, at.precise or coordinates.precise) if np.isfinite(step.high).all() else at
 
     def _terms_alone(self, at: Survey) -> Survey:

@@ -50,5 +50,5 @@ def survey(prepared: Prepared, x: Precise, precise: bool = False) -> Survey:
 def _residuals(
     block: Block, b: np.ndarray, knee: Knee, out: np.ndarray, x: np.ndarray | Precise, measure: Measure
 ) -> tuple[Norm, Norm]:
-    out[:] = block.scaled(residuals_of(block, b, x))
+    out[:] = block.scaled(b if isinstance(x, np.ndarray) and not x.any() else residuals_of(block, b, x))
     return size_of(out, knee, measure), Norm.of(out, 2.0)

@@ -29,8 +29,9 @@ class Stack(NamedTuple):
         return np.ravel_multi_index(self._own(index), self.array.shape[: self.leading])
 
     def take(self, index: Index) -> np.ndarray:
-        """A float64 copy for these fits, with NaN for masked values."""
-        return np.ascontiguousarray(np.ma.filled(self.array[self._own(index)].astype(np.float64, copy=False), np.nan))
+        """In float64 for these fits, with NaN for masked values. What all fits share is given once."""
+        values = self.array[self._own(index)] if self.varies else self.array[(0,) * (self.leading - 1)]
+        return np.ma.filled(values.astype(np.float64, copy=False), np.nan)
 
     def of_one(self, place: tuple[int, ...]) -> Any:
         """The same for one fit, but as it is stored."""

@@ -31,6 +31,11 @@ def _has_lost_pivots(U: np.ndarray, H: np.ndarray) -> bool:
     return bool((U.diagonal() ** 2 < _LOST_PIVOT * H.diagonal()).any())
 
 
+def is_nearly_singular(H: np.ndarray) -> bool:
+    U, failed = lapack.dpotrf(H)
+    return bool(failed or U.diagonal().min() ** 2 < _LOST_PIVOT * H.diagonal().max())
+
+
 def by_decreasing_size(matrix: np.ndarray) -> np.ndarray:
     """The row order in which Householder QR stays accurate for rows of very different sizes."""
     return np.argsort(-np.abs(matrix).max(axis=1), kind="stable")

@@ -4,14 +4,17 @@ The other rows are folded into one by their signs (Portnoy and Koenker, "The Gau
 tortoise"). The answer is checked on all rows; those that changed sign join the working set.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...design.blocks import Block
-from ...design.rows import rowless
+from ...design.rows import Vector, rowless
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
-from .pieces import lean_of, rounding, solve_pieces
-from .working_set import MOST_VALUES, Parts, WorkingSet, scatter, take
+from ..side import Side
+from .pieces import lean_of, solve_pieces
+from ..working_set import MOST_VALUES, Parts, WorkingSet, aperiodic, every_nth, scatter, take
 
 _MOST_ROUNDS = 12
 _SAMPLED_RESIDUALS = 20_000
@@ -19,16 +22,15 @@ _SAMPLED_RESIDUALS = 20_000
 _SETTLED = 0.99
 
 
+class Near(NamedTuple):
+    """A point, and perhaps the main term's multipliers there."""
+
+    z: np.ndarray
+    y: Vector | None = None
+
+
 def sample_stride(m: int) -> int:
-    return _aperiodic(m // _SAMPLED_RESIDUALS)
-
-
-def _aperiodic(stride: int) -> int:
-    """The next stride that is prime to the small periods that ordered data tend to have."""
-    stride = max(1, stride)
-    while any(stride % prime == 0 for prime in (2, 3, 5, 7)):
-        stride += 1
-    return stride
+    return aperiodic(m // _SAMPLED_RESIDUALS)
 
 
 def quantile(samples: list[np.ndarray], fraction: float) -> float:
@@ -45,39 +47,38 @@ def sampled(block: Block, r: np.ndarray, stride: int) -> list[np.ndarray]:
     return [(np.abs(r[part]) / block.scale[part])[block.scale[part] > 0]]
 
 
-def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Monitor) -> Candidate | None:
+def fit_absolute(problem: Normalised, side: Side, near: Near, wanted: int, monitor: Monitor) -> Candidate | None:
     """Start with about `wanted` rows. None if the working set outgrows its limit.
 
     Far more rows may be tied at a zero residual. If `near` has multipliers, only some of those join the working set,
     and the others are folded with their multipliers, which are as good as any for a residual that stays zero.
-    They are taken to be those of |r| alone, from −1 to 1.
     """
     rows, m, lean = problem.rows, problem.m, lean_of(problem)
     most = max(MOST_VALUES // problem.k, 2 * problem.k)
     if m <= min(2 * wanted, most):
-        return _fit_all(problem, near, monitor)
+        return _fit_all(problem, side, near, monitor)
     most = min(most, max(m // 3, 8 * wanted))
     r, y = rows.vector(), rows.vector()
     sample = rows.sweep(_residuals, problem.lift(near.z), sample_stride(m), read=[problem.b], write=[r])
     # Half again as wide as the quantile, so that a cluster of tied rows is taken whole.
-    width, hint = 1.5 * quantile(sample, wanted / m / 1.5), tuple(near.y)
-    noise = 1e3 * rounding(problem, near.z)
+    width, hint = 1.5 * quantile(sample, wanted / m / 1.5), () if near.y is None else (near.y,)
+    noise = 1e3 * problem.rounding(near.z)
     for _ in range(_MOST_ROUNDS):
-        count = rows.sweep(_count_doubtful, width, noise, read=[r, hint])
-        thinning = _aperiodic(count // (2 * wanted)) if hint and count > 8 * wanted else 1
+        count = rows.sweep(_count_doubtful, width, noise, lean, read=[r, hint])
+        thinning = aperiodic(count // (2 * wanted)) if hint and count > 8 * wanted else 1
         if count > most * thinning:
             return None
         parts, fold = rows.sweep(_split, width, noise, thinning, lean, read=[problem.b, r, hint], write=[y])
         working = WorkingSet.collect(problem, parts)
         for _ in range(_MOST_ROUNDS):
-            found = _fit_folded(problem, working, fold, near, monitor)
+            found = _fit_folded(problem, side, working, fold, near, monitor)
             if found is None:
                 return None
-            arguments = problem.lift(found.z), 16 * rounding(problem, found.z), (most - len(working.b)) / m, lean
+            z, of_working = found
+            arguments = problem.lift(z), 16 * problem.rounding(z), (most - len(working.b)) / m, lean
             wrong, parts, unfolded = rows.sweep(_check_signs, *arguments, read=[problem.b], write=[y])
             if wrong == 0:
-                found.y = [scatter(problem, working.numbers, found.y[0], into=y)]
-                return found
+                return side.candidate(z, scatter(problem, working.numbers, of_working, into=y))
             if wrong > 2 * len(working.b):
                 break
             working = working.union(WorkingSet.collect(problem, parts))
@@ -88,31 +89,23 @@ def fit_absolute(problem: Normalised, near: Candidate, wanted: int, monitor: Mon
     return None
 
 
-def _fit_all(problem: Normalised, near: Candidate, monitor: Monitor) -> Candidate | None:
-    working = WorkingSet.collect(problem, problem.rows.sweep(_take_all, read=[problem.b]))
-    found = solve_pieces(problem, working.Q, working.b, np.ones(problem.m), lean_of(problem), near, monitor)
-    if found is not None:
-        found.y = [scatter(problem, working.numbers, found.y[0])]
-    return found
+def _fit_all(problem: Normalised, side: Side, near: Near, monitor: Monitor) -> Candidate | None:
+    working = every_nth(problem, 1)
+    found = solve_pieces(problem, side, working.Q, working.b, np.ones(problem.m), lean_of(problem), near.z, monitor)
+    return found and side.candidate(found[0], scatter(problem, working.numbers, found[1]))
 
 
 def _fit_folded(
-    problem: Normalised, working: WorkingSet, fold: np.ndarray, near: Candidate, monitor: Monitor
-) -> Candidate | None:
+    problem: Normalised, side: Side, working: WorkingSet, fold: np.ndarray, near: Near, monitor: Monitor
+) -> tuple[np.ndarray, np.ndarray] | None:
     """`fold` is Σ y·(row, b) over the other rows. Equal rows, common in coded data, are merged."""
     keys = working.Q @ np.sin(np.arange(1.0, problem.k + 1)) + working.b
     _, first, group, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     size = float(problem.m) ** 0.5  # brings the folded row to about the length of the others
     Q, b = np.vstack([working.Q[first], problem.lower(fold[:-1]) / size]), np.r_[working.b[first], fold[-1] / size]
     leans = np.r_[np.full(len(counts), lean_of(problem)), 0.0]
-    found = solve_pieces(problem, Q, b, np.r_[counts, size], leans, near, monitor)
-    if found is not None:
-        found.y = [(found.y[0][:-1] / counts)[group]]
-    return found
-
-
-def _take_all(block: Block, b: np.ndarray) -> Parts:
-    return take(block, b, np.arange(block.size))
+    found = solve_pieces(problem, side, Q, b, np.r_[counts, size], leans, near.z, monitor)
+    return found and (found[0], (found[1][:-1] / counts)[group])
 
 
 def _residuals(block: Block, b: np.ndarray, r: np.ndarray, x: np.ndarray, stride: int) -> list[np.ndarray]:
@@ -120,16 +113,16 @@ def _residuals(block: Block, b: np.ndarray, r: np.ndarray, x: np.ndarray, stride
     return sampled(block, r, stride)
 
 
-def _doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float) -> np.ndarray:
+def _doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float, lean: float) -> np.ndarray:
     small = np.abs(r) <= width * (1.0 if block.scale is None else block.scale) + noise
     for y in hint:
-        small |= np.abs(y) < _SETTLED
+        small |= np.abs(y - lean) < _SETTLED
     return small if block.scale is None else small & (block.scale > 0)
 
 
 @rowless
-def _count_doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float) -> int:
-    return int(np.count_nonzero(_doubtful(block, r, hint, width, noise)))
+def _count_doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float, lean: float) -> int:
+    return int(np.count_nonzero(_doubtful(block, r, hint, width, noise, lean)))
 
 
 def _split(
@@ -144,11 +137,11 @@ def _split(
     lean: float,
 ) -> tuple:
     """y becomes the multiplier of each folded row, and NaN in the working set."""
-    doubtful = np.flatnonzero(_doubtful(block, r, hint, width, noise))
+    doubtful = np.flatnonzero(_doubtful(block, r, hint, width, noise, lean))
     chosen = doubtful[::thinning]
     np.copysign(1.0, r, out=y)
     if thinning > 1:
-        y[doubtful] = np.clip(hint[0][doubtful], -1, 1)
+        y[doubtful] = np.clip(hint[0][doubtful] - lean, -1, 1)
     y += lean
     y[chosen] = 0
     fold = np.append(block.tdot(y), b @ y)

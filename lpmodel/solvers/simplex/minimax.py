@@ -5,14 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from ...design.blocks import Block
+from ...design.residuals import tilted
 from ...design.rows import Vector, rowless
 from ...design.sums import Largest
+from ...kernels import minimax
+from ...kernels.padded import zeros
 from ...normalise import Normalised
+from ...problem.problem import Measure
 from ..contract import Candidate, Monitor
-from .pieces import rounding, solve_pieces
-from .working_set import MOST_VALUES, Parts, WorkingSet, scatter, take
+from ..side import Side
+from ..working_set import MOST_VALUES, Parts, WorkingSet, scatter, take
 
-_VERTEX_ROUNDS = 4
+_SLACK = 1e-14
 
 
 def exchange(
@@ -21,17 +25,17 @@ def exchange(
     solve: Callable[[WorkingSet], Candidate | None],
     slack: float,
     rounds: int,
-    report: Callable[[float, float], object] | None = None,
+    monitor: Monitor | None,
 ) -> tuple[Candidate, WorkingSet] | None:
     """Solve on the working set until no row exceeds its maximum by more than the fraction `slack`."""
     for _ in range(rounds):
         found = solve(working) if working.Q.size <= MOST_VALUES else None
         if found is None:
             return None
-        top = np.abs(working.b - working.Q @ found.z).max()
-        worst, added = worst_rows(problem, found.z, top * (1 + slack) + 16 * rounding(problem, found.z))
-        if report:
-            report(worst, max(0.0, 1 - top / worst))
+        top = working.worst(found.z, problem.main.measure)
+        worst, added = worst_rows(problem, found.z, top * (1 + slack) + 16 * problem.rounding(found.z))
+        if monitor:
+            monitor.record(problem.objective(found.z, worst), max(0.0, 1 - top / worst) if worst else 0.0, 1.0)
         if not len(added.b):
             return found, working
         working = working.union(added)
@@ -39,34 +43,43 @@ def exchange(
 
 
 def worst_rows(problem: Normalised, z: np.ndarray, above: float) -> tuple[float, WorkingSet]:
-    """max|r| at z, and the worst row of each run of rows, where it exceeds `above`.
-
-    Taking one row per run spreads the choice over all the peaks of a smooth residual curve.
-    """
+    """The largest tilted residual at z, and the worst row of each run of rows, where it exceeds `above`."""
     run = max(1, problem.m // (20 * problem.k + 200))
-    worst, parts = problem.rows.sweep(_worst_of_runs, problem.lift(z), run, above, read=[problem.b])
+    arguments = problem.lift(z), problem.main.measure, run, above
+    worst, parts = problem.rows.sweep(_worst_of_runs, *arguments, read=[problem.b])
     return float(worst.value), WorkingSet.collect(problem, parts)
 
 
+def rows_above(problem: Normalised, z: np.ndarray, level: float) -> WorkingSet | None:
+    """All rows with a tilted residual above the level, or None if they are too many for a working set."""
+    arguments = problem.lift(z), problem.main.measure, level, MOST_VALUES / problem.k / problem.m
+    count, parts = problem.rows.sweep(_take_above, *arguments, read=[problem.b])
+    return WorkingSet.collect(problem, parts) if count == sum(map(len, parts[0])) else None
+
+
 def fit_minimax(
-    problem: Normalised, near: Candidate, monitor: Monitor, working: WorkingSet | None = None
+    problem: Normalised, side: Side, start: np.ndarray, working: WorkingSet, rounds: int, monitor: Monitor, record: bool
 ) -> Candidate | None:
-    """The exact vertex from a nearly optimal point. None if it is not found soon, as when it is far from unique."""
-    if working is None:
-        working = _weightiest(problem, near.y[0], 4 * problem.k + 200)
+    """The exact fit, or None if it is not found within the rounds."""
+    k, z = problem.k, zeros(1, problem.k)[0]
+    z[:k] = start
 
     def solve(rows: WorkingSet) -> Candidate | None:
-        return solve_pieces(problem, rows.Q, rows.b, np.ones(len(rows.b)), 0.0, near, monitor)
+        count, space = len(rows.b), zeros(k + 2, len(rows.b))
+        space[:k, :count], space[k, :count] = rows.Q.T, rows.b
+        facts = problem.main.measure.quantile, problem.rounding(z)
+        stopped = monitor.limit_reached() if record else monitor.seconds_left == 0
+        solved = not stopped and minimax.fit_one(space[:k], space[k], side.arrays, *facts, z, space[k + 1])
+        return Candidate(z[:k].copy(), [space[k + 1, :count]]) if solved else None
 
-    outcome = exchange(problem, working, solve, 1e-14, _VERTEX_ROUNDS)
+    outcome = exchange(problem, working, solve, _SLACK, rounds, monitor if record else None)
     if outcome is None:
         return None
     found, working = outcome
-    found.y = [scatter(problem, working.numbers, found.y[0])]
-    return found
+    return side.candidate(found.z, scatter(problem, working.numbers, found.y[0]))
 
 
-def _weightiest(problem: Normalised, y: Vector, count: int) -> WorkingSet:
+def weightiest(problem: Normalised, y: Vector, count: int) -> WorkingSet:
     """The `count` rows with the largest multipliers."""
     sizes = np.concatenate(problem.rows.sweep(_largest_sizes, count, read=[y]))
     threshold = np.sort(sizes)[-min(count, len(sizes))]
@@ -82,9 +95,16 @@ def _take_largest(block: Block, b: np.ndarray, y: np.ndarray, threshold: float, 
     return take(block, b, np.flatnonzero(np.abs(y) >= threshold)[: 2 * count])
 
 
-def _worst_of_runs(block: Block, b: np.ndarray, x: np.ndarray, run: int, above: float) -> tuple[Largest, Parts]:
+def _take_above(block: Block, b: np.ndarray, x: np.ndarray, measure: Measure, level: float, share: float) -> tuple:
+    chosen = np.flatnonzero(np.abs(tilted(b - block.dot(x), measure)) > level)
+    return len(chosen), take(block, b, chosen[: int(share * block.size) + 16])
+
+
+def _worst_of_runs(
+    block: Block, b: np.ndarray, x: np.ndarray, measure: Measure, run: int, above: float
+) -> tuple[Largest, Parts]:
     run = min(run, block.size)
     sizes = np.zeros(-(-block.size // run) * run)
-    np.abs(b - block.dot(x), out=sizes[: block.size])
+    np.abs(tilted(b - block.dot(x), measure), out=sizes[: block.size])
     chosen = sizes.reshape(-1, run).argmax(axis=1) + np.arange(0, len(sizes), run)
     return Largest(sizes[chosen].max()), take(block, b, chosen[sizes[chosen] > above])

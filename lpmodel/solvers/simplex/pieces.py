@@ -1,56 +1,50 @@
-"""The ℓ1 and ℓ∞ problems on a working set, with the inequalities, written for the simplex method."""
+"""The problem at p = 1 on a working set, with its side."""
 
 import numpy as np
 
-from ...design.precise import EPS
+from ...kernels.absolute import solve_curved
+from ...kernels.padded import zeros
+from ...kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 from ...normalise import Normalised
-from ..contract import Candidate, Monitor
+from ..contract import Monitor
+from ..side import Side
 from .pivoting import minimise
+
+# The slope that stands for a limit, as a multiple of all others and of the multipliers known for it.
+_STEEP = 100.0
 
 
 def solve_pieces(
     problem: Normalised,
+    side: Side,
     Q: np.ndarray,
     b: np.ndarray,
     counts: np.ndarray,
     leans: np.ndarray | float,
-    near: Candidate,
+    near: np.ndarray,
     monitor: Monitor,
-) -> Candidate | None:
-    """Minimise Σ counts·(|r| + leans·r), or max|r|, for r = b − Q z, from `near`. Its y is for the given rows.
-
-    The limits enter as exact penalties, far steeper than the multipliers that `near` has for them.
-    """
-    r, rows, count = b - Q @ near.z, len(b), len(problem.h)
-    G = np.vstack([problem.frame.inequalities.matrix, problem.frame.equalities.matrix])
-    room = np.r_[problem.h, problem.f] - G @ near.z
-    if problem.p == 1:
-        A, target, low, high = Q, r, (leans - 1) * counts, (leans + 1) * counts
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Minimise Σ counts·(|r| + leans·r) for r = b − Q z and the side, from `near`. Returns z, and y for these rows."""
+    k, rows, noise = problem.k, len(b), problem.rounding(near)
+    pieces, (z, step) = zeros(k + EXTRA_ROWS, rows + side.count), zeros(2, k)
+    own, of_side = pieces[:, :rows], pieces[:, rows : rows + side.count]
+    own[:k], own[TARGET], own[LOW], own[HIGH] = Q.T, b, (leans - 1) * counts, (leans + 1) * counts
+    of_side[:], z[:k] = side.pieces, near
+    pieces[TARGET] -= near @ pieces[:k]
+    own[Y] = np.where(own[TARGET] > 0, own[HIGH], own[LOW])
+    if side.curved:
+        solved = solve_curved(pieces, side.arrays, z, noise, step)
     else:
-        # With t = top + dt, minimise |t| + 2·Σ max(0, ±r − t): the multipliers sum to 1, so the slope 2 is exact.
-        top, ones = np.abs(r).max(), np.ones((rows, 1))
-        A = np.block([[Q, ones], [-Q, ones], [np.zeros((1, problem.k)), ones[:1]]])
-        target = np.concatenate([r - top, -r - top, [-top]])
-        low, high = np.r_[np.zeros(2 * rows), -1.0], np.r_[np.full(2 * rows, 2.0), 1.0]
-        G = np.hstack([G, np.zeros((len(G), 1))])
-    pieces = len(target)
-    if len(G):
-        slope = 100 * (np.abs(np.r_[near.inequality, near.equality]).max(initial=0.0) + high.sum())
-        A, target = np.vstack([A, G]), np.r_[target, room]
-        low, high = np.r_[low, np.full(len(G), -slope)], np.r_[high, np.zeros(count), np.full(len(G) - count, slope)]
-    vertex = minimise(A, target, low, high, rounding(problem, near.z), monitor)
-    if vertex is None:
+        widths = pieces[HIGH] - pieces[LOW]
+        steep = _STEEP * (np.abs(of_side[Y]).max(initial=0.0) + widths[widths < np.inf].sum() / 2)
+        np.clip(pieces[LOW:Y], -steep, steep, out=pieces[LOW:Y])
+        solved = minimise(pieces, noise, step, monitor)
+    if not solved:
         return None
-    y = vertex.y[:rows] if problem.p == 1 else vertex.y[:rows] - vertex.y[rows : 2 * rows]
-    of_limits = -vertex.y[pieces:]
-    return Candidate(near.z + vertex.z[: problem.k], [y], of_limits[:count], of_limits[count:])
+    side.pieces[Y] = of_side[Y]
+    return near + step[:k], own[Y]
 
 
 def lean_of(problem: Normalised) -> float:
     """At p = 1 a quantile's loss is |r| + lean·r."""
-    return 2 * problem.terms[0].measure.quantile - 1
-
-
-def rounding(problem: Normalised, z: np.ndarray) -> float:
-    """The rounding error of a typical residual at z, inherited from the origin or made since."""
-    return problem.origin_noise + EPS * float(np.abs(z).sum()) + 1e-100
+    return 2 * problem.main.measure.quantile - 1

@@ -1,67 +1,40 @@
 """Solve a small piecewise-linear problem exactly. `kernels.simplex` states the problem and does the pivots."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import lapack
 
-from ...design.precise import EPS
-from ...kernels.simplex import pivots
+from ...kernels.padded import zeros
+from ...kernels.pieces import EXTRA_ROWS
+from ...kernels.simplex import JITTERS, pivots
 from ..contract import Monitor
 
 # Between refactorisations: few enough pivots to keep rounding small, and few enough operations to notice Ctrl-C.
 _MOST_PIVOTS, _MOST_OPERATIONS = 300, 2e8
-_GOLDEN = 0.6180339887498949
 
 
-class Vertex(NamedTuple):
-    z: np.ndarray
-    y: np.ndarray
-
-
-def minimise(
-    A: np.ndarray, b: np.ndarray, low: np.ndarray, high: np.ndarray, noise: float, monitor: Monitor
-) -> Vertex | None:
-    """The optimal vertex, searched from z = 0, or None if it is not reached. `noise` is the rounding error of b.
-
-    Ties make vertices degenerate, so the pivots first run on a b that is perturbed well above its rounding error.
-    The basis that is optimal there almost always is for b itself, with tied rows keeping the side they were given.
-    """
-    m, k = A.shape
-    columns, z = np.ascontiguousarray(A.T), np.zeros(k)
-    basis, y = np.full(k, -1), high.copy()
+def minimise(pieces: np.ndarray, noise: float, z: np.ndarray, monitor: Monitor) -> bool:
+    """Move z from 0 to the optimal vertex, and say whether it is reached. `noise` is the targets' rounding error."""
+    k, m = len(pieces) - EXTRA_ROWS, pieces.shape[1]
+    A, edges, basis = pieces[:k].T, zeros(k, k), np.full(k, -1)
     batch = int(min(_MOST_PIVOTS, max(k // 8, _MOST_OPERATIONS // (m * k), 1)))
     budget = 50 * k + 1000
-    jitter = (np.arange(1, m + 1) ** 2 * _GOLDEN) % 1 - 0.5
-    for size in (1e5, 0.0):
-        target = b + size * noise * jitter
+    for jitter in JITTERS:
         while True:
-            refreshed = _refresh(A, target, basis, z)
-            if refreshed is None or budget <= 0 or monitor.seconds_left == 0:
-                return None
-            edges, z = refreshed
-            r = target - z @ columns
-            tie = 4 * (noise + EPS * np.abs(z).sum())
-            y = np.where(r > tie, high, np.where(r < -tie, low, y))
-            held = basis[basis >= 0]
-            y[held] = 0
-            pull = columns @ y
-            done = pivots(columns, low, high, r, y, basis, edges, pull, z, 8 * EPS * np.abs(y).sum() ** 0.75, batch)
+            if budget <= 0 or monitor.seconds_left == 0 or not _refresh(A, basis, edges[:, :k]):
+                return False
+            done = pivots(pieces, basis, edges, z, jitter, float(noise), batch)
             if done < 0:
-                return None
+                return False
             budget -= done
-            if done == 0 or (size and done < batch):
+            if done == 0 or (jitter and done < batch):
                 break
-    y[held] = -(edges @ pull)[basis >= 0]
-    return Vertex(z, y)
+    return True
 
 
-def _refresh(A: np.ndarray, b: np.ndarray, basis: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The edges and the vertex of a basis, computed anew. An unfilled slot j holds z_j where it is."""
-    held = basis >= 0
-    square = np.eye(len(basis))
-    if not held.any():
-        return square, z
+def _refresh(A: np.ndarray, basis: np.ndarray, edges: np.ndarray) -> bool:
+    """Compute the edges of a basis anew, and say whether there are any. An unfilled slot j holds z_j where it is."""
+    held, square = basis >= 0, np.eye(len(basis))
     square[held] = A[basis[held]]
-    lu, order, z, failed = lapack.dgesv(square, np.where(held, b[basis], z))
-    return None if failed else (lapack.dgetri(lu, order)[0].T, z)
+    lu, order, failed = lapack.dgetrf(square)
+    edges[:] = np.nan if failed else lapack.dgetri(lu, order)[0].T
+    return not failed

@@ -1,0 +1,11 @@
+"""The compiled route, for fits that are small enough to copy: one at a time or many at once.
+
+It takes well-conditioned designs of full rank, and proves in plain arithmetic. What it cannot prove is left to the
+general route, so it never has the last word on a hard problem.
+"""
+
+from .limits import Sides
+from .single import fit_quickly
+from .stages import Designs, Solved, is_small, solve
+
+__all__ = ["Designs", "Sides", "Solved", "fit_quickly", "is_small", "solve"]

@@ -1,0 +1,110 @@
+"""The ridge, bounds and constraints of small fits: as sides for the solvers, and as their part of the proof."""
+
+import numpy as np
+
+from ..certificate.limits import allowed_excess
+from ..design.matrices import as_dense
+from ..design.precise import EPS
+from ..kernels import small
+from ..kernels.padded import padded
+from ..kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
+from ..problem.batch import Limits
+from ..problem.checking import Fit
+
+# With more limits than this, the general route's sparse factors or its interior-point method are the better choice.
+_MOST_LIMITS = 500
+# A coefficient within this many roundings of a bound is put on it.
+_ROUNDINGS = 64
+
+
+class Sides:
+    """Each finite limit is a row of C with one `limit`: first the bounds, and then the constraints.
+
+    Its multiplier lies between `low` and `high`, and `source` numbers the coefficients and then the constraints' rows.
+    """
+
+    def __init__(self, given: Fit | Limits) -> None:
+        self.n, self.ridged, self.lower, self.upper = len(given.lower), given.ridge is not None, given.lower, given.upper
+        self.ridge = np.zeros(self.n) if given.ridge is None else given.ridge
+        lower = np.concatenate([given.lower, *(constraint.lower for constraint in given.constraints)])
+        upper = np.concatenate([given.upper, *(constraint.upper for constraint in given.constraints)])
+        self.source, is_upper = np.nonzero(np.column_stack([np.isfinite(lower), np.isfinite(upper) & (lower < upper)]))
+        self.limit = np.where(is_upper, upper[self.source], lower[self.source])
+        self.low = np.where(is_upper | (lower == upper)[self.source], -np.inf, 0.0)
+        self.high = np.where(is_upper, 0.0, np.inf)
+        self.C = np.vstack([np.eye(self.n), *(as_dense(constraint.matrix) for constraint in given.constraints)])[self.source]
+        self.ends = np.cumsum([self.n, *(len(constraint.lower) for constraint in given.constraints)])
+
+    @staticmethod
+    def fit_in(given: Fit | Limits) -> bool:
+        return sum(len(constraint.lower) for constraint in given.constraints) <= _MOST_LIMITS
+
+    @classmethod
+    def of(cls, given: Fit | Limits) -> "Sides | None":
+        bounded = np.isfinite(given.lower).any() or np.isfinite(given.upper).any()
+        return cls(given) if bounded or given.constraints or given.ridge is not None else None
+
+    def posed(self, T: np.ndarray, origins: np.ndarray, facts: np.ndarray) -> "Posed":
+        return Posed(self, T[..., : self.n], origins[:, : self.n].copy(), facts)
+
+    def unstack(self, mu: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        """One value per row of C, as one per coefficient and one array per constraint."""
+        of_bounds, *of_constraints = np.split(np.bincount(self.source, mu, self.ends[-1]) + 0.0, self.ends[:-1])
+        return of_bounds, tuple(of_constraints)
+
+
+class Posed:
+    """For fits with x = origin + unit·(z @ T), whose objective is counted in units of unit^p."""
+
+    def __init__(self, sides: Sides, T: np.ndarray, origins: np.ndarray, facts: np.ndarray) -> None:
+        self._sides, self._origins, self._p = sides, origins, facts[:, small.POWER]
+        count, n, limits, unit = len(T), sides.n, len(sides.limit), facts[:, small.UNIT, None]
+        # What turns the solvers' multipliers into derivatives of F. Those of a lone norm may have any scale.
+        self._slope = unit ** np.where(self._p < np.inf, self._p - 1, 0.0)[:, None] if sides.ridged else np.ones((count, 1))
+        curvature, pieces = np.zeros((count, n + 1, padded(n))), np.zeros((count, n + EXTRA_ROWS, padded(limits)))
+        if sides.ridged:
+            pulls = T * (2 * sides.ridge / self._slope)[:, None]
+            curvature[:, :n, :n] = unit[..., None] * np.einsum("fik,fjk->fij", pulls, T)
+            curvature[:, n, :n] = -np.einsum("fik,fk->fi", pulls, origins)
+        rows = np.einsum("fik,lk->fil", T, sides.C)
+        self._lengths = np.sqrt(np.square(rows).sum(axis=1))
+        self._lengths[self._lengths == 0] = 1.0
+        pieces[:, :n, :limits] = rows / self._lengths[:, None]
+        pieces[:, TARGET, :limits] = -self._rooms(origins) / self._lengths / unit
+        pieces[:, LOW, :limits], pieces[:, HIGH, :limits] = sides.low, sides.high
+        self.side = curvature, pieces
+
+    def _rooms(self, x: np.ndarray) -> np.ndarray:
+        return np.einsum("fk,lk->fl", x, self._sides.C) - self._sides.limit
+
+    def claim(self, padded_x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Put x on its active bounds and y in the scale of F. Returns the limits' multipliers, and the proof's extras."""
+        sides, n = self._sides, self._sides.n
+        x, of_bounds = padded_x[:, :n], sides.source < n
+        mu = np.clip(self.side[1][:, Y, : len(sides.limit)], sides.low, sides.high) * self._slope / self._lengths
+        y *= self._slope
+        close = _ROUNDINGS * EPS * (np.abs(x) + np.abs(self._origins))
+        for bound in (sides.lower, sides.upper):
+            np.copyto(x, bound, where=np.abs(x - bound) <= close)
+        fits, active = np.nonzero((np.abs(mu) > 0) & of_bounds & np.isfinite(x[:, :1]))
+        x[fits, sides.source[active]] = sides.limit[active]
+        np.clip(x, sides.lower, sides.upper, out=x)
+
+        self._terms = np.einsum("fk,lk->fl", np.abs(x), np.abs(sides.C)) + np.abs(sides.limit)
+        self._room, self._error = self._rooms(x), (n + 1) * EPS * self._terms * ~of_bounds
+        extras = np.zeros((len(x), 3, padded_x.shape[1]))
+        extras[:, small.PULL, :n] = np.einsum("fl,lk->fk", mu, sides.C) - 2 * sides.ridge * x
+        size = np.einsum("fl,lk->fk", np.abs(mu), np.abs(sides.C)) + 2 * sides.ridge * np.abs(x)
+        extras[:, small.PULL_SIZE, :n] = size * (1 + len(sides.limit) ** 0.5 / 4)
+        # What a broken limit gains is charged too, like the room of one that is not met.
+        extras[:, small.SCALARS, 0] = (np.abs(mu) * (np.abs(self._room) + self._error)).sum(axis=1)
+        extras[:, small.SCALARS, 1], extras[:, small.SCALARS, 2] = (sides.ridge * x * x).sum(axis=1), sides.ridged
+        return mu, extras
+
+    def is_feasible(self, sizes: np.ndarray, lengths: np.ndarray, m: int) -> np.ndarray:
+        """Whether the claimed points meet the limits, to half of what the certificate allows."""
+        sides = self._sides
+        excess = np.maximum(np.where(sides.high > 0, -self._room, -np.inf), np.where(sides.low < 0, self._room, -np.inf))
+        steps = (sizes * m ** (0.5 - 1 / self._p))[:, None] / lengths[:, : sides.n]
+        natural = np.einsum("fk,lk->fl", steps, np.abs(sides.C))
+        return (excess + self._error <= allowed_excess(self._terms, sides.limit, natural, 0.0) / 2).all(axis=1)

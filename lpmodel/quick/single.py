@@ -1,0 +1,71 @@
+"""One small fit by the compiled route."""
+
+import numpy as np
+
+from ..design.executors import is_in_memory
+from ..driver.report import proven_message
+from ..kernels import norms
+from ..problem.checking import Fit
+from ..problem.problem import exponent
+from ..result import KKT, Result, Status
+from ..solvers.contract import Monitor
+from .limits import Sides
+from .stages import Designs, Solved, is_small, solve
+
+_FIRST = np.zeros(1, dtype=np.int64)
+
+
+def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
+    """The proven result, or None. The whole solve counts as one iteration."""
+    if not (is_in_memory(fit.A) and is_small(*fit.A.shape) and 0 < fit.quantile < 1 and Sides.fit_in(fit)):
+        return None
+    sides, (m, n) = Sides.of(fit), fit.A.shape
+    with np.errstate(all="ignore"):
+        designs = Designs(fit.A, 1.0 if fit.row_scale is None else fit.row_scale)
+        solved = solve(designs, _FIRST, fit.b, fit.p, fit.quantile, sides, monitor.tol)
+        if not solved.proven[0]:
+            return None
+        size, gap, multiple, _ = solved.verdicts[0].tolist()
+        x, degree = solved.x[0, :n].copy(), exponent(fit.p)
+        objective, reported, slope = float(np.float64(size) ** degree), size, multiple
+        if fit.ridge is not None and size:
+            objective += float(fit.ridge @ x**2)
+            reported = objective ** (1 / degree)
+            slope *= reported / (degree * objective)
+        kkt = _kkt(fit, designs, solved)
+    of_bounds, of_constraints = (np.zeros(n), ()) if sides is None or solved.mu is None else sides.unstack(slope * solved.mu[0])
+    monitor.record(reported, gap, 1.0)
+    return Result(
+        x=x,
+        residuals=solved.residuals[0, :m].copy(),
+        norm=size,
+        objective=objective,
+        gap=gap,
+        dual=slope * solved.y[0, :m],
+        bound_multipliers=of_bounds,
+        constraint_multipliers=of_constraints,
+        kkt=kkt,
+        status=Status.OPTIMAL,
+        message=proven_message(gap),
+        p=fit.p,
+        backend="gncs" if 1 < fit.p < np.inf else "specialized",
+        iterations=1,
+        history=tuple(monitor.history),
+        rank=n,
+        solve_time=monitor.seconds,
+    )
+
+
+def _kkt(fit: Fit, designs: Designs, solved: Solved) -> KKT:
+    size, _, multiple, defect = solved.verdicts[0].tolist()
+    if not size:
+        return KKT(0.0, 0.0, 0.0)
+    r, y, p = solved.residuals[0], solved.y[0], fit.p
+    if fit.row_scale is not None:
+        r, y = r * designs.scale[0], y / np.maximum(designs.scale[0], 1e-300)
+    slope = 1.0 if fit.ridge is None else exponent(p) * size ** (exponent(p) - 1)
+    stationarity, complementarity, mass, pressure = norms.unsplit_residuals(
+        r, y, multiple, size, slope, p, norms.tilt_of(p, fit.quantile)
+    )
+    complementarity += size * max(pressure, slope) - mass if p == np.inf else 0.0
+    return KKT(0.0, max(stationarity / mass, defect), abs(complementarity) / mass)

@@ -1,0 +1,154 @@
+"""The Newton method of `kernels.newton` on rows of any kind, at one sweep a step."""
+
+import numpy as np
+
+from ..design.blocks import Block, Gram, Unformed
+from ..design.equations.dense import is_nearly_singular
+from ..design.residuals import Knee, curvature_of, dual_size_of, size_of
+from ..design.rows import rowless
+from ..design.sums import Largest
+from ..kernels import newton
+from ..kernels.newton import Goal, Plan, Sums
+from ..kernels.padded import zeros
+from ..normalise import Normalised
+from ..problem.problem import Measure
+from .contract import Candidate, Monitor
+from .side import Side
+from .working_set import aperiodic, every_nth
+
+# Where only the side tells some columns apart, this share of the largest curvature keeps the model definite.
+_PROXIMITY = 1e-13
+# The share of the tolerance to aim at. The rest is for the proof's own charges.
+_AIM = 0.2
+# A fit of a sample is a start for data with many times its rows. It misses by about √(columns/rows) residuals.
+_SAMPLED_ROWS, _SAMPLED_ROWS_PER_COLUMN, _LEAST_STRIDE = 1000, 200, 15
+_MOST_SAMPLE_STEPS, _CHANCE, _SAMPLE_TOL = 20, 2.0, 1e-4
+
+
+class Newton:
+    """The iterate. `z` is where the next visit will be, and `r` and `y` are those of the last."""
+
+    def __init__(self, problem: Normalised, side: Side, tol: float) -> None:
+        self._problem, self._side, rows, measure = problem, side, problem.rows, problem.main.measure
+        self._vectors = tuple(rows.vector() for _ in range(4))
+        self.r, self.y = self._vectors[0], self._vectors[3]
+        self._z, self._dz = zeros(2, problem.k)
+        logs, count, squares = rows.sweep(_start, read=[problem.b], write=[self._vectors])
+        lean, spread, noise = 2 * measure.quantile - 1, (squares / problem.m) ** 0.5, problem.rounding(self._z)
+        self.goal = Goal(float(measure.p), lean, not problem.lone, float(problem.m), spread, noise, tol, 0.0)
+        usual, far = float(np.exp(logs / max(count, 1.0))), _fit_of_sample(problem, side)
+        if far:
+            self._z[: problem.k], usual = far[0], far[1] / spread / newton.WARM
+        self._shift = problem.lift(self.z) if far else None
+        self.plan = newton.first_plan(self.goal, usual, side.arrays is not None, bool(far))
+
+    @property
+    def z(self) -> np.ndarray:
+        return self._z[: self._problem.k].copy()
+
+    @property
+    def failed(self) -> bool:
+        return bool(np.isnan(self.plan.promise))
+
+    @property
+    def moved(self) -> float:
+        """The root mean square change of the unweighted residuals in the next visit."""
+        return abs(self.plan.length) * float(np.linalg.norm(self._dz)) / self.goal.spread
+
+    def objective(self) -> float:
+        """A running figure, from rᵀg."""
+        unit, power = self.plan.unit, self.plan.power
+        return self._problem.objective(self.z, unit * (self.sums.value / np.float64(unit)) ** (1 / power))
+
+    def visit(self, measure_gap: bool = False) -> float:
+        """Take the planned step. Returns the gap if asked to, and then leaves the Newton system for `decide` to sum."""
+        problem, main = self._problem, self._problem.main
+        dx, self._shift = problem.lift(self._dz[: problem.k]) if self.plan.length else self._shift, None
+        small = dx, self.plan, self.goal.lean, main.measure if measure_gap else None
+        (*sums, top), self._system, sizes = problem.rows.sweep(_visit, *small, read=[main.knee], write=[self._vectors])
+        self.sums = Sums(*sums, top.value)
+        if sizes is None:
+            return np.nan
+        size, dual_size, level, curvature = sizes
+        return newton.gap_of(self.goal, self.plan, float(size.value), float(dual_size.value), level - curvature)
+
+    def decide(self) -> None:
+        problem, k = self._problem, self._problem.k
+        gram, product = self._system or problem.rows.sweep(_system, self.plan, self.goal.lean, read=[self._vectors])
+        gram = problem.frame.plain_grams[problem.main_number] if gram is None else gram
+        if isinstance(gram, Unformed):
+            Q = problem.main.design.kept
+            gram = Q.T @ (gram.weights[:, None] * Q)
+        H, pull = zeros(k, k), zeros(1, k)[0]
+        H[:, :k], pull[:k] = problem.main.design.lower_gram(gram), problem.lower(product)
+        if self._side.arrays is not None and is_nearly_singular(H[:, :k]):
+            H[range(k), range(k)] += _PROXIMITY * H.diagonal().max()
+        self.plan = newton.decide(self.goal, self.plan, self.sums, H, pull, self._side.arrays, self._z, self._dz)
+
+
+def _fit_of_sample(problem: Normalised, side: Side) -> tuple[np.ndarray, float] | None:
+    """A rough fit of some rows and about its error, if the origin is further from it than chance explains."""
+    k, main = problem.k, problem.main
+    count, is_quadratic = _SAMPLED_ROWS_PER_COLUMN * k + _SAMPLED_ROWS, main.measure.p == 2 and main.measure.quantile == 0.5
+    if problem.m < _LEAST_STRIDE * count or main.measure.p > 2 or is_quadratic or main.knee:
+        return None
+    sample = every_nth(problem, aperiodic(problem.m // count))
+    boost = (problem.m / len(sample.b)) ** (1 / main.measure.p)  # so that they weigh as all rows do
+    point = Newton(sample.posed(problem, boost), side, _SAMPLE_TOL)
+    # The share of the residuals that are smaller than the sampling error of the fit.
+    share = 3 * (k / count * main.measure.quantile * (1 - main.measure.quantile)) ** 0.5 + 2 * k / count
+    for _ in range(_MOST_SAMPLE_STEPS):
+        point.visit()
+        point.decide()
+        error = float(np.quantile(np.abs(point.r), share)) / boost
+        if point.failed or max(point.moved, point.plan.h / boost) <= error / 2:
+            break
+    return (point.z, error) if not point.failed and np.linalg.norm(point.z) > _CHANCE * error > 0 else None
+
+
+def descend_smoothly(problem: Normalised, monitor: Monitor) -> Candidate | None:
+    """For 1 < p < ∞ and Huber's loss. None if the steps fail or run out."""
+    side = Side(problem)
+    point = Newton(problem, side, _AIM * monitor.tol)
+    for step in range(newton.MOST_STEPS):
+        gap = point.visit(newton.is_near(point.goal, point.plan))
+        if step:
+            monitor.record(point.objective(), gap, point.plan.length)
+        if gap <= point.goal.tol or monitor.limit_reached():
+            return side.candidate(point.z, point.y, point.plan.price)
+        point.decide()
+        if point.failed:
+            break
+    return None
+
+
+def _sizes(block: Block) -> np.ndarray:
+    return np.ones(block.size) if block.scale is None else np.require(block.scale, requirements=["C", "W"])
+
+
+@rowless
+def _start(block: Block, b: np.ndarray, vectors: tuple) -> tuple[float, float, float]:
+    for vector, value in zip(vectors, (b, 0.0, 0.0, 0.0), strict=True):
+        vector[:] = value
+    return newton.typical(vectors[0], _sizes(block))
+
+
+def _visit(
+    block: Block, knee: Knee, vectors: tuple, dx: np.ndarray | None, plan: Plan, lean: float, measure: Measure | None
+) -> tuple:
+    fitted = np.zeros(block.size) if dx is None else block.dot(dx)
+    if not plan.length:  # the move to the start, which is no step
+        np.subtract(vectors[0], fitted, out=vectors[0])
+    if knee:
+        sums = newton.visit_huber(vectors, fitted, _sizes(block), plan, knee[0])
+    else:
+        sums = newton.visit(vectors, fitted, _sizes(block), plan, lean)
+    joinable, (r, _, _, y) = (*sums[:-1], Largest(sums.top)), vectors
+    if measure is None:
+        return joinable, _system(block, vectors, plan, lean), None
+    return joinable, None, (size_of(r, knee, measure), dual_size_of(y, measure), r @ y, curvature_of(y, knee))
+
+
+def _system(block: Block, vectors: tuple, plan: Plan, lean: float) -> tuple[Gram | None, np.ndarray]:
+    """For plain squares, the Gram matrix is known."""
+    return None if plan.power == 2 and not lean else block.gram(vectors[2]), block.tdot(vectors[1])
