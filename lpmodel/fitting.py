@@ -95,7 +95,13 @@ def fit(
     limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
     checked = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits)
     unwatched = x0 is None and max_iter is None and time_limit is None and not verbose and callback is None
-    if isinstance(backend, str) and backend == "auto" and unwatched and not options and (quick := fit_quickly(checked, monitor)):
+    if (
+        isinstance(backend, str)
+        and backend == "auto"
+        and unwatched
+        and not options
+        and (quick := fit_quickly(checked, monitor))
+    ):
         return quick
     result, caveat = solve_fit(checked, backend, monitor, options, x0)
     report.warn(result.message, result.status, caveat)

@@ -11,11 +11,14 @@ import pyomo.environ as pyo
 import pytest
 from dask.base import collections_to_expr
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.cpu import CPUTargetOptions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults
 from threadpoolctl import OpenBLASController
 
 import lpmodel
+from lpmodel.kernels import padded
 from lpmodel.problem import dask_shuffles
 
 TESTED_HERE = {"_real_set_num_threads", "_cache", "_cache_file", "_source_stamp", "_task_spec"}
@@ -58,6 +61,13 @@ def test_numba_keeps_its_cache_and_the_stamp_where_we_replace_them():
     cache = numba.njit(cache=True)(names_used)._cache
     assert isinstance(cache, FunctionCache)
     assert "_source_stamp" in vars(cache._cache_file)
+
+
+def test_numba_lets_a_kernel_be_compiled_as_a_part_of_another():
+    assert callable(JITCodeLibrary._optimize_final_module)
+    assert callable(JITCodeLibrary._finalize_final_module)
+    assert numba.typeof(padded.dot).dispatcher is padded.dot.part
+    assert hasattr(CPUTargetOptions, "_nrt")
 
 
 def test_cvxpy_reads_the_value_and_the_statistics_where_we_write_them():

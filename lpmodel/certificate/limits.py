@@ -32,7 +32,9 @@ def violation(point: Evaluation, rounding: Rounding) -> float:
     return max(_of_linear_limits(point, rounding), _of_budgets(point, rounding))
 
 
-def allowed_excess(terms: np.ndarray, limit: np.ndarray, natural: np.ndarray, most_rounded: np.ndarray | float) -> np.ndarray:
+def allowed_excess(
+    terms: np.ndarray, limit: np.ndarray, natural: np.ndarray, most_rounded: np.ndarray | float
+) -> np.ndarray:
     """From the size of each limit's terms, and how far it moves when the fit moves by its residuals."""
     own = FEASIBILITY * (terms + np.where(limit != 0, 0.0, _OF_NOTHING * natural))
     return np.minimum(own, np.maximum(_OF_RESIDUALS * natural, np.minimum(4 * EPS * terms, most_rounded)))

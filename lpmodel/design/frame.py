@@ -106,7 +106,11 @@ class Frame:
         if self.orthogonal and isinstance(grams[0], np.ndarray):
             self._equations.update(_NOTHING, self.designs[0].lower_gram(grams[0]), diagonal, in_basis)
             return
-        formed = [design.lower_gram(gram) for design, gram in zip(self.designs, grams, strict=True) if not isinstance(gram, Unformed)]
+        formed = [
+            design.lower_gram(gram)
+            for design, gram in zip(self.designs, grams, strict=True)
+            if not isinstance(gram, Unformed)
+        ]
         weights = [gram.weights for gram in grams if isinstance(gram, Unformed)]
         weights.append(np.zeros(self.costs.size) if cost_weights is None else cost_weights)
         weights += [np.zeros(0) if inequality_weights is None else inequality_weights, np.ones(self.equalities.size)]

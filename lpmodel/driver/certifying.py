@@ -7,11 +7,12 @@ import numpy as np
 from ..backends import BACKENDS
 from ..certificate import Claim, Evaluation, Verdict, judge
 from ..certificate.claim import Hint
+from ..certificate.proof import Proof
 from ..design.blocks import Block
 from ..design.coordinates import Weights, build_coordinates
 from ..design.prepared import Prepared
 from ..design.residuals import unscaled
-from ..design.rows import rowless
+from ..design.rows import Rows, Vector, rowless
 from ..normalise.start import essential_part
 from ..problem.kinds import PerRow
 from ..solvers.contract import Monitor
@@ -43,17 +44,29 @@ def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
         # A point that is below the bound, or far out, may be using the weak directions that the bound leaves out.
         # Nor may the claim be for a lower rank than that of `fit`, whose solve can take another turn at its own tol.
         if verdict.proof is ours.proof and not needless and solved(tol, False).verdict.proof.left_out is not None:
-            return verdict
+            return min(verdict, verdict.with_proof(_proof_through(x, outcome)), key=lambda each: each.bound)
     return verdict.with_proof(ours.proof.withdrawn())
+
+
+def _proof_through(x: np.ndarray, outcome: Outcome) -> Proof:
+    """A bound that leaves out a direction holds only among the points that do not differ along it from its own."""
+    ours, terms = outcome.verdict, outcome.coordinates.prepared.terms
+    hints = [Hint(_of_scaled_rows(data.rows, dual)) for data, dual in zip(terms, ours.proof.duals, strict=True)]
+    claim = Claim(x, hints, ours.proof.multipliers, ours.proof.prices, ours.proof.exponent)
+    return judge(outcome.coordinates, claim, ours.tol).proof
 
 
 def by_dual(prepared: Prepared, x: np.ndarray, dual: PerRow, tol: float) -> Verdict:
     """Against the user's multipliers for a plain fit, in the form of `Result.dual`."""
     rows, coordinates = prepared.terms[0].rows, build_coordinates(prepared, Weights.of_terms(prepared))
-    y = rows.vector()
-    rows.sweep(_from_dual, read=[rows.adopt(dual)], write=[y])
-    claim = Claim(x, [Hint(y)], np.zeros(len(prepared.limits.lower)), np.zeros(0))
+    claim = Claim(x, [Hint(_of_scaled_rows(rows, rows.adopt(dual)))], np.zeros(len(prepared.limits.lower)), np.zeros(0))
     return judge(coordinates, claim, tol, np.abs(essential_part(coordinates, x)))
+
+
+def _of_scaled_rows(rows: Rows, dual: Vector) -> Vector:
+    y = rows.vector()
+    rows.sweep(_from_dual, read=[dual], write=[y])
+    return y
 
 
 @rowless

@@ -40,7 +40,7 @@ class Part(NamedTuple):
 def on_few_columns(run: Run, x0: np.ndarray | None, solve: Solve) -> Outcome | None:
     """The proven outcome; or None if the problem is of another kind, or too many columns count."""
     prepared, monitor = run.prepared, run.monitor
-    problem = Separable.of(prepared) if FEW_COLUMNS < prepared.n and not prepared.problem.plain else None
+    problem = Separable.of(prepared) if prepared.n > FEW_COLUMNS and not prepared.problem.plain else None
     if problem is None or (m := len(problem.term.b)) > _TALL * prepared.n:
         return None
     data, limits, rest = prepared.terms[problem.main], prepared.problem, problem.rest
@@ -56,7 +56,11 @@ def on_few_columns(run: Run, x0: np.ndarray | None, solve: Solve) -> Outcome | N
         chosen[np.argmax(np.abs((scale * scale * b) @ A) * inverse(data.columns.norms))] = True
     for _ in range(_MOST_ROUNDS):
         columns = np.flatnonzero(chosen)
-        part = None if monitor.limit_reached() else (_least_squares(problem, b, columns, x) if by_squares else _any_loss(problem, b, columns, solve))
+        part = (
+            None
+            if monitor.limit_reached()
+            else (_least_squares(problem, b, columns, x) if by_squares else _any_loss(problem, b, columns, solve))
+        )
         if part is None:
             return None
         x, unit = part.x, float(times_power_of_two(1.0, -part.exponent))
@@ -65,7 +69,7 @@ def on_few_columns(run: Run, x0: np.ndarray | None, solve: Solve) -> Outcome | N
         wanting = np.flatnonzero(~chosen & ~(excess <= _ROUNDINGS * EPS * norm(part.y)))
         if not len(wanting):
             return _judged(run, problem, part, pull)
-        count = max(_FIRST_COLUMNS, np.count_nonzero(x != rest))
+        count = max(_FIRST_COLUMNS, int(np.count_nonzero(x != rest)))
         chosen &= (x != rest) | (ranges[0] == ranges[1]) | (len(columns) < 3 * count)
         chosen[wanting[np.argpartition(-excess[wanting], min(count, len(wanting) - 1))[:count]]] = True
     return None
@@ -97,7 +101,10 @@ def _least_squares(problem: Separable, b: np.ndarray, columns: np.ndarray, start
     k, size = m + len(stiff), float(norm(scale * b)) or 1.0
     if k * count * min(k, len(columns)) > _MOST_OPERATIONS:
         return None
-    springs, lengths = np.sqrt(problem.stiffness[stiff] / weight), problem.prepared.terms[problem.main].columns.norms[own]
+    springs, lengths = (
+        np.sqrt(problem.stiffness[stiff] / weight),
+        problem.prepared.terms[problem.main].columns.norms[own],
+    )
     lengths = np.hypot(lengths, np.sqrt(problem.stiffness[own] / weight))
     units = size / np.where(lengths > 0, lengths, 1.0)
     pieces, w = zeros(k + EXTRA_ROWS, count), zeros(1, k)[0]
@@ -114,7 +121,9 @@ def _least_squares(problem: Separable, b: np.ndarray, columns: np.ndarray, start
     at_end = (moves != 0) & ((moves == low) | (moves == high))
     x[own[at_end]] = np.where(side, limits.upper[own], limits.lower[own])[at_end]
     exponent = float(np.floor(np.log2(weight) + np.log2(size)))
-    return Part(np.clip(x, limits.lower, limits.upper), -w[:m] * times_power_of_two(size, np.log2(weight) - exponent), exponent)
+    return Part(
+        np.clip(x, limits.lower, limits.upper), -w[:m] * times_power_of_two(size, np.log2(weight) - exponent), exponent
+    )
 
 
 def _judged(run: Run, problem: Separable, part: Part, pull: np.ndarray) -> Outcome | None:

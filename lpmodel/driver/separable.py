@@ -43,7 +43,10 @@ class Separable:
             measure = prepared.measures[number]
             if measure.p == 1:
                 sides = np.where(factors > 0, np.array(measure.tilt)[:, None], np.array(measure.tilt)[::-1, None])
-                self.kinks[columns], self.slopes[:, columns] = places, [[-1], [1]] * sides * measure.rate * np.abs(factors)
+                self.kinks[columns], self.slopes[:, columns] = (
+                    places,
+                    np.array([[-1], [1]]) * sides * measure.rate * np.abs(factors),
+                )
             else:
                 self.stiffness += np.bincount(columns, 2 * (measure.rate * factors) ** 2, n)
                 moment += np.bincount(columns, 2 * (measure.rate * factors) ** 2 * places, n)

@@ -16,8 +16,8 @@ from ..problem import inputs
 from ..problem.problem import OBJECTIVE, Problem
 from ..solvers.contract import Monitor
 from .attempts import Diagnose, Run, better
-from .few_columns import on_few_columns
 from .feasibility import feasible_point
+from .few_columns import on_few_columns
 from .outcome import Outcome, Solve
 from .rays import refuse_if_unbounded
 from .snapping import snapped

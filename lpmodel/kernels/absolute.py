@@ -5,7 +5,19 @@ import numpy as np
 from .active_set import quadratic_step
 from .compiler import kernel, leaf
 from .padded import EPS, add, assign, combine, dot, project, zeros
-from .pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y, Side, add_curvature, is_curved, keep_multipliers, side_of, with_side
+from .pieces import (
+    EXTRA_ROWS,
+    HIGH,
+    LOW,
+    TARGET,
+    Side,
+    Y,
+    add_curvature,
+    is_curved,
+    keep_multipliers,
+    side_of,
+    with_side,
+)
 from .simplex import JITTERS, pivots
 
 # The slope that stands for a limit in the simplex method, as a multiple of all other slopes together.

@@ -67,7 +67,14 @@ def _drop(U: np.ndarray, R: np.ndarray, free: np.ndarray, place: int) -> None:
 
 @leaf
 def _enter(
-    pieces: np.ndarray, w: np.ndarray, new: int, U: np.ndarray, R: np.ndarray, free: np.ndarray, count: int, space: tuple
+    pieces: np.ndarray,
+    w: np.ndarray,
+    new: int,
+    U: np.ndarray,
+    R: np.ndarray,
+    free: np.ndarray,
+    count: int,
+    space: tuple,
 ) -> int:
     """Move y[new] until it is free or at a bound. Returns the number of free pieces, or −1 if nothing stops it."""
     k, y = len(pieces) - EXTRA_ROWS, pieces[Y]
@@ -140,7 +147,10 @@ def bounded(pieces: np.ndarray, w: np.ndarray, noise: float, most: int) -> bool:
             change[i], fitted[free[i]] = pieces[TARGET, free[i]] - fitted[free[i]], pieces[TARGET, free[i]]
         new = _worst(pieces, fitted, weights, noise, _ROUNDINGS * EPS * np.sqrt(dot(w, w)))
         if new >= 0:
-            count, drifted = _enter(pieces, w, new, U, R, free, count, (long[-3], long[-2], long[-1], short[-2], change)), True
+            count, drifted = (
+                _enter(pieces, w, new, U, R, free, count, (long[-3], long[-2], long[-1], short[-2], change)),
+                True,
+            )
             if count < 0:
                 return False
         elif drifted:  # rounding has moved the free residuals off zero

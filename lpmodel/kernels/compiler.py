@@ -79,7 +79,7 @@ class _Unfinished(JITCodeLibrary):
     @property
     def codegen(self) -> Any:
         """There is no machine code in which to store the address of the function's environment."""
-        codegen = copy.copy(self._codegen)
+        codegen = copy.copy(super().codegen)
         codegen.set_env = lambda name, environment: None
         return codegen
 
@@ -95,6 +95,10 @@ class _PartCompiler(Compiler):
         super().__init__(typing, target, _Unfinished(target.codegen(), "part"), *others, **named)
 
 
+# That reaches into Numba, so releases that it has not been tried with take their own time.
+_PIPELINE = _PartCompiler if tuple(map(int, numba.__version__.split(".")[:2])) <= (0, 68) else Compiler
+
+
 class _Part(CPUDispatcher):
     """A kernel as other kernels call it."""
 
@@ -106,7 +110,7 @@ class _Part(CPUDispatcher):
 class _Entry(CPUDispatcher):
     """A kernel as Python calls it."""
 
-    part: _Part
+    part: Any
 
     @property
     def _numba_type_(self) -> Any:
@@ -122,8 +126,8 @@ def _compiler(flags: set[str], **options: Any) -> Callable[[Kernel], Kernel]:
     settings = {"nopython": True, "error_model": "numpy", "fastmath": flags, "no_cfunc_wrapper": True, **options}
 
     def decorate(function: Kernel) -> Kernel:
-        entry = _Entry(function, targetoptions={**settings, "nogil": True})
-        entry.part = _Part(function, targetoptions={**settings, "no_cpython_wrapper": True}, pipeline_class=_PartCompiler)
+        entry: Any = _Entry(function, targetoptions={**settings, "nogil": True})
+        entry.part = _Part(function, targetoptions={**settings, "no_cpython_wrapper": True}, pipeline_class=_PIPELINE)
         with suppress(RuntimeError):  # Numba found no folder to cache in
             entry._cache = _OptionalCache(function)  # as cache=True does, which takes no class
         return entry

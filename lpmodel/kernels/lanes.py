@@ -20,6 +20,8 @@ class LanesType(types.Type):
 
 
 _LANES = LanesType()
+# Callers do not pass the first argument, which a type checker cannot know.
+_operation: Any = intrinsic
 
 
 @register_model(LanesType)
@@ -41,7 +43,7 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
 
 
-@intrinsic
+@_operation
 def load(typing: Any, array: Any, place: Any) -> Any:
     """array.flat[place : place + WIDTH]."""
 
@@ -51,7 +53,7 @@ def load(typing: Any, array: Any, place: Any) -> Any:
     return (_LANES(array, types.intp), generate) if _is_flat(array) else None
 
 
-@intrinsic
+@_operation
 def store(typing: Any, array: Any, place: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -59,7 +61,7 @@ def store(typing: Any, array: Any, place: Any, lanes: Any) -> Any:
     return (types.void(array, types.intp, _LANES), generate) if _is_flat(array) else None
 
 
-@intrinsic
+@_operation
 def repeated(typing: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[0], _INDEX(0))
@@ -68,16 +70,18 @@ def repeated(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), generate
 
 
-@intrinsic
+@_operation
 def multiply_add(typing: Any, first: Any, second: Any, addend: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64"), arguments)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64"), arguments
+        )
 
     return _LANES(_LANES, _LANES, _LANES), generate
 
 
-@intrinsic
+@_operation
 def summed(typing: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]

@@ -9,7 +9,7 @@ import numpy as np
 from .active_set import quadratic_step
 from .compiler import kernel, leaf
 from .padded import EPS, add, combine, dot, zeros
-from .pieces import HIGH, TARGET, Y, Side, add_curvature, keep_multipliers, side_of, with_side
+from .pieces import HIGH, TARGET, Side, Y, add_curvature, keep_multipliers, side_of, with_side
 
 # The curvature that holds a step of the size of the largest residual, beside the slope 1 of t.
 _PROXIMITY = 1e-3
@@ -37,7 +37,9 @@ def _add_worst(r: np.ndarray, tilt: tuple, level: float, run: int, chosen: np.nd
 
 
 @kernel
-def fit_one(Q: np.ndarray, b: np.ndarray, side: Side | None, quantile: float, noise: float, z: np.ndarray, y: np.ndarray) -> bool:
+def fit_one(
+    Q: np.ndarray, b: np.ndarray, side: Side | None, quantile: float, noise: float, z: np.ndarray, y: np.ndarray
+) -> bool:
     """Move z to the optimum, write the multipliers y, and say whether that worked."""
     k, tilt = len(Q), (2 * quantile, 2 - 2 * quantile)
     run = 1 + len(b) // (3 * k + 8)

@@ -30,10 +30,12 @@ WARM = 0.1
 _CONTINUATION, _FIRST_POWER, _STAGE_GAP = 4.0, 8.0, 0.1
 # The share of a failed step that is kept.
 _RETREAT = 0.3
-# The least weight from p = 2 on, beside the average. Rows far below the largest would let the step run wild.
-_DAMPING = 1e-3
+# The least weight from p = 2 on, over the average and the gain: rows far below the largest would let the step run wild.
+_DAMPING, _LEAST_DAMPED, _MOST_DAMPED = 1e-3, 1e-10, 1e-2
 # After a step whose model promised less than this share of the objective, the gap is worth measuring.
-NEAR = 1e-5
+_NEAR = 1e-5
+# The unit is renewed when the largest residual, to the power p, is this far from 1.
+_IN_RANGE = 1e30
 MOST_STEPS = 80
 
 
@@ -57,7 +59,8 @@ class Plan(NamedTuple):
     length: float
     trust: float  # on the first visit, which has no y: the share of the gradient that stands in
     merit: float  # the objective to beat
-    promise: float  # the model's decrease and the loss by smoothing, over the objective
+    gain: float  # the decrease that the model expects, over the objective; NaN if the method has failed
+    near: bool  # whether the gap will be worth measuring
     price: float  # the multipliers are price·y
 
 
@@ -81,16 +84,31 @@ def typical(r: np.ndarray, sizes: np.ndarray) -> tuple[float, float, float]:
 
 
 @leaf
+def _fresh(power: float, unit: float, h: float, trust: float) -> Plan:
+    return Plan(power, unit, h, 0.0, trust, np.inf, np.inf, False, 1.0)
+
+
+@leaf
+def _stage(goal: Goal, power: float, unit: float) -> Plan:
+    least = _DAMPING * _MOST_DAMPED * (power - 1) / goal.rows / unit if power > 2 else 0.0
+    return _fresh(power, unit, least, 0.0)
+
+
+@leaf
+def _next_power(p: float, present: float) -> float:
+    while p > max(_FIRST_POWER, _CONTINUATION * present * 1.001):
+        p /= _CONTINUATION
+    return p
+
+
+@leaf
 def first_plan(goal: Goal, usual: float, has_side: bool, warm: bool) -> Plan:
     """`usual` is the geometric mean of the residuals, over their sizes. A `warm` start is a neighbour's answer."""
     if goal.p < 2:
         h = max(usual * (2 - goal.p) ** 2 * (WARM if warm else 1.0), goal.noise)
-        return Plan(goal.p, 1.0, h, 0.0, 1.0 if warm else (goal.p - 1) ** 0.5, np.inf, np.inf, 1.0)
-    power = goal.p
-    while power > _FIRST_POWER:
-        power /= _CONTINUATION
+        return _fresh(goal.p, 1.0, h, 1.0 if warm else (goal.p - 1) ** 0.5)
     # A least-squares step meets the limits, and the others stay within them.
-    return Plan(2.0 if has_side else power, 1.0, 0.0, 0.0, 0.0, np.inf, np.inf, 1.0)
+    return _stage(goal, 2.0 if has_side else _next_power(goal.p, 2.0), 1.0)
 
 
 @inline
@@ -172,7 +190,9 @@ def visit_huber(rows: tuple, fitted: np.ndarray, sizes: np.ndarray, plan: Plan, 
 
 
 @kernel
-def _direction(H: np.ndarray, pull: np.ndarray, side: Side | None, price: float, noise: float, z: np.ndarray, dz: np.ndarray) -> float:
+def _direction(
+    H: np.ndarray, pull: np.ndarray, side: Side | None, price: float, noise: float, z: np.ndarray, dz: np.ndarray
+) -> float:
     """Write dz, and return dzᵀH dz with the side's curvature; NaN if there is none. H and the pull are overwritten."""
     if side is None:
         return dot(dz, pull) if quadratic_step(H, pull, None, noise, dz) else np.nan
@@ -191,51 +211,65 @@ def _direction(H: np.ndarray, pull: np.ndarray, side: Side | None, price: float,
     return max(decrease, 0.0) / price
 
 
-@kernel
-def decide(goal: Goal, plan: Plan, sums: Sums, H: np.ndarray, pull: np.ndarray, side: Side | None, z: np.ndarray, dz: np.ndarray) -> Plan:
-    """The next plan, from what the visit for this one found: the sums, H = QᵀWQ and the pull Qᵀg.
-
-    z moves at once to where the next visit will be. A promise of NaN means that the method has failed.
-    """
-    p, unit, power = goal.p, plan.unit, plan.power
-    price = power * unit ** (power - 1) if goal.priced else 1.0
-    merit = price * sums.value / power + penalty(side, z)
-    if power >= 2:
-        if plan.merit < np.inf and not merit <= plan.merit + 1e-13 * abs(plan.merit):
-            ahead = plan.length if plan.length > 0 else -plan.length * _RETREAT / (1 - _RETREAT)
-            add(z, (_RETREAT - 1) * ahead, dz)
-            return Plan(power, unit, plan.h, (_RETREAT - 1) * ahead, 0.0, plan.merit, np.inf, price)
-        finished = power < p and plan.promise < np.inf and (plan.promise <= _STAGE_GAP or power == 2)
-        if finished or (power > 2 and not 1e-30 < (sums.top / unit) ** power < 1e30 and sums.top > 0):
-            if finished:
-                power = first_plan(goal, 0.0, False, False).power if power == 2 else min(power * _CONTINUATION, p)
-            return Plan(power, sums.top or 1.0, 0.0, 0.0, 0.0, np.inf, np.inf, price)
-
-    decrease = _direction(H, pull, side, price, goal.noise, z, dz)
-    share = decrease / sums.value if sums.value else decrease
-    if power < 2:
-        moved, bend = np.sqrt(dot(dz, dz)) / goal.spread, 2 - p
-        enough = plan.h * goal.wanted / max(sums.within, 1.0)
-        blurred = sums.blur > goal.tol / 8 * sums.value or goal.wanted > 0
-        h = max(plan.h * _SHRINK ** (-1 / bend) if blurred else plan.h, min(plan.h, max(moved * bend**2 / 2, enough)), goal.noise)
-        if goal.wanted:
-            promise = 0.0 if plan.h <= 2 * max(enough, goal.noise) and moved <= plan.h else np.inf
-        else:
-            promise = share + NEAR / goal.tol * sums.blur / (sums.value or 1.0) * (h / plan.h)
-        add(z, 1.0, dz)
-        return Plan(power, unit, h, 1.0, 1.0, np.inf, promise + 0 * share, price)
-    # Without limits, take the longer step of Newton's method on the square of the norm.
-    length = 1 / max(1 - (power - 2) * share, 1 / power) if side is None else 1.0
-    least = _DAMPING * (power - 1) * min(max(share, 1e-12), 1e-2) * sums.value / goal.rows / (sums.top or 1.0) ** 2
-    add(z, length, dz)
-    exact = power == 2 and goal.lean == 0
-    feasible = side is None or plan.promise < np.inf or plan.merit < np.inf or power > 2
-    return Plan(power, unit, 0.0 if power == 2 else least, length, 0.0, merit if feasible else np.inf, share * (0.0 if exact else power), price)
+@leaf
+def _after_smoothed(goal: Goal, plan: Plan, sums: Sums, gain: float, moved: float, price: float) -> Plan:
+    bend, enough = 2 - plan.power, plan.h * goal.wanted / max(sums.within, 1.0)
+    blur, h = sums.blur / (sums.value or 1.0), plan.h
+    if blur > goal.tol / 8 or goal.wanted or plan.near:
+        h = max(h * _SHRINK ** (-1 / bend), min(h, max(moved * bend**2 / 2, enough)), goal.noise)
+    near = gain <= _NEAR and blur * h / plan.h <= goal.tol
+    if goal.wanted:
+        near = plan.h <= 2 * max(enough, goal.noise) and moved <= plan.h
+    return Plan(plan.power, 1.0, h, 1.0, 0.0, np.inf, gain, near, price)
 
 
 @leaf
-def is_near(goal: Goal, plan: Plan) -> bool:
-    return plan.promise <= NEAR and plan.power == goal.p
+def _after_steep(goal: Goal, plan: Plan, sums: Sums, gain: float, merit: float, free: bool, price: float) -> Plan:
+    power = plan.power
+    # Without limits, take the longer step of Newton's method on the square of the norm.
+    length = 1 / max(1 - (power - 2) * gain, 1 / power) if free else 1.0
+    average = (power - 1) * sums.value / goal.rows / (sums.top or 1.0) ** 2
+    least = _DAMPING * min(max(gain, _LEAST_DAMPED), _MOST_DAMPED) * average if power > 2 else 0.0
+    near = power == goal.p and (power * gain <= _NEAR or (power == 2 and goal.lean == 0))
+    within_limits = free or plan.length != 0 or power > 2
+    return Plan(power, plan.unit, least, length, 0.0, merit if within_limits else np.inf, gain, near, price)
+
+
+@kernel
+def decide(
+    goal: Goal,
+    plan: Plan,
+    sums: Sums,
+    H: np.ndarray,
+    pull: np.ndarray,
+    side: Side | None,
+    z: np.ndarray,
+    dz: np.ndarray,
+) -> Plan:
+    """The next plan, from what the visit for this one found: the sums, H = QᵀWQ and the pull Qᵀg.
+
+    z moves at once to where the next visit will be.
+    """
+    unit, power = plan.unit, plan.power
+    price = power * unit ** (power - 1) if goal.priced else 1.0
+    merit = price * sums.value / power + penalty(side, z)
+    if plan.merit < np.inf and not merit <= plan.merit + 1e-13 * abs(plan.merit):
+        ahead = plan.length if plan.length > 0 else -plan.length * _RETREAT / (1 - _RETREAT)
+        add(z, (_RETREAT - 1) * ahead, dz)
+        return Plan(power, unit, plan.h, (_RETREAT - 1) * ahead, 0.0, plan.merit, plan.gain, False, price)
+    if power < goal.p and plan.length != 0 and (power * plan.gain <= _STAGE_GAP or power == 2):
+        return _stage(goal, _next_power(goal.p, power), sums.top or 1.0)
+    if power > 2 and sums.top > 0 and not 1 / _IN_RANGE < (sums.top / unit) ** power < _IN_RANGE:
+        return _stage(goal, power, sums.top)
+
+    decrease = _direction(H, pull, side, price, goal.noise, z, dz)
+    gain = decrease / (sums.value or 1.0)
+    if power < 2:
+        plan = _after_smoothed(goal, plan, sums, gain, np.sqrt(dot(dz, dz)) / goal.spread, price)
+    else:
+        plan = _after_steep(goal, plan, sums, gain, merit, side is None, price)
+    add(z, plan.length, dz)
+    return plan
 
 
 @leaf
@@ -259,15 +293,16 @@ def fit_one(problem: tuple, side: Side | None, goal: Goal, warm: bool) -> Plan:
     rows, fitted, H, pull, dz = (space[0], space[1], space[2], y), space[3], small[:k], small[k], small[k + 1]
     assign(rows[0], 1.0, b)
     logs, count, squares = typical(b, sizes)
-    goal = Goal(goal.p, goal.lean, goal.priced, goal.rows, np.sqrt(squares / goal.rows), goal.noise, goal.tol, goal.wanted)
+    goal = Goal(
+        goal.p, goal.lean, goal.priced, goal.rows, np.sqrt(squares / goal.rows), goal.noise, goal.tol, goal.wanted
+    )
     plan = first_plan(goal, np.exp(logs / max(count, 1.0)), side is not None, warm)
     for _ in range(MOST_STEPS):
-        near = is_near(goal, plan)
-        if (near and goal.wanted > 0) or plan.promise != plan.promise:
+        if (plan.near and goal.wanted > 0) or plan.gain != plan.gain:
             break
         combine(Q, dz, fitted, 0)
         sums = visit(rows, fitted, sizes, plan, goal.lean)
-        if near:
+        if plan.near:
             size, dual_size = tilted_sizes(rows[0], y, goal.p, (1 + goal.lean) / 2, space[4])
             if gap_of(goal, plan, size, dual_size, dot(rows[0], y)) <= goal.tol:
                 break
@@ -282,7 +317,9 @@ def fit_one(problem: tuple, side: Side | None, goal: Goal, warm: bool) -> Plan:
 
 
 @kernel
-def fit_smooth(jobs: tuple, sides: Side | None, priced: bool, warm: bool, m: int, tol: float, widths: np.ndarray, wanted: int) -> None:
+def fit_smooth(
+    jobs: tuple, sides: Side | None, priced: bool, warm: bool, m: int, tol: float, widths: np.ndarray, wanted: int
+) -> None:
     """Solve the jobs with 1 < p < ∞; `quick` says what jobs are.
 
     If `wanted` is positive, those with p = 1 are brought near enough that about so many rows, within `widths` of zero,

@@ -2,7 +2,7 @@
 
 A vertex has k pieces with zero residual, `basis`; a slot that holds −1 is not yet filled. Row j of `edges` is the
 direction in which a_iᵀz rises by 1 for the piece in slot j and stays put for the others. Every other piece has its
-multiplier y_i at `high` or `low`, and the vertex is optimal when the multipliers that make Σ y_i·a_i = 0 lie in between.
+multiplier y_i at `high` or `low`, and the vertex is optimal when those that make Σ y_i·a_i = 0 lie in between.
 As in Barrodale and Roberts, "An improved algorithm for discrete l1 linear approximation", a pivot passes through
 all the vertices on its edge that still lower the objective.
 """

@@ -71,7 +71,9 @@ def find_bases(A: np.ndarray, scale: np.ndarray, m: int, Q: np.ndarray, T: np.nd
 
 
 @kernel
-def centre(designs: tuple, which: np.ndarray, b: np.ndarray, m: int, x: np.ndarray, r: np.ndarray, facts: np.ndarray) -> None:
+def centre(
+    designs: tuple, which: np.ndarray, b: np.ndarray, m: int, x: np.ndarray, r: np.ndarray, facts: np.ndarray
+) -> None:
     """Move x to the origin, and write its scaled residuals r in units of their mean. An x that is not zero stays.
 
     The origin is the least-squares fit, unless gross outliers have made that worse than none at all.
@@ -96,7 +98,10 @@ def centre(designs: tuple, which: np.ndarray, b: np.ndarray, m: int, x: np.ndarr
         assign(r[fit], 1 / unit, r[fit])
         # Solvers pass over a fit whose p is NaN.
         facts[fit, POWER] = p if total + length + T[design, 0, 0] < np.inf else np.nan
-        facts[fit, UNIT], facts[fit, NOISE] = unit, EPS * min(length, _DISTANT * _DISTANT * total) / np.sqrt(m) / unit + 1e-100
+        facts[fit, UNIT], facts[fit, NOISE] = (
+            unit,
+            EPS * min(length, _DISTANT * _DISTANT * total) / np.sqrt(m) / unit + 1e-100,
+        )
 
 
 @kernel
@@ -128,7 +133,16 @@ def _most_norm(length: float, top: float, m: int, p: float) -> float:
 
 
 @kernel
-def prove(designs: tuple, which: np.ndarray, b: np.ndarray, m: int, claims: tuple, facts: np.ndarray, extras: np.ndarray, verdicts: np.ndarray) -> None:
+def prove(
+    designs: tuple,
+    which: np.ndarray,
+    b: np.ndarray,
+    m: int,
+    claims: tuple,
+    facts: np.ndarray,
+    extras: np.ndarray,
+    verdicts: np.ndarray,
+) -> None:
     """Bound the gap of x by the multipliers y, as `lpmodel.certificate` does, but with no repairs and no excuses.
 
     `claims` is (x, y, r). y becomes the multipliers of the user's rows, which prove the bound when multiplied by the
@@ -141,8 +155,18 @@ def prove(designs: tuple, which: np.ndarray, b: np.ndarray, m: int, claims: tupl
     n, rows, small = A.shape[1], zeros(2, A.shape[2]), zeros(2, A.shape[1])
     defect, error = small[0], small[1]
     for fit in range(len(b)):
-        design, p, quantile, extra = which[fit], facts[fit, POWER], facts[fit, QUANTILE], extras[min(fit, len(extras) - 1)]
-        lengths, maxima, dual, (above, below) = columns[design, LENGTHS], columns[design, MAXIMA], y[fit], tilt_of(p, quantile)
+        design, p, quantile, extra = (
+            which[fit],
+            facts[fit, POWER],
+            facts[fit, QUANTILE],
+            extras[min(fit, len(extras) - 1)],
+        )
+        lengths, maxima, dual, (above, below) = (
+            columns[design, LENGTHS],
+            columns[design, MAXIMA],
+            y[fit],
+            tilt_of(p, quantile),
+        )
         _residuals(A[design], b[fit], x[fit], r[fit])
         _, terms_length, terms_top = _scaled(rows[0], scale[design], b[fit])
         for j in range(n):
@@ -180,4 +204,9 @@ def prove(designs: tuple, which: np.ndarray, b: np.ndarray, m: int, claims: tupl
         sound = 1 / _SAFE < size < _SAFE and 1 / _SAFE < dual_size < _SAFE and 1 / _SAFE**2 < value < _SAFE**2
         if not (sound and doubt <= _MOST_DOUBT * size and gap > 0):
             gap, multiple = 0.0 if terms_top == 0 and dot(x[fit], x[fit]) == 0 and p == p else np.nan, 0.0
-        verdicts[fit, SIZE], verdicts[fit, GAP], verdicts[fit, MULTIPLE], verdicts[fit, DEFECT] = size, gap, multiple, worst
+        verdicts[fit, SIZE], verdicts[fit, GAP], verdicts[fit, MULTIPLE], verdicts[fit, DEFECT] = (
+            size,
+            gap,
+            multiple,
+            worst,
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Answers:
     @classmethod
     def joined(cls, parts: Sequence["Answers"]) -> "Answers":
         """Of consecutive fits, whose remarks are numbered within the whole batch."""
-        whole = cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS})
+        columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        whole = cls(**columns)
         for part in parts:
             whole.caveats += part.caveats
             whole.first_caveat = whole.first_caveat or part.first_caveat

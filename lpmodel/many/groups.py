@@ -60,7 +60,10 @@ class Groups:
             b = np.where(designs.scale[which, : designs.m] == 0, 0.0, b)
         # A one-sided loss is left to the general route.
         p = np.where((quantile > 0) & (quantile < 1), batch.p.take(index), np.nan)
-        solved, part = quick.solve(designs, which, b, p, quantile, self._sides, self._tol, start), slice(rows[0], rows[-1] + 1)
+        solved, part = (
+            quick.solve(designs, which, b, p, quantile, self._sides, self._tol, start),
+            slice(rows[0], rows[-1] + 1),
+        )
         answers.x[part], answers.norm[part], answers.gap[part] = solved.x[:, : designs.n], solved.norm, solved.gap
         return solved.proven
 

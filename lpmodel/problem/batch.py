@@ -36,7 +36,7 @@ class Stack(NamedTuple):
     def of_one(self, place: tuple[int, ...]) -> Any:
         """The same for one fit, but as it is stored."""
         values = self.array[tuple(min(i, length - 1) for i, length in zip(place, self.array.shape, strict=False))]
-        return values.astype(np.float64).filled(np.nan) if isinstance(values, np.ma.MaskedArray) else values
+        return np.ma.filled(values.astype(np.float64), np.nan) if isinstance(values, np.ma.MaskedArray) else values
 
     def _own(self, index: Index) -> Index:
         return tuple(i if length > 1 else 0 * i for i, length in zip(index, self.array.shape, strict=False))

@@ -24,7 +24,12 @@ class Sides:
     """
 
     def __init__(self, given: Fit | Limits) -> None:
-        self.n, self.ridged, self.lower, self.upper = len(given.lower), given.ridge is not None, given.lower, given.upper
+        self.n, self.ridged, self.lower, self.upper = (
+            len(given.lower),
+            given.ridge is not None,
+            given.lower,
+            given.upper,
+        )
         self.ridge = np.zeros(self.n) if given.ridge is None else given.ridge
         lower = np.concatenate([given.lower, *(constraint.lower for constraint in given.constraints)])
         upper = np.concatenate([given.upper, *(constraint.upper for constraint in given.constraints)])
@@ -32,7 +37,9 @@ class Sides:
         self.limit = np.where(is_upper, upper[self.source], lower[self.source])
         self.low = np.where(is_upper | (lower == upper)[self.source], -np.inf, 0.0)
         self.high = np.where(is_upper, 0.0, np.inf)
-        self.C = np.vstack([np.eye(self.n), *(as_dense(constraint.matrix) for constraint in given.constraints)])[self.source]
+        self.C = np.vstack([np.eye(self.n), *(as_dense(constraint.matrix) for constraint in given.constraints)])[
+            self.source
+        ]
         self.ends = np.cumsum([self.n, *(len(constraint.lower) for constraint in given.constraints)])
 
     @staticmethod
@@ -60,7 +67,9 @@ class Posed:
         self._sides, self._origins, self._p = sides, origins, facts[:, small.POWER]
         count, n, limits, unit = len(T), sides.n, len(sides.limit), facts[:, small.UNIT, None]
         # What turns the solvers' multipliers into derivatives of F. Those of a lone norm may have any scale.
-        self._slope = unit ** np.where(self._p < np.inf, self._p - 1, 0.0)[:, None] if sides.ridged else np.ones((count, 1))
+        self._slope = (
+            unit ** np.where(self._p < np.inf, self._p - 1, 0.0)[:, None] if sides.ridged else np.ones((count, 1))
+        )
         curvature, pieces = np.zeros((count, n + 1, padded(n))), np.zeros((count, n + EXTRA_ROWS, padded(limits)))
         if sides.ridged:
             pulls = T * (2 * sides.ridge / self._slope)[:, None]
@@ -78,7 +87,7 @@ class Posed:
         return np.einsum("fk,lk->fl", x, self._sides.C) - self._sides.limit
 
     def claim(self, padded_x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Put x on its active bounds and y in the scale of F. Returns the limits' multipliers, and the proof's extras."""
+        """Put x on its active bounds and y in the scale of F. Returns the limits' multipliers, and the extras."""
         sides, n = self._sides, self._sides.n
         x, of_bounds = padded_x[:, :n], sides.source < n
         mu = np.clip(self.side[1][:, Y, : len(sides.limit)], sides.low, sides.high) * self._slope / self._lengths
@@ -104,7 +113,9 @@ class Posed:
     def is_feasible(self, sizes: np.ndarray, lengths: np.ndarray, m: int) -> np.ndarray:
         """Whether the claimed points meet the limits, to half of what the certificate allows."""
         sides = self._sides
-        excess = np.maximum(np.where(sides.high > 0, -self._room, -np.inf), np.where(sides.low < 0, self._room, -np.inf))
+        excess = np.maximum(
+            np.where(sides.high > 0, -self._room, -np.inf), np.where(sides.low < 0, self._room, -np.inf)
+        )
         steps = (sizes * m ** (0.5 - 1 / self._p))[:, None] / lengths[:, : sides.n]
         natural = np.einsum("fk,lk->fl", steps, np.abs(sides.C))
         return (excess + self._error <= allowed_excess(self._terms, sides.limit, natural, 0.0) / 2).all(axis=1)

@@ -33,7 +33,9 @@ def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
             reported = objective ** (1 / degree)
             slope *= reported / (degree * objective)
         kkt = _kkt(fit, designs, solved)
-    of_bounds, of_constraints = (np.zeros(n), ()) if sides is None or solved.mu is None else sides.unstack(slope * solved.mu[0])
+    of_bounds, of_constraints = (
+        (np.zeros(n), ()) if sides is None or solved.mu is None else sides.unstack(slope * solved.mu[0])
+    )
     monitor.record(reported, gap, 1.0)
     return Result(
         x=x,

@@ -47,7 +47,7 @@ class Designs:
 
 
 class Solved(NamedTuple):
-    """One padded row for each fit. The multipliers y and mu prove the bound when multiplied by the verdict's multiple."""
+    """One padded row for each fit. The multipliers that prove the bound are y and mu times the verdict's multiple."""
 
     proven: np.ndarray
     x: np.ndarray
@@ -89,7 +89,9 @@ def solve(
     wanted = 20 * n + m // 200 + 100
     wanted, widths = wanted if m > _FEW_ROWS * wanted + 2 * n * n else 0, np.full(count, np.inf)
     if (least == 1 and wanted) or (most > 1 and least < np.inf):
-        fit_smooth(jobs, side, bool(sides and sides.ridged), start is not None, m, _AIM * min(tol, 1e-8), widths, wanted)
+        fit_smooth(
+            jobs, side, bool(sides and sides.ridged), start is not None, m, _AIM * min(tol, 1e-8), widths, wanted
+        )
     if least == 1:
         fit_absolute(jobs, side, widths, wanted)
     if most == np.inf:

@@ -1,4 +1,4 @@
-"""Tall problems at p = 1 and at a very large p are decided by few rows: find those, solve on them, and check the rest."""
+"""Tall problems at p = 1 and at a very large p are decided by few rows: find those, solve, and check the rest."""
 
 from collections.abc import Iterator
 
@@ -16,8 +16,8 @@ from .side import Side
 from .simplex import record_vertex
 from .simplex.absolute import Near, fit_absolute, quantile, sample_stride, sampled
 from .simplex.minimax import exchange, fit_minimax, rows_above, worst_rows
-from .working_set import WorkingSet, scatter
 from .smoothed import Newton
+from .working_set import WorkingSet, scatter
 
 # Up to this many rows, pivoting on all of them is quicker than choosing among them.
 _FEW_ROWS = 2500
@@ -59,7 +59,7 @@ def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: flo
         if point.failed:
             break
         z, moved, visited = point.z, point.moved, False
-        monitor.record(point.objective(), np.nan, 1.0)
+        monitor.record(point.objective(), point.promise, 1.0)
         sample = problem.rows.sweep(_sample, stride, read=[point.r])
         noise, sizes = 1e3 * problem.rounding(z) / point.goal.spread, np.concatenate(sample)
         wanted_h = max(quantile(sample, last_share), noise)
@@ -88,7 +88,9 @@ def _sample(block: Block, r: np.ndarray, stride: int) -> list[np.ndarray]:
 def screen_minimax(problem: Normalised, monitor: Monitor) -> Candidate | None:
     """The exact fit at p = ∞, or None if that takes too many rounds."""
     z = np.zeros(problem.k)
-    return fit_minimax(problem, Side(problem), z, worst_rows(problem, z, -1.0)[1], _MOST_EXCHANGES, monitor, record=True)
+    return fit_minimax(
+        problem, Side(problem), z, worst_rows(problem, z, -1.0)[1], _MOST_EXCHANGES, monitor, record=True
+    )
 
 
 def screen_steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
@@ -110,7 +112,9 @@ def screen_steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
         if counted is None:
             return None
         if np.isin(counted.numbers, working.numbers).all():
-            found.y[problem.main_number] = scatter(problem, working.numbers, found.y[problem.main_number][: len(working.b)])
+            found.y[problem.main_number] = scatter(
+                problem, working.numbers, found.y[problem.main_number][: len(working.b)]
+            )
             found.splits = []
             return found
         # A margin, for the rows that the next solution will bring above the level.

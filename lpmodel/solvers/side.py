@@ -21,7 +21,7 @@ def has_side(problem: Normalised) -> bool:
     measure = problem.main.measure
     rows_interact = measure.degree == 1 and 1 < measure.p < np.inf and not problem.lone
     others = all(_is_square(term) or _is_absolute(term) for term in problem.others)
-    return others and 0 < measure.quantile < 1 and not rows_interact and 0 < measure.value(1.0) < np.inf
+    return bool(others and 0 < measure.quantile < 1 and not rows_interact and 0 < measure.value(1.0) < np.inf)
 
 
 def _is_square(term: Term) -> bool:
@@ -41,7 +41,10 @@ class Side:
     def __init__(self, problem: Normalised) -> None:
         self._problem, self._factor, k = problem, float(problem.main.measure.value(1.0)), problem.k
         frame, others = problem.frame, problem.others
-        parts = [(frame.inequalities.matrix, problem.h, -np.inf, 0.0), (frame.equalities.matrix, problem.f, -np.inf, np.inf)]
+        parts = [
+            (frame.inequalities.matrix, problem.h, -np.inf, 0.0),
+            (frame.equalities.matrix, problem.f, -np.inf, np.inf),
+        ]
         for term in filter(_is_absolute, others):
             above, below = np.multiply(term.measure.tilt, term.measure.rate / self._factor)
             parts.append((term.design.kept, term.b, -below, above))
@@ -52,7 +55,7 @@ class Side:
             own = self._pieces[:, end - len(target) : end]
             own[:k], own[TARGET], own[LOW], own[HIGH] = A.T, target, low, high
         for term in filter(_is_square, others):
-            Q = term.design.kept
+            Q = np.asarray(term.design.kept)
             curvature[:, :k] += 2 * term.measure.rate**2 / self._factor * np.vstack([Q.T @ Q, term.b @ Q])
         if problem.cost is not None:
             curvature[k, :k] -= problem.cost / self._factor

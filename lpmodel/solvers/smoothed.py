@@ -48,7 +48,12 @@ class Newton:
 
     @property
     def failed(self) -> bool:
-        return bool(np.isnan(self.plan.promise))
+        return bool(np.isnan(self.plan.gain))
+
+    @property
+    def promise(self) -> float:
+        """What the model expects the step to gain, with what smoothing costs, over the objective."""
+        return min(self.plan.gain + self.sums.blur / (self.sums.value or 1.0), 1.0)
 
     @property
     def moved(self) -> float:
@@ -65,8 +70,10 @@ class Newton:
         problem, main = self._problem, self._problem.main
         dx, self._shift = problem.lift(self._dz[: problem.k]) if self.plan.length else self._shift, None
         small = dx, self.plan, self.goal.lean, main.measure if measure_gap else None
-        (*sums, top), self._system, sizes = problem.rows.sweep(_visit, *small, read=[main.knee], write=[self._vectors])
-        self.sums = Sums(*sums, top.value)
+        (value, blur, within, top), self._system, sizes = problem.rows.sweep(
+            _visit, *small, read=[main.knee], write=[self._vectors]
+        )
+        self.sums = Sums(value, blur, within, top.value)
         if sizes is None:
             return np.nan
         size, dual_size, level, curvature = sizes
@@ -77,7 +84,7 @@ class Newton:
         gram, product = self._system or problem.rows.sweep(_system, self.plan, self.goal.lean, read=[self._vectors])
         gram = problem.frame.plain_grams[problem.main_number] if gram is None else gram
         if isinstance(gram, Unformed):
-            Q = problem.main.design.kept
+            Q = np.asarray(problem.main.design.kept)
             gram = Q.T @ (gram.weights[:, None] * Q)
         H, pull = zeros(k, k), zeros(1, k)[0]
         H[:, :k], pull[:k] = problem.main.design.lower_gram(gram), problem.lower(product)
@@ -89,7 +96,10 @@ class Newton:
 def _fit_of_sample(problem: Normalised, side: Side) -> tuple[np.ndarray, float] | None:
     """A rough fit of some rows and about its error, if the origin is further from it than chance explains."""
     k, main = problem.k, problem.main
-    count, is_quadratic = _SAMPLED_ROWS_PER_COLUMN * k + _SAMPLED_ROWS, main.measure.p == 2 and main.measure.quantile == 0.5
+    count, is_quadratic = (
+        _SAMPLED_ROWS_PER_COLUMN * k + _SAMPLED_ROWS,
+        main.measure.p == 2 and main.measure.quantile == 0.5,
+    )
     if problem.m < _LEAST_STRIDE * count or main.measure.p > 2 or is_quadratic or main.knee:
         return None
     sample = every_nth(problem, aperiodic(problem.m // count))
@@ -111,9 +121,9 @@ def descend_smoothly(problem: Normalised, monitor: Monitor) -> Candidate | None:
     side = Side(problem)
     point = Newton(problem, side, _AIM * monitor.tol)
     for step in range(newton.MOST_STEPS):
-        gap = point.visit(newton.is_near(point.goal, point.plan))
+        gap = point.visit(point.plan.near)
         if step:
-            monitor.record(point.objective(), gap, point.plan.length)
+            monitor.record(point.objective(), point.promise if np.isnan(gap) else gap, point.plan.length)
         if gap <= point.goal.tol or monitor.limit_reached():
             return side.candidate(point.z, point.y, point.plan.price)
         point.decide()

@@ -155,7 +155,7 @@ def test_a_limit_returns_a_point_with_a_true_gap_and_warns(backend, limit, statu
 
 def test_x0_is_where_the_search_starts():
     best = lpmodel.fit(A, b, 1.2, tol=1e-13)
-    assert lpmodel.fit(A, b, 1.2, x0=best.x).iterations < lpmodel.fit(A, b, 1.2).iterations
+    assert lpmodel.fit(A, b, 1.2, x0=best.x).iterations < lpmodel.fit(A, b, 1.2, x0=0 * best.x).iterations
     for p in (1, 1.2, INF):
         assert lpmodel.fit(A, b, p, x0=[1e12, 0, 0]).norm == pytest.approx(lpmodel.fit(A, b, p).norm, rel=1e-8)
 

@@ -8,9 +8,9 @@ import numpy as np
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
 from ..side import Side, has_side
+from ..working_set import MOST_VALUES
 from .absolute import Near, fit_absolute
 from .minimax import fit_minimax, weightiest
-from ..working_set import MOST_VALUES
 
 # Pivots take time as the cube of the columns, at the speed of memory; factorisations at that of the processor. Beyond
 # this many columns, unless the rows are very many, a vertex costs more than the iterations that lead to it.
@@ -48,5 +48,7 @@ def record_vertex(problem: Normalised, monitor: Monitor, vertex: Candidate) -> N
     """The move to a proven vertex counts as one iteration."""
     if monitor.iterations_left != 0:
         verdict = problem.verdict(vertex)
-        size = verdict.point.terms[problem.main_number].size * problem.place.coordinates.weights.terms[problem.main_number]
+        size = (
+            verdict.point.terms[problem.main_number].size * problem.place.coordinates.weights.terms[problem.main_number]
+        )
         monitor.record(problem.objective(vertex.z, size / problem.place.scales.scale), verdict.gap, 1.0)

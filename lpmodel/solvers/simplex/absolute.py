@@ -13,8 +13,8 @@ from ...design.rows import Vector, rowless
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
 from ..side import Side
+from ..working_set import MOST_VALUES, WorkingSet, aperiodic, every_nth, scatter, take
 from .pieces import lean_of, solve_pieces
-from ..working_set import MOST_VALUES, Parts, WorkingSet, aperiodic, every_nth, scatter, take
 
 _MOST_ROUNDS = 12
 _SAMPLED_RESIDUALS = 20_000

@@ -1,0 +1,101 @@
+"""Tall and wide problems with limits and penalties are proven without the interior-point method, and agree with it."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, nnls
+from sklearn.linear_model import ElasticNet, QuantileRegressor
+
+import lpmodel
+from lpmodel import huber, linear, loss, minimize, norm
+from lpmodel.driver import attempts
+from lpmodel.solvers import interior
+
+RNG = np.random.default_rng(11)
+A = np.c_[np.ones(30_000), RNG.normal(size=(30_000, 3))]
+B = A @ [1, -1, 2, 0] + RNG.standard_t(3, len(A))
+DUMMIES = np.c_[A, np.eye(3)[np.arange(len(A)) % 3]]
+POSITIVE, SUM = {"bounds": (0, np.inf)}, {"constraints": LinearConstraint([[1, 1, 1, 1], [0, 1, 0, 1]], [1, 0], [1, 9])}
+
+TALL = {
+    **{f"x >= 0 at p = {p}": (loss(A, B, p), POSITIVE) for p in (1, 1.5, 2, 6, 400, np.inf)},
+    **{f"constraints at p = {p}": (norm(A, B, p, quantile=0.8), SUM) for p in (1, 1.2, np.inf)},
+    **{f"ridge at p = {p}": (loss(A, B, p) + 30 * loss(p=2), {}) for p in (1, 1.5, np.inf)},
+    **{f"lasso at p = {p}": (2000 * norm(p=1) + loss(A, B, p), {}) for p in (1, 2, 3)},
+    "lasso on all dummies": (loss(DUMMIES, B, 2) + 2000 * norm(p=1), {}),
+    "elastic net and a cost": (loss(A, B, 1) + 90 * norm(p=1) + loss(p=2) + linear([0, 900, 0, 0]), POSITIVE),
+    "Huber": (huber(A, B, 1.345, weights=RNG.exponential(size=len(B))), {}),
+    "narrow Huber": (huber(A, B, 1e-3) + norm(p=1), POSITIVE),
+    "extreme quantile": (loss(A, B, 1, quantile=0.01), {}),
+    "expectile": (loss(A, B, 2, quantile=0.97), {}),
+    "p near 1, wild weights": (loss(A, B, 1.01, weights=RNG.lognormal(0, 3, len(B))), {}),
+    "outliers": (loss(A, B + 1e7 * (np.arange(len(B)) % 100 == 0), 1), {}),
+    "ties": (loss(A.round(), B.round(), 1), POSITIVE),
+}
+
+
+def forbid(monkeypatch, owner, name):
+    monkeypatch.setattr(owner, name, lambda *arguments, **keywords: pytest.fail(f"{name} was needed"))
+
+
+@pytest.mark.parametrize("name", TALL)
+def test_tall(name, monkeypatch):
+    objective, limits = TALL[name]
+    expected = minimize(objective, "specialized", tol=1e-10, **limits)
+    forbid(monkeypatch, interior, "solve")
+    solution = minimize(objective, **limits)
+    assert solution.success
+    np.testing.assert_allclose(solution.objective, expected.objective, rtol=2e-8)
+    assert solution.lower_bound <= expected.objective * (1 + 1e-12)
+    assert max(solution.kkt) < 1e-4
+
+
+@pytest.mark.parametrize("p", [1, 1.5, np.inf])
+def test_dask_rows_take_the_same_routes(p, monkeypatch):
+    expected = lpmodel.fit(A, B, p, ridge=1.0, **POSITIVE)
+    forbid(monkeypatch, interior, "solve")
+    result = lpmodel.fit(da.from_array(A, (8000, 4)), da.from_array(B, 8000), p, ridge=1.0, **POSITIVE)
+    assert result.objective == pytest.approx(expected.objective, rel=2e-8)
+
+
+WIDE = RNG.normal(size=(40, 700))
+SIGNAL = WIDE[:, :5] @ [3, -2, 1, 1, -1] + 0.2 * RNG.normal(size=40)
+
+
+@pytest.mark.parametrize("share", [1.0, 0.6])
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_wide_elastic_net_is_scikit_learns(share, positive, monkeypatch):
+    peer = ElasticNet(0.05, l1_ratio=share, fit_intercept=False, positive=positive, tol=1e-12, max_iter=10**5)
+    objective = loss(WIDE, SIGNAL, 2) + 4 * share * norm(p=1) + 2 * (1 - share) * loss(p=2)
+    forbid(monkeypatch, attempts.Run, "with_restarts")
+    solution = minimize(objective, **(POSITIVE if positive else {}))
+    np.testing.assert_allclose(solution.x, peer.fit(WIDE, SIGNAL).coef_, atol=1e-7)
+    assert ((solution.x == 0) == (peer.coef_ == 0)).all()
+
+
+def test_a_wide_quantile_lasso_is_scikit_learns(monkeypatch):
+    peer = QuantileRegressor(quantile=0.7, alpha=0.1).fit(WIDE, SIGNAL)
+    penalty = 8 * norm(p=1, weights=np.arange(701) > 0)
+    forbid(monkeypatch, attempts.Run, "with_restarts")
+    solution = minimize(loss(np.c_[np.ones(40), WIDE], SIGNAL, 1, quantile=0.7) + penalty)
+    np.testing.assert_allclose(solution.x, np.r_[peer.intercept_, peer.coef_], atol=1e-7)
+
+
+def test_wide_non_negative_least_squares(monkeypatch):
+    forbid(monkeypatch, attempts.Run, "with_restarts")
+    result, (x, distance) = lpmodel.fit(WIDE**2, SIGNAL, 2, **POSITIVE), nnls(WIDE**2, SIGNAL)
+    np.testing.assert_allclose(result.x, x, atol=1e-10)
+    np.testing.assert_allclose(result.bound_multipliers, -result.residuals @ WIDE**2 / distance, atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_wide_problems_with_shifted_kinks_boxes_and_weights(seed):
+    rng = np.random.default_rng(seed)
+    rows = {"weights": rng.integers(0, 3, 40), "sigma": 10.0 ** rng.integers(-1, 2)}
+    data = [loss(WIDE, SIGNAL, 2, **rows), norm(WIDE, SIGNAL, 1.5, **rows), huber(WIDE, SIGNAL, 0.3)][seed % 3]
+    kinks = rng.normal(size=700) * (rng.random(700) < 0.02)
+    penalty = loss(b=kinks, p=1, quantile=rng.uniform(0.3, 0.7), weights=rng.uniform(0.5, 2, 700))
+    objective, bounds = penalty + data + seed % 2 * loss(b=0.01, p=2), (rng.choice([-np.inf, -0.5, 0], 700), 1.5)
+    solution, expected = minimize(objective, bounds=bounds), minimize(objective, "specialized", bounds=bounds)
+    assert solution.success
+    assert solution.objective == pytest.approx(expected.objective, rel=2e-8)
