@@ -1,13 +1,14 @@
 """ℓp regression as a scikit-learn estimator."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .dependencies import require
 from .errors import InputError
-from .inference import Regression, Summary, choose_power, summarize
+from .inference import Regression, Summaries, Summary, choose_power, fit_quantiles, summarize_quantiles
+from .inference.columns import require_numbers
+from .inference.quantiles import checked_quantiles, explained_share
 from .inference.regression import side_by_side
 from .problem import inputs
 
@@ -21,17 +22,27 @@ __all__ = ["LpRegressor"]
 
 
 class LpRegressor(RegressorMixin, BaseEstimator):
-    """Linear regression that minimises Σ sample_weight·|y − X coef − intercept|^p + ridge·‖coef‖².
+    """Linear regression that minimises Σ sample_weight·c·|r|^p + ridge·‖coef‖² + lasso·‖coef‖₁.
+
+    The residuals are r = y − X coef − intercept. The tilt c is 2·quantile where r > 0, and 2·(1 − quantile) elsewhere.
 
     Parameters
     ----------
     p : float, "inf" or "auto", default=1.5
         The power, from 1 (least absolute deviations) through 2 (least squares) to infinity (minimax).
         ``"auto"`` chooses it by maximum likelihood under exponential-power errors.
+    quantile : float or list of floats, default=0.5
+        Strictly between 0 and 1. With ``p=1`` this is quantile regression, and with ``p=2`` an expectile.
+        A list gives one fit for each entry.
+    noncrossing : bool, default=False
+        Whether to keep several quantiles in order on the training rows, by fitting them jointly.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never penalised or bounded.
     ridge : float or array of shape (n_features,), default=0.0
         The penalty on the squared coefficients.
+    lasso : float or array of shape (n_features,), default=0.0
+        The penalty on the absolute coefficients. The `alpha` of scikit-learn's `Lasso` and `QuantileRegressor` is
+        ``lasso / (2 * n_samples)``, or with weights ``lasso / (2 * sum(sample_weight))``.
     positive : bool, default=False
         Whether to keep every coefficient at or above zero.
     backend : str, default="auto"
@@ -41,14 +52,16 @@ class LpRegressor(RegressorMixin, BaseEstimator):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-    intercept_ : float
+    coef_ : ndarray of shape (n_features,) or (n_quantiles, n_features)
+    intercept_ : float or ndarray of shape (n_quantiles,)
         0.0 without `fit_intercept`.
     p_ : float
         The power used.
+    quantile_ : float or ndarray of shape (n_quantiles,)
+        The quantiles used.
     profile_ : lpmodel.inference.Profile or None
         With ``p="auto"``, the powers tried (`p`) and their `log_likelihood`.
-    result_ : lpmodel.Result
+    result_ : lpmodel.Result, or a tuple with one for each quantile
         The fit with its proof. The intercept, if any, is the first entry of its `x`.
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
@@ -69,15 +82,21 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         self,
         p: float | str = 1.5,
         *,
+        quantile: Any = 0.5,
+        noncrossing: bool = False,
         fit_intercept: bool = True,
         ridge: Any = 0.0,
+        lasso: Any = 0.0,
         positive: bool = False,
         backend: str = "auto",
         tol: float = 1e-8,
     ) -> None:
         self.p = p
+        self.quantile = quantile
+        self.noncrossing = noncrossing
         self.fit_intercept = fit_intercept
         self.ridge = ridge
+        self.lasso = lasso
         self.positive = positive
         self.backend = backend
         self.tol = tol
@@ -88,6 +107,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            Numbers only. Masked values, categories, text and dates are refused.
         y : array-like of shape (n_samples,)
         sample_weight : float or array-like of shape (n_samples,), optional
             How many times each row counts.
@@ -97,19 +117,26 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         self
         """
         p = None if isinstance(self.p, str) and self.p == "auto" else inputs.power(self.p)
-        for flag in ("fit_intercept", "positive"):
+        quantiles = checked_quantiles(self.quantile)
+        for flag in ("fit_intercept", "positive", "noncrossing"):
             if not isinstance(getattr(self, flag), bool | np.bool_):
                 raise InputError(f"{flag} must be True or False, not {getattr(self, flag)!r}")
+        require_numbers(X, "X")
+        require_numbers(y, "y", encodable=False)
         X, y = validate_data(self, X, y, accept_sparse="csr", y_numeric=True)
         regression = self._regression_of(X, y, sample_weight)
         profile = None
         if p is None:
-            profile = choose_power(regression)
+            profile = choose_power(regression, quantiles)
             p = profile.best
-        self.result_ = regression.fit(p)
+        results = fit_quantiles(regression, p, quantiles, noncrossing=bool(self.noncrossing))
         self.p_, self.profile_, self._regression = p, profile, regression
-        self.coef_ = self.result_.x[int(self.fit_intercept) :].copy()
-        self.intercept_ = float(self.result_.x[0]) if self.fit_intercept else 0.0
+        x = np.array([result.x for result in results])
+        coef, intercept = x[:, int(self.fit_intercept) :], x[:, 0] if self.fit_intercept else np.zeros(len(x))
+        fitted: tuple[Any, ...] = quantiles, results, coef, intercept
+        if not quantiles.ndim:
+            fitted = float(quantiles), results[0], coef[0], float(intercept[0])
+        self.quantile_, self.result_, self.coef_, self.intercept_ = fitted
         return self
 
     def _regression_of(self, X: Any, y: np.ndarray, sample_weight: Any) -> Regression:
@@ -127,6 +154,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
             positive=bool(self.positive),
             backend=self.backend,
             tol=self.tol,
+            lasso=inputs.vector(self.lasso, "lasso", X.shape[1], "feature", broadcast=True).copy(),
         )
 
     def predict(self, X: Any) -> np.ndarray:
@@ -138,22 +166,62 @@ class LpRegressor(RegressorMixin, BaseEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples,)
+        ndarray of shape (n_samples,) or (n_samples, n_quantiles)
+        """
+        return self._new_rows(X) @ self.coef_.T + self.intercept_
+
+    def _new_rows(self, X: Any) -> Any:
+        check_is_fitted(self)
+        require_numbers(X, "X")
+        return validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R², as for every regressor; for a list of quantiles, the mean share of each one's loss that X explains.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            At most 1. It is 0 for a model no better than the best constant.
         """
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
-        return X @ self.coef_ + self.intercept_
+        require_numbers(y, "y", encodable=False)
+        if not np.ndim(self.quantile_):
+            return super().score(X, y, sample_weight)
+        fitted = self.predict(X)
+        if sample_weight is not None:
+            sample_weight = inputs.vector(sample_weight, "sample_weight", len(fitted), "row", broadcast=True)
+        return explained_share(
+            inputs.vector(y, "y", len(fitted), "row"), fitted, sample_weight, self.p_, self.quantile_
+        )
 
-    def summary(self, level: float = 0.95, *, resamples: int = 200, random_state: Any = 0) -> Summary:
-        """Standard errors and confidence intervals.
+    def summary(
+        self,
+        level: float = 0.95,
+        *,
+        method: str | None = None,
+        cluster: Any = None,
+        resamples: int = 200,
+        random_state: Any = 0,
+    ) -> Summary | Summaries:
+        """Standard errors, confidence intervals and p-values.
 
-        They are asymptotic from p = 1.75 up, and by bootstrap below that or under fractional weights. Those that
-        would mislead are NaN. The notes say which method ran, and why any is missing.
+        Those that would mislead are NaN. The notes say which method ran, why any is missing, and what to beware of.
 
         Parameters
         ----------
         level : float, default=0.95
             The confidence level.
+        method : {"asymptotic", "sandwich", "bootstrap"}, optional
+            The last two allow for unequal variance. By default the sandwich with `cluster`; otherwise asymptotic from
+            p = 1.75 up, and the bootstrap below that or under fractional weights. A default bootstrap that would take
+            minutes gives way to a note.
+        cluster : array-like of shape (n_samples,), optional
+            A label for each training row, in their order. Errors may be correlated among the rows that share one.
         resamples : int, default=200
             The number of bootstrap fits.
         random_state : int, numpy.random.Generator or None, default=0
@@ -162,13 +230,41 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         Returns
         -------
         lpmodel.inference.Summary
-            With `names`, `coef`, `std_error`, `lower`, `upper`, `method` and `notes`. It prints as a table.
+            It prints as a table. A list of quantiles gives `lpmodel.inference.Summaries`, a tuple with one for each.
         """
         check_is_fitted(self)
-        summary = summarize(self._regression, self.result_, level, resamples, random_state)
-        if self.profile_ is None:
-            return summary
-        return replace(summary, notes=(*summary.notes, f"p = {self.p_:.3g} was chosen from the data, then held fixed."))
+        several = np.ndim(self.quantile_)
+        options = {"level": level, "method": method, "cluster": cluster, "resamples": resamples, "seed": random_state}
+        results = self.result_ if several else [self.result_]
+        summaries = summarize_quantiles(self._regression, results, self.quantile_, profile=self.profile_, **options)
+        return summaries if several else summaries[0]
+
+    def confidence_interval(self, X: Any, level: float = 0.95, **options: Any) -> np.ndarray:
+        """Confidence intervals for the values of `predict`. They are not meant to hold new observations.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        level, **options
+            As for `summary`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2) or (n_samples, n_quantiles, 2)
+            The lower and upper ends. They are NaN for a row that the training data do not determine, or that needs a
+            withheld standard error; the summary's notes say why.
+        """
+        X = self._new_rows(X)
+        A = side_by_side([np.ones(X.shape[0]), X] if self._regression.intercept else [X])
+        summary = self.summary(level, **options)
+        if isinstance(summary, Summary):
+            return summary.interval(A)
+        return np.stack([each.interval(A) for each in summary], axis=1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # What version 0.1.0 stored has none of these.
+        added = {"quantile": 0.5, "noncrossing": False, "lasso": 0.0} | ({"quantile_": 0.5} if "coef_" in state else {})
+        super().__setstate__(added | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         # validate_data sets n_features_in_ even when the fit then fails, which the default test would take for a fit.

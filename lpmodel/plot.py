@@ -11,21 +11,24 @@ import numpy as np
 
 from .dependencies import require
 from .errors import InputError
-from .inference import Profile
+from .inference import Profile, Summary
+from .inference.power import HALF_CHI_SQUARED_95
 from .nonlinear import CurveResult
 from .result import Result
+from .text import listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["coefficients", "convergence", "curves", "observed", "profile", "residuals"]
+__all__ = ["coefficients", "convergence", "curves", "observed", "profile", "quantiles", "residuals"]
 
 _CURVE_POINTS = 500
 _MOST_COEFFICIENTS = 10
 _SMALLEST_GAP = 1e-16
 _POWER_TICKS = (1, 1.2, 1.5, 2, 3, 5, np.inf)
 _LINE_STYLES = ("-", "--", "-.", ":")
-_HALF_CHI_SQUARED_95 = 1.92
+_PANELS_ACROSS, _MOST_PANELS = 3, 12
+_PANEL_INCHES = 3.6, 2.8
 _DATE_RANGE = np.array(["0001-01-01", "9999-12-31"], dtype="datetime64[us]")
 
 
@@ -38,7 +41,7 @@ def curves(t: Any, y: Any, fits: Any, *, ax: "Axes | None" = None) -> "Axes":
         The data. `t` may hold dates.
     fits
         One or more curves from `lpmodel.polyfit` or `lpmodel.curve_fit`, or estimators whose one feature is `t`;
-        usually at different p.
+        usually at different p or quantiles.
     ax
         Where to draw.
     """
@@ -51,9 +54,9 @@ def curves(t: Any, y: Any, fits: Any, *, ax: "Axes | None" = None) -> "Axes":
         raise InputError("curves needs one t for each y; for several predictors, use observed")
     _scatter(ax, t, y)
     grid = t.min() + (t.max() - t.min()) * np.linspace(0, 1, _CURVE_POINTS)
-    for index, curve in enumerate(_several(fits)):
+    for index, (label, values) in enumerate(line for fit in _several(fits) for line in _lines(fit, grid)):
         style = _LINE_STYLES[index % len(_LINE_STYLES)]
-        ax.plot(grid, _evaluate(curve, grid), style, linewidth=2, label=f"p = {_power(_result(curve).p)}")
+        ax.plot(grid, values, style, linewidth=2, label=label)
     ax.legend()
     return _labelled(ax, *names)
 
@@ -110,7 +113,7 @@ def convergence(fits: Any, *, ax: "Axes | None" = None) -> "Axes":
         Where to draw.
     """
     ax = _axes(ax)
-    for result in map(_result, _several(fits)):
+    for result in (result for fit in _several(fits) for result in _results(fit)):
         gaps = np.maximum([record.gap for record in result.history], _SMALLEST_GAP)
         label = f"p = {_power(result.p)}, {result.backend if isinstance(result, Result) else 'curve_fit'}"
         (line,) = ax.plot([record.iteration for record in result.history], gaps, ".-", label=label)
@@ -174,11 +177,74 @@ def profile(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax = _axes(ax)
     ax.plot(1 / found.p, found.log_likelihood - found.log_likelihood.max(), ".-")
     ax.plot(1 / found.best, 0, "*", markersize=12, label=f"p = {_power(found.best)}")
-    ax.axhline(-_HALF_CHI_SQUARED_95, color="black", linestyle=":", label="95% confidence")
+    ax.axhline(-HALF_CHI_SQUARED_95, color="black", linestyle=":", label="95% confidence")
     ax.set_yscale("symlog", linthresh=10)
     ax.legend()
     _power_axis(ax)
     return _labelled(ax, "p", "log-likelihood, less its maximum")
+
+
+def quantiles(fits: Any, terms: Sequence[str] | str | None = None, *, ax: Any = None) -> np.ndarray:
+    """Draw each coefficient against the quantile, with its confidence band, in a panel of its own.
+
+    Parameters
+    ----------
+    fits
+        Summaries of one model at different quantiles, as `LpRegressor.summary` gives them for a list. Fitted
+        estimators stand for their summaries with ``method="sandwich"``.
+    terms
+        The names of the coefficients to draw. By default all, or of more than twelve the first twelve.
+    ax
+        Where to draw: one axes for each term.
+
+    Returns
+    -------
+    ndarray of Axes
+        One for each term.
+    """
+    summaries = sorted((each for fit in _several(fits) for each in _summaries(fit)), key=lambda each: each.quantile)
+    names, levels = summaries[0].names, [summary.quantile for summary in summaries]
+    if len({(each.names, each.p, each.level) for each in summaries}) > 1:
+        raise InputError("the summaries must be of one model, with the same terms, p and level")
+    if len(set(levels)) < max(len(levels), 2):
+        raise InputError("quantiles needs fits at two or more distinct quantiles, such as quantile=[0.1, 0.5, 0.9]")
+    shown = names[:_MOST_PANELS] if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    if (unknown := [repr(term) for term in shown if term not in names]) or not shown:
+        raise InputError(f"terms must be among {listing(names)}, not {listing(unknown) or 'empty'}")
+    panels = _panels(len(shown), ax)
+    if ax is None and terms is None and len(shown) < len(names):
+        panels[0].figure.suptitle(f"first {len(shown)} of {len(names):,} terms")
+    for panel, term in zip(panels, shown, strict=True):
+        place = names.index(term)
+        coef, lower, upper = np.array(
+            [[each.coef[place], each.lower[place], each.upper[place]] for each in summaries]
+        ).T
+        (line,) = panel.plot(levels, coef, ".-")
+        panel.fill_between(levels, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
+        if np.nanmin([coef, lower]) < 0 < np.nanmax([coef, upper]):
+            panel.axhline(0, color="black", linewidth=0.8)
+        panel.set_title(_literal(f"{term:.40}"))
+        band = "no standard errors" if np.isnan(lower).all() else f"{100 * summaries[0].level:g}% band"
+        _labelled(panel, "expectile" if summaries[0].p == 2 else "quantile", f"coefficient, {band}")
+    return panels
+
+
+def _summaries(fit: Any) -> list[Summary]:
+    found = _several(fit.summary(method="sandwich") if hasattr(fit, "quantile_") else fit)
+    if not all(isinstance(each, Summary) for each in found):
+        raise InputError(f"quantiles draws summaries or fitted LpRegressors, not {type(fit).__name__}")
+    return found
+
+
+def _panels(count: int, ax: Any) -> np.ndarray:
+    if ax is not None:
+        if (panels := np.ravel(ax)).size != count:
+            raise InputError(f"ax must hold one axes for each term ({count}), not {panels.size}")
+        return panels
+    across, down = min(count, _PANELS_ACROSS), -(-count // _PANELS_ACROSS)
+    size = np.multiply(_PANEL_INCHES, (across, down))
+    figure = require("matplotlib.pyplot", "Plotting").figure(figsize=size, layout="constrained")
+    return np.array([figure.add_subplot(down, across, place + 1) for place in range(count)])
 
 
 def _axes(ax: "Axes | None") -> "Axes":
@@ -202,18 +268,28 @@ def _result(fit: Any) -> Result | CurveResult:
         found += "; pass its last step, pipeline[-1]"
     elif hasattr(fit, "best_estimator_"):
         found += "; pass its best_estimator_"
+    elif isinstance(result, tuple) and hasattr(fit, "quantile_"):
+        found = "one with a list of quantiles; pass an entry of its result_"
     elif hasattr(fit, "summary") and hasattr(fit, "fit"):
         found = f"an unfitted {found}"
     raise InputError(f"expected a Result, a curve from polyfit or curve_fit, or a fitted LpRegressor, not {found}")
 
 
-def _evaluate(fit: Any, grid: np.ndarray) -> np.ndarray:
-    _result(fit)
+def _results(fit: Any) -> Sequence[Result | CurveResult]:
+    """One for each quantile."""
+    return fit.result_ if np.ndim(getattr(fit, "quantile_", 0.5)) else [_result(fit)]
+
+
+def _lines(fit: Any, grid: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    """The label and the values of a curve, or of each quantile of an estimator."""
+    power = f"p = {_power(_results(fit)[0].p)}"
     if callable(fit):
-        return np.broadcast_to(fit(grid), grid.shape)
+        return [(power, np.broadcast_to(fit(grid), grid.shape))]
     if getattr(fit, "n_features_in_", None) != 1 or grid.dtype.kind == "M":
         raise InputError("curves draws fitted curves, and estimators of one numeric feature; for others, use observed")
-    return fit.intercept_ + fit.coef_[0] * grid
+    levels = np.ravel(fit.quantile_).tolist()
+    labels = [power] if levels == [0.5] else [f"{power}, quantile {level:g}" for level in levels]
+    return list(zip(labels, np.reshape(fit.intercept_, (-1, 1)) + np.outer(fit.coef_, grid), strict=True))
 
 
 def _coefficients(fit: Any) -> np.ndarray:

@@ -1,8 +1,19 @@
-"""Statistics on top of `lpmodel.fit`: the choice of p, and standard errors."""
+"""Statistics on top of `lpmodel.fit`: quantiles, the choice of p, and standard errors. It needs no scikit-learn."""
 
 from .power import Profile, choose_power
+from .quantiles import fit_quantiles
 from .regression import Regression
-from .summary import Summary
-from .uncertainty import summarize
+from .summary import Summaries, Summary
+from .uncertainty import METHODS, summarize, summarize_quantiles
 
-__all__ = ["Profile", "Regression", "Summary", "choose_power", "summarize"]
+__all__ = [
+    "METHODS",
+    "Profile",
+    "Regression",
+    "Summaries",
+    "Summary",
+    "choose_power",
+    "fit_quantiles",
+    "summarize",
+    "summarize_quantiles",
+]

@@ -1,40 +1,33 @@
-"""Standard errors of an ℓp fit.
+"""Standard errors of an ℓp fit: choose a method, run it, and withhold what would mislead."""
 
-For independent errors e of one distribution, the coefficients are asymptotically normal with covariance
-ω² (AᵀWA)⁻¹, where ω² = E|e|^(2p−2) / ((p − 1) E|e|^(p−2))², as for any M-estimator.
-At p = 2 that is the classical formula. The sample mean of |r|^(p−2) has infinite variance for
-p ≤ 1.5, so low p takes a bootstrap. It reweights the rows with gamma variates, which unlike drawing rows never
-loses a rare category.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..errors import InputError
 from ..problem import inputs
 from ..result import Result
-from ..text import listing
+from . import bootstrap, cautions, formulas, withholding
+from .geometry import IllConditioned
+from .observations import Observations
+from .power import Profile
+from .quantiles import checked_quantiles
 from .regression import Regression
-from .summary import Summary
+from .sample import Sample
+from .summary import Spread, Summaries, Summary, margin_of
 
-MAX_COEFFICIENTS = 5000
-_ASYMPTOTIC_FROM = 1.75
-_BLOCK_VALUES = 1 << 22
-# Reweighting understates a variance that comes almost wholly from a few observations, as in a tiny category.
-_FEW_ROWS, _MOST_FROM_FEW = 3, 0.9
-# Per coefficient. With fewer, simulated intervals fall well short of their level.
-_FEWEST_CARRYING_ROWS, _CARRYING_ROWS_PER_P = 3, 0.75
+METHODS = ("asymptotic", "sandwich", "bootstrap")
+_FEWEST_RESAMPLES, _USUAL_RESAMPLES = 20, 200
+# Resamples whose fits fail need not be typical, so only this share may be left out.
+_MOST_UNPROVEN = 0.05
+# A bootstrap that nobody asked for by name is not started if it would take longer.
+_MOST_DEFAULT_SECONDS = 120
 
 
-class _Geometry(NamedTuple):
-    """`root @ root.T` is a generalised inverse of AᵀWA; `aliased` marks coefficients that the data leave open."""
-
-    root: np.ndarray
-    aliased: np.ndarray
+class _Withheld(Exception):
+    """Why there are no standard errors."""
 
 
 def summarize(
@@ -44,181 +37,140 @@ def summarize(
     resamples: int = 200,
     seed: Any = 0,
     progress: Callable[[int], None] | None = None,
+    *,
+    method: str | None = None,
+    cluster: Any = None,
+    profile: Profile | None = None,
 ) -> Summary:
-    """Standard errors and intervals for `result`, the fit of `regression`, or the reasons why there are none."""
+    """Standard errors and intervals for a fit, or the reasons why there are none.
+
+    Parameters
+    ----------
+    regression, result
+        The model, and its fit.
+    level : float
+        The confidence level.
+    resamples, seed
+        The number of bootstrap fits, and an integer, a `numpy.random.Generator` or None for their weights.
+    progress : callable, optional
+        Called now and then with the number of resamples done.
+    method : {"asymptotic", "sandwich", "bootstrap"}, optional
+        By default the sandwich with `cluster`; otherwise asymptotic from p = 1.75 up, and the bootstrap below that or
+        under fractional weights. A default bootstrap that would take minutes gives way to a note.
+    cluster : array-like, shape (m,), optional
+        A label for each row. Errors may be correlated among the rows that share one.
+    profile : Profile, optional
+        From `choose_power`, if that gave p. The notes then say so.
+
+    Returns
+    -------
+    Summary
+    """
+    _check_arguments(level, resamples, method, cluster)
+    sample = Sample(regression, result, Observations.of(regression.counts(), cluster))
+    x, notes = result.x.copy(), list[str]()
+    try:
+        if reason := withholding.obstacle(sample):
+            raise _Withheld(reason)
+        method = method or _default_method(sample, resamples)
+        covariance = _covariance(sample, method, resamples, seed, progress, notes)
+    except _Withheld as reason:
+        errors, freedom, spread, notes = np.full(len(x), np.nan), np.nan, None, [f"No standard errors: {reason}."]
+    else:
+        errors, freedom, spread = _errors(sample, method, covariance, notes)
+    if method is None or np.isnan(errors).all():
+        method = "none"
+    else:
+        notes += cautions.on_the_errors(sample, method, ~np.isnan(errors))
+    notes += cautions.on_the_model(sample, profile)
+    margin = margin_of(errors, level, freedom)
+    table = tuple(regression.names), x, errors, x - margin, x + margin
+    return Summary(*table, level, result.p, method, tuple(notes), regression.quantile, freedom, spread)
+
+
+def summarize_quantiles(regression: Regression, results: Sequence[Result], quantiles: Any, **options: Any) -> Summaries:
+    """`summarize` each of the fits from `fit_quantiles`.
+
+    Limits that keep quantiles from crossing leave their large-sample distribution as it is, so the methods ignore them.
+
+    Parameters
+    ----------
+    regression, results, quantiles
+        The model, its fits, and their quantiles in the same order.
+    **options
+        Those of `summarize`.
+
+    Returns
+    -------
+    Summaries
+    """
+    pairs = zip(np.atleast_1d(checked_quantiles(quantiles)).tolist(), results, strict=True)
+    return Summaries(summarize(replace(regression, quantile=quantile), result, **options) for quantile, result in pairs)
+
+
+def _check_arguments(level: float, resamples: int, method: str | None, cluster: Any) -> None:
     if not inputs.positive(level, "level") < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}")
-    if inputs.count(resamples, "resamples") < 20:
-        raise InputError(f"resamples must be at least 20, not {resamples}")
-    weights = regression.counts()
-    # Whole weights repeat their rows. Other weights cannot, so there each row is one observation.
-    repeats = weights if (weights == weights.round()).all() else 1.0 * (weights > 0)
-    freedom = repeats.sum() - result.rank
-    if reason := _obstacle(regression, result, repeats, freedom):
-        errors, method, notes = np.full(len(result.x), np.nan), "none", [f"No standard errors: {reason}."]
-    else:
-        geometry = _geometry(regression, result.rank)
-        withheld = {"aliased with other columns, and so not determined by the data": geometry.aliased}
-        if result.p >= _ASYMPTOTIC_FROM and repeats is weights:
-            errors = _error_scale(result, weights, freedom) * np.linalg.norm(geometry.root, axis=1)
-            method, notes = "asymptotic", ["Asymptotic standard errors, for independent errors of one distribution."]
-        else:
-            errors = _bootstrap(regression, result.p, repeats, resamples, seed, progress)
-            errors *= np.sqrt(repeats.sum() / freedom)
-            method, notes = (
-                "bootstrap",
-                [f"Bootstrap standard errors from {resamples} resamples, for independent rows."],
-            )
-            withheld |= _beyond_bootstrap(regression, result, repeats, geometry, errors)
-        notes += _withhold(errors, withheld, regression)
-        if result.p > 2:
-            inflation, freedom = _small_sample_correction(result, repeats)
-            errors *= inflation
-    margin = special.stdtrit(max(freedom, 1), (1 + level) / 2) * errors
-    x, method = result.x.copy(), "none" if np.isnan(errors).all() else method
-    return Summary(tuple(regression.names), x, errors, x - margin, x + margin, level, result.p, method, tuple(notes))
+    if inputs.count(resamples, "resamples") < _FEWEST_RESAMPLES:
+        raise InputError(f"resamples must be at least {_FEWEST_RESAMPLES}, not {resamples}")
+    if method is not None and not (isinstance(method, str) and method in METHODS):
+        raise InputError(f'method must be "asymptotic", "sandwich" or "bootstrap", not {method!r:.60}')
+    if method == "asymptotic" and cluster is not None:
+        raise InputError('method="asymptotic" assumes independent rows; with cluster, use "sandwich" or "bootstrap"')
 
 
-def _obstacle(regression: Regression, result: Result, repeats: np.ndarray, freedom: float) -> str | None:
-    """Why no coefficient can have a standard error."""
-    if result.p == np.inf:
-        return "at p = inf a few extreme rows decide the fit, and neither normal theory nor the bootstrap holds"
-    if not result.success:
-        return f"the fit is not proven optimal (its status is {result.status})"
-    if "ridge" in regression.problem():
-        return "ridge biases the coefficients, so intervals around them would not cover the true values"
-    if len(result.x) > MAX_COEFFICIENTS:
-        return f"they need a dense covariance matrix, and the limit for that is {MAX_COEFFICIENTS:,} coefficients"
-    if freedom < 1 or regression.fits_exactly(result):
-        return "the model fits the data exactly, which leaves nothing to estimate the errors from"
-    if regression.positive and (active := _at_bound(regression, result)).any():
-        return (
-            f"the bound at zero is active for {_named(regression, active)}, and the estimates are then not normal. "
-            "Refit without those columns or without the bound"
+def _default_method(sample: Sample, resamples: int) -> str:
+    if sample.observations.clusters is not None:
+        return "sandwich"
+    if sample.result.p >= formulas.SMOOTH_FROM and not sample.observations.fractional:
+        return "asymptotic"
+    if min(resamples, _USUAL_RESAMPLES) * bootstrap.rough_seconds(sample.regression.A) > _MOST_DEFAULT_SECONDS:
+        raise _Withheld(
+            f"the default is a bootstrap, whose {resamples} fits of this size would take minutes or more. "
+            'Use method="sandwich", or method="bootstrap" to run it all the same'
         )
-    needed = result.rank * max(_FEWEST_CARRYING_ROWS, _CARRYING_ROWS_PER_P * result.p)
-    if result.p > 2 and (carrying := _carrying_rows(result, repeats)) < needed:
-        return f"at p = {result.p:g} the fit rests on about {carrying:.0f} rows with the largest residuals. Lower p"
-    return None
+    return "bootstrap"
 
 
-def _at_bound(regression: Regression, result: Result) -> np.ndarray:
-    """Coefficients that are zero to the accuracy of the fit: √tol of the residuals' size."""
-    effect = result.x * _column_sizes(regression.A)
-    active = effect <= np.sqrt(regression.tol) * np.abs(result.residuals[regression.counts() > 0]).mean()
-    active[: int(regression.intercept)] = False
-    return active
-
-
-def _column_sizes(A: Any) -> np.ndarray:
-    largest = abs(A).max(axis=0)
-    largest = np.ravel(largest.toarray() if inputs.is_sparse(largest) else largest)
-    return np.where(largest > 0, largest, 1.0)
-
-
-def _relative_residuals(result: Result, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """|r| of the rows that count over its maximum (so that powers cannot overflow), their weights, and that maximum."""
-    sizes = np.abs(result.residuals[weights > 0])
-    return sizes / sizes.max(), weights[weights > 0], sizes.max()
-
-
-def _carrying_rows(result: Result, repeats: np.ndarray) -> float:
-    """Kish's effective sample size under the weights |r|^(p−2) that the fit gives its rows."""
-    sizes, repeats, _ = _relative_residuals(result, repeats)
-    curvature = sizes ** (result.p - 2)
-    return (repeats @ curvature) ** 2 / (repeats @ curvature**2)
-
-
-def _small_sample_correction(result: Result, repeats: np.ndarray) -> tuple[float, float]:
-    """A factor for the standard errors above p = 2, and the degrees of freedom.
-
-    There the fit flattens the few large residuals that carry it, so they understate the errors. The factor compares
-    the share of freedom left among all rows with that among the carrying ones: it is 1 at p = 2 and tends to 1 with
-    more rows. Its exponent was set by simulation, over 30 to 1,000 rows and p from 3 to 25.
-    """
-    carrying = _carrying_rows(result, repeats)
-    return ((1 - result.rank / repeats.sum()) / (1 - result.rank / carrying)) ** 1.5, carrying - result.rank
-
-
-def _error_scale(result: Result, weights: np.ndarray, freedom: float) -> float:
-    """ω, from the residuals."""
-    p, (sizes, weights, largest) = result.p, _relative_residuals(result, weights)
-    # Below p = 2 a residual that happens to be zero would make the curvature infinite. Among N rows the smallest is
-    # expected at about 1/N of the mean, so nothing is taken to be smaller.
-    floor = np.average(sizes, weights=weights) / weights.sum() if p < 2 else 0.0
-    curvature = (p - 1) * np.average(np.maximum(sizes, floor) ** (p - 2), weights=weights)
-    return largest * np.sqrt(weights @ sizes ** (2 * p - 2) / freedom) / curvature
-
-
-def _dense_blocks(A: Any) -> Iterator[tuple[slice, np.ndarray]]:
-    step = max(_BLOCK_VALUES // A.shape[1], A.shape[1])
-    for start in range(0, A.shape[0], step):
-        block = A[start : start + step]
-        yield slice(start, start + step), block.toarray() if inputs.is_sparse(block) else block
-
-
-def _geometry(regression: Regression, rank: int) -> _Geometry:
-    """By QR and SVD of the scaled columns: forming AᵀWA would square the condition number."""
-    scale, root_weights = _column_sizes(regression.A), np.sqrt(regression.counts())
-    R: Any = np.empty((0, len(scale)))
-    for rows, block in _dense_blocks(regression.A):
-        R = np.linalg.qr(np.vstack([R, block / scale * root_weights[rows, None]]), mode="r")
-    _, singular, Vt = np.linalg.svd(R)
-    aliased = np.linalg.norm(Vt[rank:], axis=0) > np.sqrt(np.finfo(float).eps)
-    return _Geometry(Vt[:rank].T / singular[:rank] / scale[:, None], aliased)
-
-
-def _bootstrap(
-    regression: Regression,
-    p: float,
-    repeats: np.ndarray,
-    resamples: int,
-    seed: Any,
-    progress: Callable[[int], None] | None,
+def _covariance(
+    sample: Sample, method: str, resamples: int, seed: Any, progress: Callable[[int], None] | None, notes: list[str]
 ) -> np.ndarray:
-    """The spread of the coefficients when each observation's weight is multiplied by an exponential variate."""
-    generator = np.random.default_rng(seed)
-    each = regression.counts() / np.maximum(repeats, 1)
-    draws = []
-    for done in range(resamples):
-        if progress:
-            progress(done)
-        # No bound is active, so the theory is that of the free fit; keeping the bounds would clip the spread.
-        draws.append(replace(regression, weights=each * generator.gamma(repeats), positive=False).fit(p).x)
-    return np.std(draws, axis=0, ddof=1)
+    """Also adds the notes that describe the method."""
+    observations = sample.observations
+    units = "rows" if observations.clusters is None else f"clusters ({observations.independent:,.0f} of them)"
+    try:
+        sample.geometry  # noqa: B018 (every method needs it, so a failure should come before the resamples)
+        if method == "asymptotic":
+            notes.append("Asymptotic standard errors, for independent errors of one distribution.")
+            return formulas.asymptotic(sample)
+        if method == "sandwich":
+            notes.append(f"Sandwich standard errors, for independent {units} of any variance.")
+            return formulas.sandwich(sample)
+    except IllConditioned:
+        raise _Withheld("some columns are too nearly dependent for a covariance. Centre those with an offset") from None
+    draws = bootstrap.resample(sample, resamples, np.random.default_rng(seed), progress)
+    unproven = f"{resamples - len(draws)} of the {resamples} resamples' fits are not proven optimal"
+    if len(draws) < (1 - _MOST_UNPROVEN) * resamples:
+        raise _Withheld(f'{unproven}. Use method="sandwich", or another backend')
+    notes.append(f"Bootstrap standard errors from {len(draws)} resamples, for independent {units}.")
+    if len(draws) < resamples:
+        notes.append(f"{unproven}, and were left out.")
+    return np.atleast_2d(np.cov(draws, rowvar=False)) * observations.correction(sample.result.rank)
 
 
-def _beyond_bootstrap(
-    regression: Regression, result: Result, repeats: np.ndarray, geometry: _Geometry, errors: np.ndarray
-) -> dict[str, np.ndarray]:
-    """The coefficients whose spread reweighting cannot show, by reason."""
-    each = regression.counts() / np.maximum(repeats, 1)
-    largest, total = np.zeros((_FEW_ROWS, len(errors))), np.zeros(len(errors))
-    for rows, block in _dense_blocks(regression.A):
-        influence = (each[rows, None] * (block @ geometry.root @ geometry.root.T)) ** 2
-        total += repeats[rows] @ influence
-        observations = np.vstack([largest, *(influence[repeats[rows] > copy] for copy in range(_FEW_ROWS))])
-        largest = np.partition(observations, -_FEW_ROWS, axis=0)[-_FEW_ROWS:]
-    # With errors of the size of a typical nonzero residual, least squares would have the standard error √total · size.
-    sizes, _, largest_residual = _relative_residuals(result, repeats)
-    typical = largest_residual * np.median(sizes[sizes > 1e-12])
-    unmoved = errors <= np.sqrt(regression.tol) * np.sqrt(total) * typical
-    return {
-        "determined by too few rows for a bootstrap": largest.sum(axis=0) > _MOST_FROM_FEW * total,
-        "tied values give the same estimate in every resample": unmoved,
-    }
-
-
-def _withhold(errors: np.ndarray, reasons: dict[str, np.ndarray], regression: Regression) -> list[str]:
-    """Blank the marked errors in place, and give each its first reason."""
-    notes = []
-    for reason, marked in reasons.items():
-        marked = marked & ~np.isnan(errors)
-        if marked.any():
+def _errors(sample: Sample, method: str, covariance: np.ndarray, notes: list[str]) -> tuple[np.ndarray, float, Spread]:
+    """The standard errors and their degrees of freedom. Each that is withheld gets its first reason in the notes."""
+    errors, freedom = np.sqrt(np.abs(covariance.diagonal())), sample.observations.freedom(sample.result.rank)
+    aliased = sample.geometry.aliased
+    reasons = withholding.beyond_reach(sample, method, errors)
+    for reason, marked in (
+        {"aliased with other columns, and so not determined by the data": aliased} | reasons
+    ).items():
+        if (marked := marked & ~np.isnan(errors)).any():
             errors[marked] = np.nan
-            notes.append(f"No standard error for {_named(regression, marked)}: {reason}.")
-    return notes
-
-
-def _named(regression: Regression, marked: np.ndarray) -> str:
-    return listing([regression.names[index] for index in np.flatnonzero(marked).tolist()])
+            notes.append(f"No standard error for {withholding.named(sample.regression, marked)}: {reason}.")
+    if sample.result.p > 2:
+        inflation, carried = formulas.small_sample_correction(sample)
+        errors, covariance, freedom = errors * inflation, covariance * inflation**2, min(freedom, carried)
+    unknown = np.logical_or.reduce([np.zeros_like(aliased), *reasons.values()])
+    return errors, max(freedom, 1), Spread(covariance, sample.geometry.null, unknown)
