@@ -6,7 +6,7 @@ import numpy as np
 
 from .dependencies import require
 from .errors import InputError
-from .inference import Regression, Summaries, Summary, choose_power, fit_quantiles, summarize_quantiles
+from .inference import Regression, Summary, choose_power, fit_quantiles, summarize_quantiles
 from .inference.columns import require_numbers
 from .inference.quantiles import checked_quantiles, explained_share
 from .inference.regression import side_by_side
@@ -207,7 +207,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         cluster: Any = None,
         resamples: int = 200,
         random_state: Any = 0,
-    ) -> Summary | Summaries:
+    ) -> Any:
         """Standard errors, confidence intervals and p-values.
 
         Those that would mislead are NaN. The notes say which method ran, why any is missing, and what to beware of.

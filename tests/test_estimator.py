@@ -4,10 +4,12 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import optimize, sparse
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
+from sklearn.linear_model import ElasticNet, Lasso, LinearRegression, QuantileRegressor, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -23,9 +25,11 @@ def data():
     return X, -40 + X @ [2, -1, 0.5] + generator.normal(size=60), generator.integers(0, 4, 60)
 
 
-@pytest.mark.parametrize("p", [1.5, 1, "inf", "auto"])
-def test_scikit_learn_checks(p):
-    outcomes = check_estimator(LpRegressor(p), on_fail=None, on_skip=None)
+@pytest.mark.parametrize(
+    "settings", [{}, {"p": 1}, {"p": "inf"}, {"p": "auto"}, {"p": 1, "quantile": 0.6, "lasso": 0.1}], ids=str
+)
+def test_scikit_learn_checks(settings):
+    outcomes = check_estimator(LpRegressor(**settings), on_fail=None, on_skip=None)
     assert len(outcomes) > 40
     assert {each["check_name"]: each["exception"] for each in outcomes if each["status"] == "failed"} == {}
 
@@ -48,6 +52,65 @@ def test_matches_scikit_learn_and_leaves_the_intercept_free(data, ours, theirs, 
     theirs.fit(X, y, weights)
     np.testing.assert_allclose([ours.intercept_, *ours.coef_], [theirs.intercept_, *theirs.coef_], atol=1e-4)
     np.testing.assert_allclose(ours.predict(storage(X)), theirs.predict(X), atol=1e-3)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+def test_the_conversion_from_alpha(data, weighted, storage):
+    X, y, weights = data
+    weights, n = (weights, weights.sum()) if weighted else (None, len(y))
+    for ours, theirs in [
+        (LpRegressor(1, quantile=0.73, lasso=2 * n * 0.13), QuantileRegressor(quantile=0.73, alpha=0.13)),
+        (LpRegressor(2, lasso=2 * n * 0.6), Lasso(0.6, tol=1e-12)),
+        (LpRegressor(2, lasso=2 * n * 0.9 * 0.7, ridge=n * 0.9 * 0.3), ElasticNet(0.9, l1_ratio=0.7, tol=1e-12)),
+    ]:
+        ours.fit(storage(X), y, weights)
+        theirs.fit(X, y, weights)
+        np.testing.assert_allclose([ours.intercept_, *ours.coef_], [theirs.intercept_, *theirs.coef_], atol=1e-4)
+        assert ((ours.coef_ == 0) == (theirs.coef_ == 0)).all()
+        assert (ours.result_.success, ours.result_.rank) == (True, 1 + np.count_nonzero(theirs.coef_))
+
+
+def test_a_negligible_lasso_gives_the_result_of_the_plain_fit(data):
+    plain, penalised = (LpRegressor(3, lasso=lasso, positive=True).fit(*data).result_ for lasso in (0, [1e-9, 0, 0]))
+    for field in ("x", "norm", "objective", "residuals", "dual", "bound_multipliers"):
+        np.testing.assert_allclose(getattr(penalised, field), getattr(plain, field), rtol=1e-3, atol=1e-3)
+
+
+DAYS = np.datetime64("2020-01-01") + np.arange(4)
+
+
+@pytest.mark.parametrize(
+    ("X", "complaint"),
+    [
+        (pd.DataFrame({"a": range(4), "rank": pd.Categorical([1, 2, 3, 1])}), "categories in column 'rank'.*dummies"),
+        (pd.DataFrame({"a": range(4), "zip": list("1234")}), "text in column 'zip'.*astype"),
+        (pd.DataFrame({"a": DAYS, "b": DAYS - DAYS[0]}), "dates in column 'a'.*days.*durations in column 'b'"),
+        (pd.DataFrame({"a": range(4), "day": DAYS.astype(object)}), "dates in column 'day'"),
+        (pl.DataFrame({"a": pl.Series(list("abab"), dtype=pl.Categorical), "b": DAYS}), "categories.*'a'.*dates.*'b'"),
+        (pa.table({"a": range(4), "b": list("abab")}), "text in column 'b'"),
+        ([[1, "2"]] * 4, "text in column 1"),
+        (np.c_[DAYS, DAYS], "X has dates"),
+        (np.ma.masked_equal(np.arange(8).reshape(4, 2), 5), "X has a masked value in row 2. Leave out"),
+    ],
+)
+def test_columns_that_are_not_numbers_are_refused_by_name(X, complaint):
+    with pytest.raises(InputError, match=complaint):
+        LpRegressor().fit(X, np.arange(4))
+    with pytest.raises(InputError, match=complaint):
+        LpRegressor().fit(np.eye(4, 2), np.arange(4)).predict(X)
+
+
+def test_masks_and_categories_in_the_response_and_weights():
+    t, y = np.arange(5.0)[:, None], np.array([1, 2, -999, 4, 5])
+    for arguments, complaint in [
+        ([np.ma.masked_equal(y, -999)], "y has a masked value in row 2"),
+        ([y, np.ma.masked_equal(y, -999)], "sample_weight has a masked value"),
+        ([pd.Series(y, dtype="category")], "y has categories"),
+    ]:
+        with pytest.raises(InputError, match=complaint):
+            LpRegressor().fit(t, *arguments)
+    assert LpRegressor(1).fit(np.ma.array(t), np.ma.array(y)).coef_ == pytest.approx(1)
 
 
 def test_matches_a_general_minimiser(data):
@@ -85,7 +148,10 @@ def test_summary_describes_the_fit_whatever_happens_afterwards(data):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"p": 0.5}, {"p": "best"}, {"ridge": -1}, {"ridge": [1, 2]}, {"positive": "no"}, {"backend": "?"}, {"tol": 0}],
+    [
+        *({"p": 0.5}, {"p": "best"}, {"ridge": -1}, {"ridge": [1, 2]}, {"positive": "no"}, {"backend": "?"}),
+        *({"tol": 0}, {"lasso": -1}, {"lasso": [1, 2]}, {"lasso": np.nan}, {"noncrossing": "yes"}),
+    ],
     ids=str,
 )
 def test_bad_parameters_are_named_and_leave_it_unfitted(data, settings):

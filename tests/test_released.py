@@ -74,6 +74,10 @@ def test_estimators(stored):
     estimator = stored("estimator")
     np.testing.assert_allclose(estimator.predict(table()), A @ LEAST_SQUARES)
     np.testing.assert_allclose(estimator.summary().std_error, STANDARD_ERRORS)
+    fresh = lpmodel.LpRegressor(p=2).fit(table(), b)
+    assert (estimator.quantile_, estimator.score(table(), b)) == (0.5, pytest.approx(fresh.score(table(), b)))
+    intervals = (each.confidence_interval(table(), cluster=np.arange(24) // 2) for each in (estimator, fresh))
+    np.testing.assert_allclose(*intervals)
     np.testing.assert_allclose(clone(estimator).fit(table(), b).coef_, LEAST_SQUARES[1:])
     np.testing.assert_allclose(estimator.set_params(p=1).fit(table(), b).coef_, by_highs(A, b, 1)[1][1:])
 
@@ -91,6 +95,10 @@ def test_summaries(stored):
     assert (summary.names[1:], summary.level, summary.method) == (("t", "wave"), 0.9, "asymptotic")
     np.testing.assert_allclose([summary.coef, summary.std_error], [LEAST_SQUARES, STANDARD_ERRORS])
     assert summary.rows()[0][-2:] == ["5%", "95%"]
+    fresh = MAKERS["summary"]()
+    np.testing.assert_allclose(summary.to_frame(), fresh.to_frame(), rtol=1e-6)
+    np.testing.assert_allclose(summary.covariance.diagonal(), STANDARD_ERRORS**2)
+    assert (summary.quantile, summary.degrees_of_freedom) == (0.5, pytest.approx(21))
 
 
 def test_cross_checks(stored):

@@ -4,7 +4,7 @@ As for any M-estimator, the coefficients are asymptotically normal with the cova
 and J is the variance of Σ w ψ a. For errors of one distribution that is ω² (AᵀWA)⁻¹, with ω² = E ψ² / (E ψ′)².
 
 Towards p = 1 the curvature gathers at r = 0, and the sample mean of ψ′ has no finite variance. Below p = 2 it is
-therefore the slope of ψ across a window. At p = 1 that is the kernel estimate of Powell ("Estimation of monotonic
+therefore averaged across a window. At p = 1 that is the kernel estimate of Powell ("Estimation of monotonic
 regression models under quantile restrictions"), and with clusters that of Parente and Santos Silva ("Quantile
 regression with clustered data").
 """
@@ -18,13 +18,12 @@ from .sample import Sample
 # From here up, |r|^(p−2) has a finite fourth moment, and its plain mean is steady.
 SMOOTH_FROM = 1.75
 _NORMAL_QUARTILE_RANGE = 2 * special.ndtri(0.75)
-# Beyond this many windows from zero, the slope of ψ is ψ′ to seven digits, and the difference starts to cancel.
-_FAR_WINDOWS = 1e4
-# Of the mean. It keeps H invertible where a direction has no residual in the window.
-_LEAST_CURVATURE = 1e-3
+# Beyond this many windows from zero, the average is ψ′ to six digits, and the difference starts to cancel.
+_FAR_WINDOWS = 1e3
 # Residuals are raised by this share of their typical size before logarithms are taken, since some are zero.
 _LOG_OFFSET = 0.1
-WIDTH = 1.0
+# A row that determines a coefficient alone has the leverage 1 and a score that is only rounding.
+_MOST_LEVERAGE = 0.9
 
 
 def asymptotic(sample: Sample) -> np.ndarray:
@@ -37,7 +36,7 @@ def asymptotic(sample: Sample) -> np.ndarray:
     largest = np.abs(residuals).max()
     residuals /= largest
     if p < SMOOTH_FROM:
-        curvatures = _slopes(sample, residuals, _window(sample, residuals))
+        curvatures = _smoothed(sample, residuals, _window(sample, residuals))
     else:
         # Below p = 2 a residual that happens to be zero would make the curvature infinite. Among N rows the smallest
         # is expected at about 1/N of the mean, so nothing is taken to be smaller.
@@ -51,8 +50,11 @@ def sandwich(sample: Sample) -> np.ndarray:
     observations, A, residuals, rank = sample.observations, sample.regression.A, sample.residuals, sample.result.rank
     if sample.result.p < 2:
         scales = _local_scales(sample)
-        curvatures = _slopes(sample, residuals, scales * _window(sample, residuals / scales))
-        curvatures = np.maximum(curvatures, _LEAST_CURVATURE * sample.mean(curvatures * scales) / scales)
+        windows = scales * _window(sample, residuals / scales)
+        # A small category may have no residual in the window. Its leverages add up to 1, so this floor gives it the
+        # curvature of one residual smoothed over the distance to its own, and vanishes where rows are many.
+        least = sample.leverages * np.maximum(np.abs(residuals), windows) ** (sample.result.p - 2)
+        curvatures = np.maximum(_smoothed(sample, residuals, windows), least)
     else:
         curvatures = _curvatures(sample, residuals, 0.0)
     is_least_squares = sample.result.p == 2 and sample.regression.quantile == 0.5
@@ -61,6 +63,10 @@ def sandwich(sample: Sample) -> np.ndarray:
         scores = observations.each * np.sqrt(observations.repeats) * _score_sizes(sample, residuals)
     else:
         scores = observations.weights * _signed_scores(sample, residuals) * np.sqrt(observations.correction(rank))
+    if sample.result.p > 2:
+        # The rows with large residuals pull the fit towards themselves. Leaving each out undoes that, as in HC3.
+        leverages = observations.each * curvatures * bread.leverages(A)
+        scores /= 1 - np.minimum(leverages, _MOST_LEVERAGE)
     return bread.sandwich(observations.summing(sample.unit * scores) @ A)
 
 
@@ -83,10 +89,11 @@ def _curvatures(sample: Sample, residuals: np.ndarray, least: float | np.ndarray
     return (p - 1) * sample.tilts(residuals) * np.maximum(np.abs(residuals), least) ** (p - 2)
 
 
-def _slopes(sample: Sample, residuals: np.ndarray, window: float | np.ndarray) -> np.ndarray:
-    """ψ′ averaged over r ± window."""
-    slopes = (sample.scores(residuals + window) - sample.scores(residuals - window)) / (2 * window)
-    return np.where(np.abs(residuals) < _FAR_WINDOWS * window, slopes, _curvatures(sample, residuals, window))
+def _smoothed(sample: Sample, residuals: np.ndarray, window: float | np.ndarray) -> np.ndarray:
+    """ψ′ averaged over r ± window with triangular weights, which is a second difference of its second integral."""
+    below, at, above = (r * sample.scores(r) for r in (residuals - window, residuals, residuals + window))
+    averages = (below - 2 * at + above) / (sample.result.p * window**2)
+    return np.where(np.abs(residuals) < _FAR_WINDOWS * window, averages, _curvatures(sample, residuals, window))
 
 
 def _window(sample: Sample, residuals: np.ndarray) -> float:
@@ -98,9 +105,7 @@ def _window(sample: Sample, residuals: np.ndarray) -> float:
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
     reach = (1.5 * (special.ndtri(0.975) * density) ** 2 / (2 * z * z + 1) / sample.observations.count) ** (1 / 3)
     reach = min(reach, 0.9 * min(quantile, 1 - quantile))
-    return float(
-        WIDTH * (special.ndtri(quantile + reach) - special.ndtri(quantile - reach)) * _spread(sample, residuals)
-    )
+    return float((special.ndtri(quantile + reach) - special.ndtri(quantile - reach)) * _spread(sample, residuals))
 
 
 def _spread(sample: Sample, residuals: np.ndarray) -> float:

@@ -34,6 +34,10 @@ class Geometry(ABC):
     def inverse(self) -> np.ndarray:
         """G."""
 
+    @abstractmethod
+    def diagonal(self) -> np.ndarray:
+        """The diagonal of G."""
+
     def leverages(self, A: Matrix) -> np.ndarray:
         """aᵀ G a for each row a."""
         return quadratic_forms(A, self.inverse())
@@ -59,7 +63,7 @@ class _Orthogonal(Geometry):
     """By QR and SVD of the scaled columns: forming AᵀWA would square the condition number. G = root·rootᵀ."""
 
     def __init__(self, A: Matrix, weights: np.ndarray, rank: int) -> None:
-        R = np.empty((0, A.shape[1]))
+        R: Matrix = np.empty((0, A.shape[1]))
         for block in dense_blocks(scaled_rows(A, np.sqrt(weights))):
             R = np.linalg.qr(np.vstack([R, block]) if len(R) else block, mode="r")
         scale = column_sizes(R)[:, None]
@@ -74,6 +78,9 @@ class _Orthogonal(Geometry):
 
     def inverse(self) -> np.ndarray:
         return self._root @ self._root.T
+
+    def diagonal(self) -> np.ndarray:
+        return (self._root**2).sum(axis=1)
 
     def leverages(self, A: Matrix) -> np.ndarray:
         whitened = (block @ self._root for block in dense_blocks(A))
@@ -108,6 +115,9 @@ class _Eliminated(Geometry):
         inverse = self._E @ np.ascontiguousarray((self._E @ self._inner).T)
         inverse[np.diag_indices_from(inverse)] += self._reciprocals
         return inverse
+
+    def diagonal(self) -> np.ndarray:
+        return self._reciprocals + self._E.multiply(self._E @ self._inner).sum(axis=1)
 
     def sandwich(self, scores: Matrix) -> np.ndarray:
         if scores.shape[0] <= scores.shape[1]:

@@ -28,6 +28,11 @@ class Sample:
         return factorise(self.regression.A, self.observations.weights, self.result.rank)
 
     @cached_property
+    def leverages(self) -> np.ndarray:
+        """That of one observation of each row, in least squares."""
+        return self.observations.each * self.geometry.leverages(self.regression.A)
+
+    @cached_property
     def unit(self) -> float:
         """The largest residual that counts."""
         return float(np.abs(self.result.residuals[self.observations.repeats > 0]).max())

@@ -78,7 +78,7 @@ def _unit_variances(sample: Sample) -> np.ndarray:
     observations, geometry = sample.observations, sample.geometry
     if observations.fractional:
         return geometry.sandwich(scaled_rows(sample.regression.A, observations.each)).diagonal().copy()
-    return geometry.inverse().diagonal().copy()
+    return geometry.diagonal()
 
 
 def _from_few_rows(sample: Sample) -> np.ndarray:
@@ -87,12 +87,11 @@ def _from_few_rows(sample: Sample) -> np.ndarray:
     A row's share of a variance is bounded by its leverage, so in a large design only the highest are looked at.
     """
     A, repeats, each = sample.regression.A, sample.observations.repeats, sample.observations.each
-    leverages = each * sample.geometry.leverages(A)
-    high = np.count_nonzero(leverages > _MOST_FROM_FEW / _FEW_ROWS)
+    high = np.count_nonzero(sample.leverages > _MOST_FROM_FEW / _FEW_ROWS)
     largest = np.zeros((_FEW_ROWS, A.shape[1]))
     if not high and not sample.observations.fractional:
         return largest[0]
-    rows = np.argsort(-leverages)[: max(_FEW_ROWS * high, BLOCK_VALUES // A.shape[1])]
+    rows = np.argsort(-sample.leverages)[: max(_FEW_ROWS * high, BLOCK_VALUES // A.shape[1])]
     copies = np.repeat(rows, np.minimum(repeats[rows], _FEW_ROWS).astype(int))
     for block in dense_blocks(scaled_rows(A[copies], each[copies])):
         influences = np.vstack([largest, sample.geometry.solve(block.T).T ** 2])

@@ -54,7 +54,7 @@ def test_intervals_cover(p, rows, trials):
 
 
 def test_the_simulation_fails_when_intervals_are_missing(capsys):
-    assert coverage.main(["--powers", "inf", "--trials", "2", "--errors", "normal", "--seeds", "1"]) == 1
+    assert coverage.main(["--powers", "inf", "--trials", "2", "--errors", "normal", "--parts", "default"]) == 1
     assert "0.0% covered  MISS" in capsys.readouterr().out
 
 
