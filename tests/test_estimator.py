@@ -90,6 +90,7 @@ DAYS = np.datetime64("2020-01-01") + np.arange(4)
         (pl.DataFrame({"a": pl.Series(list("abab"), dtype=pl.Categorical), "b": DAYS}), "categories.*'a'.*dates.*'b'"),
         (pa.table({"a": range(4), "b": list("abab")}), "text in column 'b'"),
         ([[1, "2"]] * 4, "text in column 1"),
+        (np.full((4, 2), "1.5"), "X has text"),
         (np.c_[DAYS, DAYS], "X has dates"),
         (np.ma.masked_equal(np.arange(8).reshape(4, 2), 5), "X has a masked value in row 2. Leave out"),
     ],
@@ -110,7 +111,7 @@ def test_masks_and_categories_in_the_response_and_weights():
     ]:
         with pytest.raises(InputError, match=complaint):
             LpRegressor().fit(t, *arguments)
-    assert LpRegressor(1).fit(np.ma.array(t), np.ma.array(y)).coef_ == pytest.approx(1)
+    assert LpRegressor(1).fit(np.ma.array(t, dtype=">u2"), np.ma.array(y)).coef_ == pytest.approx(1)
 
 
 def test_matches_a_general_minimiser(data):

@@ -32,6 +32,36 @@ def test_curves(ax):
     assert legend(ax) == ["p = 1", "p = ∞"]
 
 
+def test_curves_of_several_quantiles(ax):
+    model = lpmodel.LpRegressor(1, quantile=[0.3, 0.95]).fit(T[:, None], Y)
+    _, _, upper = plot.curves(T, Y, model, ax=ax).lines
+    np.testing.assert_allclose(upper.get_ydata(), model.predict(upper.get_xdata()[:, None])[:, 1])
+    assert legend(ax) == ["p = 1, quantile 0.3", "p = 1, quantile 0.95"]
+    with pytest.raises(lpmodel.InputError, match="an entry of its result_"):
+        plot.residuals(model, ax=ax)
+
+
+def test_coefficients_against_the_quantile(ax):
+    x, errors = np.random.default_rng(0).uniform(size=(2, 200))
+    model = lpmodel.LpRegressor(1, quantile=[0.8, 0.2, 0.5]).fit(pd.DataFrame({r"$\bad$": x}), x * errors)
+    table = model.summary(method="sandwich").to_frame().xs(r"$\bad$", level="term").sort_index()
+    _, slope = plot.quantiles(model, ax=Figure().subplots(2))
+    np.testing.assert_array_equal(slope.lines[0].get_xydata(), np.c_[table.index, table.coef])
+    assert set(slope.collections[0].get_paths()[0].vertices[:, 1]) == {*table.lower, *table.upper}
+    slope.figure.savefig(io.BytesIO())
+    summaries = model.summary(0.9, method="asymptotic")
+    assert plot.quantiles(summaries, "intercept", ax=ax)[0].get_ylabel() == "coefficient, 90% band"
+    for arguments, complaint in [
+        ([summaries], "one axes for each term"),
+        ([summaries, ["age"]], "not 'age'"),
+        ([summaries[0]], "two or more"),
+        ([[summaries, model]], "one model"),
+        ([model.result_], "not Result"),
+    ]:
+        with pytest.raises(lpmodel.InputError, match=complaint):
+            plot.quantiles(*arguments, ax=ax)
+
+
 def test_curves_over_dates_with_names_that_stay_text(ax):
     dates, prices = pd.Series(pd.date_range("2024-01-01", periods=9), name="day"), pd.Series(Y, name=r"$\bad$")
     line = plot.curves(dates, prices, lpmodel.polyfit(dates, prices, 1, 1), ax=ax).lines[1]

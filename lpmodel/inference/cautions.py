@@ -56,8 +56,8 @@ def on_the_errors(sample: Sample, method: str, given: np.ndarray) -> Iterator[st
     beyond = observations.count * min(quantile, 1 - quantile)
     if quantile != 0.5 and result.p == 1 and beyond < _FEWEST_BEYOND * result.rank:
         yield (
-            f"Only about {beyond:,.0f} observations lie beyond quantile {quantile:g}, for {result.rank:,} "
-            "coefficients, so the intervals are rough."
+            f"Few observations lie beyond quantile {quantile:g}, about {beyond / result.rank:.2g} for each "
+            "coefficient, so the intervals are rough."
         )
     if result.p == 1 and method != "bootstrap":
         tied = np.count_nonzero(sample.on_the_fit & (observations.repeats > 0)) - result.rank

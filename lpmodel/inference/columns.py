@@ -21,7 +21,7 @@ _REMEDIES = {
 # How the names of types start in NumPy, pandas, Polars and Arrow, in lower case.
 _TYPE_NAMES = {
     "categories": ("categor", "enum", "dictionary", "interval"),
-    "text": ("str", "large_string", "bytes", "<u", ">u", "|s"),
+    "text": ("str", "large_string", "bytes"),
     "durations": ("timedelta", "duration"),
     "dates": ("date", "time", "period"),
 }
@@ -60,7 +60,7 @@ def _kinds(data: Any) -> Iterator[tuple[str, str | None]]:
     if hasattr(data, "iloc") and hasattr(data, "columns"):
         for index, (label, dtype) in enumerate(zip(data.columns, data.dtypes, strict=True)):
             yield repr(label), _of_objects(data.iloc[:, index]) if str(dtype) == "object" else _of_type(dtype)
-    elif hasattr(data, "schema"):
+    elif hasattr(type(data), "schema"):
         schema = data.schema
         pairs = schema.items() if hasattr(schema, "items") else zip(schema.names, schema.types, strict=True)
         yield from ((repr(label), _of_type(dtype)) for label, dtype in pairs)
@@ -75,7 +75,8 @@ def _kinds(data: Any) -> Iterator[tuple[str, str | None]]:
 
 
 def _of_type(dtype: Any) -> str | None:
-    return next((kind for kind, starts in _TYPE_NAMES.items() if str(dtype).lower().startswith(starts)), None)
+    name = (dtype.name if isinstance(dtype, np.dtype) else str(dtype)).lower()
+    return next((kind for kind, starts in _TYPE_NAMES.items() if name.startswith(starts)), None)
 
 
 def _of_objects(values: Any) -> str | None:

@@ -1,4 +1,4 @@
-"""Covariances by formula, from the scores ψ and curvatures ψ′ of `sample`.
+"""Covariances by formula, from the scores ψ and curvatures ψ′ of `sample`, and in the square of its unit.
 
 As for any M-estimator, the coefficients are asymptotically normal with the covariance H⁻¹ J H⁻¹, where H = Σ w ψ′ a aᵀ
 and J is the variance of Σ w ψ a. For errors of one distribution that is ω² (AᵀWA)⁻¹, with ω² = E ψ² / (E ψ′)².
@@ -42,7 +42,7 @@ def asymptotic(sample: Sample) -> np.ndarray:
         # is expected at about 1/N of the mean, so nothing is taken to be smaller.
         curvatures = _curvatures(sample, residuals, sample.mean(np.abs(residuals)) / observations.count * (p < 2))
     variance = sample.mean(_score_sizes(sample, residuals) ** 2) / sample.mean(curvatures) ** 2
-    return variance * (largest * sample.unit) ** 2 * geometry.inverse()
+    return variance * largest**2 * geometry.inverse()
 
 
 def sandwich(sample: Sample) -> np.ndarray:
@@ -67,7 +67,7 @@ def sandwich(sample: Sample) -> np.ndarray:
         # The rows with large residuals pull the fit towards themselves. Leaving each out undoes that, as in HC3.
         leverages = observations.each * curvatures * bread.leverages(A)
         scores /= 1 - np.minimum(leverages, _MOST_LEVERAGE)
-    return bread.sandwich(observations.summing(sample.unit * scores) @ A)
+    return bread.sandwich(observations.summing(scores) @ A)
 
 
 def _signed_scores(sample: Sample, residuals: np.ndarray) -> np.ndarray:
@@ -133,12 +133,18 @@ def _local_scales(sample: Sample) -> np.ndarray:
     return np.exp(np.clip(shrunk, logs.min(), logs.max()))
 
 
-def small_sample_correction(sample: Sample) -> tuple[float, float]:
+def small_sample_correction(sample: Sample, method: str) -> tuple[float, float]:
     """A factor for the standard errors above p = 2, and the degrees of freedom.
 
     There the fit flattens the few large residuals that carry it, so they understate the errors. The factor compares
     the share of freedom left among all rows with that among the carrying ones: it is 1 at p = 2 and tends to 1 with
     more rows. Its exponent was set by simulation, over 30 to 1,000 rows and p from 3 to 25.
+
+    The sandwich corrects each row by its leverage instead, and takes Satterthwaite's degrees of freedom for a sum of
+    the squared scores.
     """
-    rank, carrying = sample.result.rank, sample.carrying_rows
-    return ((1 - rank / sample.observations.count) / (1 - rank / carrying)) ** 1.5, carrying - rank
+    rank, carrying, count = sample.result.rank, sample.carrying_rows, sample.observations.count
+    if method == "sandwich":
+        squares = (sample.observations.each / sample.observations.each.max() * sample.scores(sample.residuals)) ** 2
+        return 1.0, min(carrying - rank, 2 * count * sample.mean(squares) ** 2 / sample.mean(squares**2))
+    return ((1 - rank / count) / (1 - rank / carrying)) ** 1.5, carrying - rank

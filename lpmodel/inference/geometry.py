@@ -20,6 +20,9 @@ _QR_NOISE, _GRAM_NOISE = np.sqrt(np.finfo(float).eps), 1e-6
 class IllConditioned(ArithmeticError):
     """AᵀWA has a lower rank in double precision than the design."""
 
+    def __str__(self) -> str:
+        return "some columns are too nearly dependent for a covariance. Centre those with an offset"
+
 
 class Geometry(ABC):
     """A generalised inverse G of AᵀWA. The columns of `null` are the directions that the data leave open."""

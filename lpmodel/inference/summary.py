@@ -22,12 +22,14 @@ _CANCELLED = 100 * np.finfo(float).eps
 
 
 class Spread(NamedTuple):
-    """The covariance before anything is withheld. It holds for every row orthogonal to the columns of `null`.
+    """The covariance over `unit` squared, before anything is withheld.
 
+    It holds for every row that is orthogonal to the columns of `null`.
     `unknown` marks the coefficients whose variance the method cannot show.
     """
 
     covariance: np.ndarray
+    unit: float
     null: np.ndarray
     unknown: np.ndarray
 
@@ -87,7 +89,7 @@ class Summary:
         if self._spread is None:
             return np.where(np.eye(len(self.coef), dtype=bool), self.std_error**2, np.nan)
         withheld = np.isnan(self.std_error)
-        return np.where(withheld | withheld[:, None], np.nan, self._spread.covariance)
+        return np.where(withheld | withheld[:, None], np.nan, self._spread.covariance * np.square(self._spread.unit))
 
     def interval(self, A: Any) -> np.ndarray:
         """Confidence intervals for ``A @ coef``: fitted values, or any contrasts.
@@ -109,12 +111,12 @@ class Summary:
         inputs.require_finite(A, "A")
         if self._spread is None:
             return np.full((A.shape[0], 2), np.nan)
-        covariance, null, unknown = self._spread
+        covariance, unit, null, unknown = self._spread
         variances, sizes = quadratic_forms(A, covariance), abs(A)
         withheld = sizes @ (1.0 * unknown) > 0
         withheld |= (np.abs(A @ null) > _OUTSIDE_SPAN * (sizes @ np.abs(null))).any(axis=1)
         withheld |= variances < _CANCELLED * (sizes @ np.sqrt(np.abs(covariance.diagonal()))) ** 2
-        margin = margin_of(np.sqrt(np.where(withheld, np.nan, variances)), self.level, self.degrees_of_freedom)
+        margin = margin_of(unit * np.sqrt(np.where(withheld, np.nan, variances)), self.level, self.degrees_of_freedom)
         return (A @ self.coef)[:, None] + margin[:, None] * [-1, 1]
 
     def to_frame(self) -> "pandas.DataFrame":

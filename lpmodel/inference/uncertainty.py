@@ -74,10 +74,9 @@ def summarize(
             raise _Withheld(reason)
         method = method or _default_method(sample, resamples)
         covariance = _covariance(sample, method, resamples, seed, progress, notes)
-    except _Withheld as reason:
-        errors, freedom, spread, notes = np.full(len(x), np.nan), np.nan, None, [f"No standard errors: {reason}."]
-    else:
         errors, freedom, spread = _errors(sample, method, covariance, notes)
+    except (_Withheld, IllConditioned) as reason:
+        errors, freedom, spread, notes = np.full(len(x), np.nan), np.nan, None, [f"No standard errors: {reason}."]
     if method is None or np.isnan(errors).all():
         method = "none"
     else:
@@ -135,19 +134,15 @@ def _default_method(sample: Sample, resamples: int) -> str:
 def _covariance(
     sample: Sample, method: str, resamples: int, seed: Any, progress: Callable[[int], None] | None, notes: list[str]
 ) -> np.ndarray:
-    """Also adds the notes that describe the method."""
+    """In the square of the sample's unit, so that it cannot overflow. Also adds the notes that describe the method."""
     observations = sample.observations
     units = "rows" if observations.clusters is None else f"clusters ({observations.independent:,.0f} of them)"
-    try:
-        sample.geometry  # noqa: B018 (every method needs it, so a failure should come before the resamples)
-        if method == "asymptotic":
-            notes.append("Asymptotic standard errors, for independent errors of one distribution.")
-            return formulas.asymptotic(sample)
-        if method == "sandwich":
-            notes.append(f"Sandwich standard errors, for independent {units} of any variance.")
-            return formulas.sandwich(sample)
-    except IllConditioned:
-        raise _Withheld("some columns are too nearly dependent for a covariance. Centre those with an offset") from None
+    if method == "asymptotic":
+        notes.append("Asymptotic standard errors, for independent errors of one distribution.")
+        return formulas.asymptotic(sample)
+    if method == "sandwich":
+        notes.append(f"Sandwich standard errors, for independent {units} of any variance.")
+        return formulas.sandwich(sample)
     draws = bootstrap.resample(sample, resamples, np.random.default_rng(seed), progress)
     unproven = f"{resamples - len(draws)} of the {resamples} resamples' fits are not proven optimal"
     if len(draws) < (1 - _MOST_UNPROVEN) * resamples:
@@ -155,13 +150,14 @@ def _covariance(
     notes.append(f"Bootstrap standard errors from {len(draws)} resamples, for independent {units}.")
     if len(draws) < resamples:
         notes.append(f"{unproven}, and were left out.")
-    return np.atleast_2d(np.cov(draws, rowvar=False)) * observations.correction(sample.result.rank)
+    return np.atleast_2d(np.cov(draws / sample.unit, rowvar=False)) * observations.correction(sample.result.rank)
 
 
 def _errors(sample: Sample, method: str, covariance: np.ndarray, notes: list[str]) -> tuple[np.ndarray, float, Spread]:
     """The standard errors and their degrees of freedom. Each that is withheld gets its first reason in the notes."""
-    errors, freedom = np.sqrt(np.abs(covariance.diagonal())), sample.observations.freedom(sample.result.rank)
-    aliased = sample.geometry.aliased
+    errors = sample.unit * np.sqrt(np.abs(covariance.diagonal()))
+    freedom = sample.observations.freedom(sample.result.rank)
+    unit, aliased = sample.unit, sample.geometry.aliased
     reasons = withholding.beyond_reach(sample, method, errors)
     for reason, marked in (
         {"aliased with other columns, and so not determined by the data": aliased} | reasons
@@ -170,7 +166,7 @@ def _errors(sample: Sample, method: str, covariance: np.ndarray, notes: list[str
             errors[marked] = np.nan
             notes.append(f"No standard error for {withholding.named(sample.regression, marked)}: {reason}.")
     if sample.result.p > 2:
-        inflation, carried = formulas.small_sample_correction(sample)
-        errors, covariance, freedom = errors * inflation, covariance * inflation**2, min(freedom, carried)
+        inflation, carried = formulas.small_sample_correction(sample, method)
+        errors, unit, freedom = errors * inflation, unit * inflation, min(freedom, carried)
     unknown = np.logical_or.reduce([np.zeros_like(aliased), *reasons.values()])
-    return errors, max(freedom, 1), Spread(covariance, sample.geometry.null, unknown)
+    return errors, max(freedom, 1), Spread(covariance, unit, sample.geometry.null, unknown)

@@ -79,7 +79,7 @@ def test_the_window_follows_a_group_with_far_larger_errors():
     np.testing.assert_allclose(summary.std_error, np.sqrt(np.pi / 2 / 20_000) * np.array([1, 300]), rtol=0.1)
 
 
-@pytest.mark.parametrize(("p", "disturbance"), [(1, "unequal variance"), (1.5, "both")])
+@pytest.mark.parametrize(("p", "disturbance"), [(1, "unequal variance"), (1.5, "both"), (3, "unequal variance")])
 def test_intervals_cover(p, disturbance):
     assert 0.92 <= coverage.robust_coverage(p, 0.25, disturbance, 200, 200) <= 0.98
 
@@ -96,6 +96,14 @@ def test_counts_repeat_rows_and_units_do_not_matter(p, clustered):
     np.testing.assert_allclose(weighted.std_error, repeated.std_error * [1e9, 1e15, 1e9], rtol=0.01)
     assert says(weighted, "read as counts: 180 observations in 90 rows")
     assert not says(repeated, "weights")
+
+
+@pytest.mark.parametrize("method", lpmodel.inference.METHODS)
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_a_response_whose_variance_float64_cannot_hold(method, unit):
+    X, y = sample()
+    plain, scaled = (LpRegressor(2).fit(X, factor * y).summary(method=method, resamples=20) for factor in (1, unit))
+    np.testing.assert_allclose(scaled.std_error / unit, plain.std_error, rtol=1e-6)
 
 
 def test_the_clustered_bootstrap_agrees_with_the_formula():
@@ -164,6 +172,12 @@ def test_the_route_for_large_sparse_designs_agrees_with_the_dense_one(monkeypatc
     assert np.isnan(intervals).any(axis=1).tolist() == [False] * 7 + [True]
 
 
+def test_a_large_sparse_design_with_a_huge_offset_gets_a_note(monkeypatch):
+    monkeypatch.setattr(geometry, "_MOST_QR_WORK", 0)
+    X, y = sample()
+    assert says(LpRegressor(2).fit(sparse.csr_array(X + np.array([1e7, 0])), y).summary(), "Centre those")
+
+
 def test_predictions_keep_their_intervals_when_columns_are_aliased():
     X, y, _ = two_sets_of_effects()
     found = LpRegressor(2).fit(X, y).confidence_interval(X[:9])
@@ -202,7 +216,7 @@ def test_unequal_variance_is_noted():
 
 def test_notes_on_quantiles():
     X, y = sample()
-    assert says(LpRegressor(1, quantile=0.95).fit(X, y).summary(method="sandwich"), "about 6 observations")
+    assert says(LpRegressor(1, quantile=0.95).fit(X, y).summary(method="sandwich"), "about 2 for each coefficient")
     assert says(LpRegressor(2, quantile=0.9).fit(X, y).summary(), "an expectile")
     assert says(LpRegressor(1).fit(X[:, :1] > 0, np.round(y / 2)).summary(method="sandwich"), "exactly on the fit")
     assert says(LpRegressor(1, lasso=1).fit(X, y).summary(method="sandwich"), "No standard errors: lasso")
