@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from .problem.terms import Objective, huber, linear, loss, norm
     from .result import Certificate, Fits, Result, Solution, Status
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # LpRegressor is public too, but needs an extra: listing it would break `from lpmodel import *` without that.
 __all__ = [

@@ -1,50 +1,59 @@
 """Refuse, at once, work that cannot fit in memory."""
 
-import mmap
-import os
+import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from .errors import InputError
 
 _ALWAYS_FITS = 1 << 27
+_CGROUP = Path("/sys/fs/cgroup")
 
 
 @cache
 def _machine_bytes() -> float:
     """Physical memory, or the container's limit if that is lower."""
+    import psutil
+
     limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):  # no such cgroup, or "max"
-            continue
+    with suppress(OSError):  # a sandbox may hide the system's figures
+        limits.append(psutil.virtual_memory().total)
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # psutil reports the host's, also in a container
+        with suppress(OSError, ValueError):  # no such cgroup, or "max"
+            limits.append(int((_CGROUP / name).read_bytes()))
     return min(limits)
 
 
 def _held_bytes() -> tuple[float, float]:
-    """This process's address space, and its resident memory other than mapped files; zero where Linux cannot tell."""
+    """This process's address space, and its resident memory other than mapped files; zero where that is unknown."""
+    import psutil
+
     try:
-        size, resident, shared = map(int, Path("/proc/self/statm").read_text().split()[:3])
-    except (OSError, ValueError):
+        held = psutil.Process().memory_info()
+    except (OSError, psutil.Error):
         return 0.0, 0.0
-    return size * mmap.PAGESIZE, (resident - shared) * mmap.PAGESIZE
+    if hasattr(held, "shared"):  # Linux
+        return held.vms, held.rss - held.shared
+    # Elsewhere rss counts mapped files, which the system can drop. Windows tells what is private, and macOS does not.
+    return held.vms, min(held.rss, getattr(held, "private", 0.0))
+
+
+def _process_caps() -> tuple[float, float]:
+    """What `ulimit` allows of those two. Windows has no such caps, and macOS does not enforce them."""
+    if sys.platform == "win32" or sys.platform == "darwin":
+        return float("inf"), float("inf")
+    import resource
+
+    caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    addresses, data = (cap if cap > 0 else float("inf") for cap in caps)
+    return addresses, data
 
 
 def limit_bytes() -> float:
     """The most memory that this process can still get."""
-    addresses, resident = _held_bytes()
-    try:
-        import resource
-    except ImportError:  # Windows
-        return _machine_bytes()
-    caps = [
-        (resource.getrlimit(resource.RLIMIT_AS)[0], addresses),
-        (resource.getrlimit(resource.RLIMIT_DATA)[0], resident),
-    ]
-    return max(0.0, min([_machine_bytes() - resident, *(cap - held for cap, held in caps if cap > 0)]))
+    (addresses, resident), (most_addresses, most_data) = _held_bytes(), _process_caps()
+    return max(0.0, min(min(_machine_bytes(), most_data) - resident, most_addresses - addresses))
 
 
 def require_memory(doubles: float, purpose: str, alternative: str) -> None:

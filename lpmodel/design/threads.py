@@ -16,7 +16,9 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from .cores import usable_cores
+
+_CORES = usable_cores()
 # A BLAS built without threads, as the one that CVXPY loads with SCS, always reports 1. That is no limit of the user's.
 _libraries = [
     library

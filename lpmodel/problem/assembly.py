@@ -6,10 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InfeasibleError, InputError
+from ..memory import require_memory
 from . import inputs
 from .checking import check_bounds, check_constraint, listed
 from .problem import OBJECTIVE, Budget, Constraint, Problem, Term, as_norm_if_lone
-from .terms import Limit, Objective, Summand
+from .terms import FEWER_TERMS, Limit, Objective, Summand, check_term_count
+
+# Measured, in doubles: what any term holds for each coefficient; and what a norm or a limit on terms, which is one
+# more unknown beside the Newton system, holds for each coefficient and for each term.
+_TERM_PER_COEFFICIENT, _BORDER_PER_COEFFICIENT, _BORDER_PER_TERM = 7, 6, 9
 
 
 class Assembly(NamedTuple):
@@ -28,6 +33,7 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
         )
     given = listed(constraints)
     n = _coefficient_count(objective, bounds, given, x)
+    _require_room(objective, given, n)
     terms, cost = _split(objective, n, OBJECTIVE)
     linear: dict[int, Constraint] = {}
     budgets: dict[int, Budget] = {}
@@ -65,6 +71,16 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
         n, tuple(terms), lower, upper, tuple(linear.values()), cost, tuple(budgets.values()), 1.0, (*linear, *budgets)
     )
     return Assembly(as_norm_if_lone(problem), tuple(slopes), vanishing)
+
+
+def _require_room(objective: Objective, constraints: list[Any], n: int) -> None:
+    limited = [item.left for item in constraints if isinstance(item, Limit) and any(map(counts, item.left.summands))]
+    terms = [summand for part in (objective, *limited) for summand in part.summands if counts(summand)]
+    check_term_count(len(terms), "an objective with its constraints")
+    borders = len(limited) + sum(term.p > 1 and (term.kind == "norm" or term.p == np.inf) for term in terms)
+    per_border = _BORDER_PER_COEFFICIENT * n + _BORDER_PER_TERM * len(terms)
+    doubles = _TERM_PER_COEFFICIENT * n * len(terms) + borders * per_border
+    require_memory(doubles, f"A problem of {len(terms):,} terms and {n:,} coefficients", FEWER_TERMS)
 
 
 def _vanishing(terms: list[Term]) -> Constraint:

@@ -16,6 +16,16 @@ from .kinds import Matrix, PerRow
 from .problem import Measure, Term, exponent
 
 _MOST_PRINTED = 8
+# Each term costs a Python call in every pass, k norms add a dense k × k system, and `sum` copies k² pointers.
+MOST_TERMS = 10_000
+FEWER_TERMS = (
+    "Losses with the same p can be one term: stack their rows, and give their factors as weights. "
+    "For very many norms, use a conic solver."
+)
+
+
+class TooManyTerms(InputError):
+    """A caller that has another solver may turn to it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +83,15 @@ class Objective:
     """A sum of terms, as `loss`, `norm`, `huber` and `linear` make them.
 
     Objectives add, also with `sum`, and take factors of at least 0. ``objective <= number`` is a constraint.
-    They never change; a design matrix is shared with the caller, and not copied.
+    They never change; a design matrix is shared with the caller, and not copied. One holds at most 10,000 terms.
     """
 
     summands: tuple[Summand, ...]
 
     __array_ufunc__ = None  # so that NumPy's numbers leave their operators to this class
+
+    def __post_init__(self) -> None:
+        check_term_count(len(self.summands), "a sum")
 
     def __add__(self, other: Any) -> "Objective":
         if isinstance(other, Objective):
@@ -221,6 +234,11 @@ def linear(c: Any) -> Objective:
         if array.ndim == 0 or array.size == 0:
             raise InputError(f"c must have one value per coefficient, but has shape {array.shape}")
         return Objective((Summand("linear", None, _own(inputs.vector(array, "c", len(array), "coefficient"))),))
+
+
+def check_term_count(count: int, holder: str) -> None:
+    if count > MOST_TERMS:
+        raise TooManyTerms(f"{holder} may hold at most {MOST_TERMS:,} terms, and this has {count:,}. {FEWER_TERMS}")
 
 
 @contextmanager

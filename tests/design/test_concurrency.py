@@ -74,10 +74,11 @@ def test_overlapping_holds_restore_the_limits_whichever_ends_last():
 
 def test_a_first_fit_leaves_no_trace_either():
     code = """
-import warnings, numpy as np, numba, scipy.linalg, scipy.sparse, lpmodel
-before = list(warnings.filters), np.geterr()
+import os, warnings, numpy as np, numba, scipy.linalg, scipy.sparse, lpmodel
+os.environ.pop("KMP_INIT_AT_FORK", None)  # joblib has set it in the parent
+before = list(warnings.filters), np.geterr(), dict(os.environ)
 lpmodel.fit(np.vander(np.arange(9.0), 2), np.arange(9.0) ** 2, 1.5)
-assert before == (list(warnings.filters), np.geterr())
+assert before == (list(warnings.filters), np.geterr(), dict(os.environ))
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == ""
 

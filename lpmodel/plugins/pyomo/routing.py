@@ -11,6 +11,7 @@ from pyomo.core.base.block import BlockData
 from ...errors import BackendUnavailableError, InputError
 from ...formulation.pyomo.outcome import Outcome
 from ...formulation.pyomo.term import terms_of
+from ...problem.terms import TooManyTerms
 from .engine import Settings, solve_with_engine
 from .local.search import search
 from .structure import NotRecognised
@@ -41,7 +42,8 @@ def route(model: BlockData, request: Request) -> Outcome:
     try:
         settings = _settings(request)
         own = solve_with_engine(model, request.backend, settings, request.tee, request.duals)
-    except NotRecognised as refusal:
+    except (NotRecognised, TooManyTerms) as error:
+        refusal = error if isinstance(error, NotRecognised) else NotRecognised("it has too many terms")
         if request.backend != "auto":
             raise InputError(f'{refusal}. Use backend="ipopt"') from None
         return _with_ipopt(model, request, f" (the model went to IPOPT because {refusal.reason})")
