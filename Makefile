@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint validate
+.PHONY: demo test lint validate docs pictures
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python examples/demo.py
@@ -16,6 +16,14 @@ lint: .venv/installed
 
 validate: .venv/installed
 	.venv/bin/python -m validation
+
+# From scratch, since Sphinx warns only about the pages that it reads anew.
+docs: .venv/installed
+	rm -rf build/site
+	.venv/bin/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site docs build/site
+
+pictures: .venv/installed
+	.venv/bin/python docs/site/draw.py
 
 .venv-demo/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo

@@ -6,11 +6,11 @@ class LpModelError(Exception):
 
 
 class InputError(LpModelError, ValueError):
-    """An argument is malformed, or asks for something that cannot be done."""
+    """An argument is malformed, or asks for something that cannot be done or cannot fit in memory."""
 
 
 class InfeasibleError(LpModelError):
-    """No coefficients satisfy the bounds and constraints together."""
+    """No coefficients satisfy the bounds and constraints together. This is proven; the message names those involved."""
 
 
 class UnboundedError(LpModelError):

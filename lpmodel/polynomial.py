@@ -49,6 +49,7 @@ class Curve:
 
     @property
     def degree(self) -> int:
+        """As it was asked for."""
         return len(self.result.x) - 1
 
     @property
@@ -58,7 +59,7 @@ class Curve:
 
     @property
     def origin(self) -> np.datetime64 | None:
-        """For dates, the earliest one, at which the variable is zero."""
+        """For dates, the earliest one (in UTC, if they have a time zone), at which the variable is zero."""
         return self._axis.origin
 
     @property
@@ -115,14 +116,17 @@ def polyfit(
         Numbers of any size, or dates (``datetime64``, pandas or `datetime`). It may be a Dask array.
     y : array-like, shape (m,)
     degree : int
+        At most 2,000.
     p, backend, quantile, **keywords
         As for `fit`.
     ridge, bounds, constraints, x0
-        As for `fit`, and referring to `Curve.coef`.
+        As for `fit`, and referring to `Curve.coef`. With a ridge or limits, the fit and its proof are therefore in
+        powers of t. It is ``"inaccurate"`` where float64 cannot hold those coefficients; shift t towards zero then.
 
     Returns
     -------
     Curve
+        Call it for the fitted values. Its `result` has the status and the proof.
     """
     n = inputs.count(degree, "degree") + 1
     if degree > MOST_DEGREE:

@@ -1,5 +1,6 @@
 """Each script of the gallery runs, draws one picture, and finds what the gallery says that it finds."""
 
+import os
 import runpy
 import subprocess
 import sys
@@ -91,5 +92,8 @@ def test_the_page_shows_every_script_with_its_picture():
 
 
 def test_the_demo_proves_four_fits(tmp_path):
-    done = subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], cwd=tmp_path, capture_output=True)
+    narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}  # as in a pipe on Windows
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / "demo.py"], cwd=tmp_path, env=narrow, capture_output=True
+    )
     assert (done.returncode, done.stdout.count(b"optimal")) == (0, 4), done.stderr

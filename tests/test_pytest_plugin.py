@@ -63,7 +63,7 @@ def test_every_check_is_in_the_report(run, tmp_path, workers):
     assert (status, "2 failed, 4 passed" in output) == (1, True), output
     assert all(words in output for words in ("short: no verdict", "stationarity", f"report: {tmp_path}"))
 
-    document = json.loads((tmp_path / "out" / "report.json").read_text())
+    document = json.loads((tmp_path / "out" / "report.json").read_bytes())
     assert [(check["name"], check["verdict"]) for check in document["checks"]] == [
         ("test_user.py::test_unnamed", "agree"),
         ("rig", "agree"),
@@ -90,7 +90,7 @@ def test_nothing_heavy_is_imported_until_the_fixture_is_used(run, tmp_path):
 
 def test_a_run_that_stops_early_says_so(run, tmp_path):
     assert run("def test_stop(): raise KeyboardInterrupt", "--lpmodel-report=report.json")[0] == 2
-    assert "stopped early" in json.loads((tmp_path / "report.json").read_text())["notes"][0]
+    assert "stopped early" in json.loads((tmp_path / "report.json").read_bytes())["notes"][0]
 
 
 def test_collecting_keeps_the_earlier_report(run, tmp_path):

@@ -13,7 +13,7 @@ import pytest
 
 import lpmodel
 from lpmodel import memory
-from lpmodel.design.cores import usable_cores
+from lpmodel.design.cores import threads_asked_for, usable_cores
 from lpmodel.formulation.pyomo import lp_term
 from lpmodel.problem import terms
 
@@ -165,3 +165,12 @@ def test_cores_without_the_affinity_call_of_linux(many_cores, monkeypatch, proce
     monkeypatch.delattr(os, "sched_getaffinity")
     monkeypatch.setattr(psutil, "Process", lambda: process)
     assert usable_cores() == cores
+
+
+@pytest.mark.parametrize(
+    ("openmp", "apple", "threads"), [("", "", 8), ("2", "", 2), ("4,2", "3", 3), ("99", "0", 8), ("many", "-1", 8)]
+)
+def test_the_environment_limits_threads_where_blas_cannot(monkeypatch, openmp, apple, threads):
+    monkeypatch.setenv("OMP_NUM_THREADS", openmp)
+    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", apple)
+    assert threads_asked_for(8) == threads

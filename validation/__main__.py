@@ -1,6 +1,7 @@
 """``python -m validation [COMMAND] [options]``. Each command is a module with ``main(argv) -> int``."""
 
 import importlib
+import io
 import sys
 
 COMMANDS = {
@@ -29,4 +30,6 @@ def main(argv: list[str]) -> int:
 
 
 if __name__ == "__main__":
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows cannot hold ∞
     sys.exit(main(sys.argv[1:]))

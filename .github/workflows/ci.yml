@@ -28,7 +28,7 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: pyproject.toml
-      - name: Lint, test and validate
+      - name: Test, lint, build the site and validate
         run: bash .ci/run
       # A failing report is the one that most needs reading.
       - name: Show the validation report
@@ -40,3 +40,21 @@ jobs:
         with:
           name: reports-python-${{ matrix.python }}
           path: reports/
+
+  # Windows has no make, and the linters and the site do not depend on the system.
+  other-systems:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+          cache: pip
+          cache-dependency-path: pyproject.toml
+      - run: python -m pip install --editable ".[dev]"
+      - run: python -m pytest -n auto --maxprocesses 4

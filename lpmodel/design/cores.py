@@ -4,6 +4,7 @@ import os
 import warnings
 
 _SET_BY_JOBLIB = "KMP_INIT_AT_FORK"
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def usable_cores() -> int:
@@ -19,3 +20,9 @@ def usable_cores() -> int:
         if not was_set:
             os.environ.pop(_SET_BY_JOBLIB, None)
     return int(joblib.cpu_count())
+
+
+def threads_asked_for(most: int) -> int:
+    """`most`, or fewer if the environment says so, as it does in joblib's and Dask's workers."""
+    values = (os.environ.get(name, "").partition(",")[0].strip() for name in _THREAD_VARIABLES)
+    return min([most, *(int(value) for value in values if value.isdecimal() and int(value))])

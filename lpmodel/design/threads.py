@@ -16,15 +16,16 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
-from .cores import usable_cores
+from .cores import threads_asked_for, usable_cores
 
-_CORES = usable_cores()
 # A BLAS built without threads, as the one that CVXPY loads with SCS, always reports 1. That is no limit of the user's.
 _libraries = [
     library
     for library in ThreadpoolController().select(user_api="blas").lib_controllers
     if getattr(library, "threading_layer", None) not in ("disabled", "sequential")
 ]
+# Apple's Accelerate does not tell its limit, so without a BLAS that does, the user's is read from the environment.
+_CORES = usable_cores() if _libraries else threads_asked_for(usable_cores())
 # MKL and an OpenBLAS built on OpenMP keep a limit for each thread. The others have one for the whole process.
 _per_thread = [
     library

@@ -35,7 +35,7 @@ def curve_fit(
     time_limit: float | None = None,
     verbose: bool = False,
 ) -> CurveResult:
-    """Find a local minimum of Σ weights·c·|r|^p for r = (ydata − f(xdata, *x))/sigma.
+    """Find a local minimum of Σ weights·c·|r|^p for ``r = (ydata - f(xdata, *x)) / sigma``.
 
     The tilt c, and the meaning of p = ∞, are those of `fit`.
 
@@ -54,7 +54,7 @@ def curve_fit(
     sigma, weights : array-like, shape (m,), optional
         What each residual is divided by, and how many times its row counts.
     quantile : float
-        Strictly between 0 and 1.
+        Strictly between 0 and 1. At p = 1, the share of the data below the curve.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Scalars, or one value per parameter. Equal bounds fix a parameter.
     constraints : scipy.optimize.LinearConstraint, or a list of them
@@ -64,7 +64,8 @@ def curve_fit(
     tol : float
         The share of the norm that the linearised problem may still offer at a local optimum.
     max_iter, time_limit : optional
-        Stop after this many steps or seconds, with the best point found.
+        Stop after this many steps or seconds over all starts, with the best point found. By default each start gets
+        300 steps. The least-squares start counts as one.
     verbose : bool
         Print one line per step.
 

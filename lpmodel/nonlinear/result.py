@@ -18,7 +18,7 @@ class CurveResult:
     x, names
         The parameters, and their names in the signature of `f`.
     residuals, norm
-        ydata − f(xdata, *x), and the weighted ‖r‖_p.
+        ``ydata - f(xdata, *x)``, and the weighted ‖r‖_p.
     gap
         A proven bound on the share of the norm that the problem linearised at x could remove. For an exact fit it may
         be as large as 1, since the norm is only rounding error.
@@ -49,7 +49,7 @@ class CurveResult:
         return self.status is Status.LOCALLY_OPTIMAL
 
     def __call__(self, xdata: object) -> np.ndarray:
-        """f(xdata, *x)."""
+        """The curve at new points: ``f(xdata, *x)``."""
         return np.asarray(self.f(check_xdata(xdata, finite=False), *self.x))
 
     def __repr__(self) -> str:

@@ -49,6 +49,7 @@ def test_fits_from_many_threads_agree_and_leave_no_trace(expected):
         assert global_state() == before
 
 
+@pytest.mark.skipif(not threads._libraries, reason="threadpoolctl cannot limit this BLAS, as with Apple's Accelerate")
 def test_a_blas_without_threads_does_not_limit_ours():
     code = """
 import cvxpy, threadpoolctl
@@ -83,7 +84,7 @@ assert before == (list(warnings.filters), np.geterr(), dict(os.environ))
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == ""
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.skipif(sys.platform in ("win32", "darwin"), reason="Windows cannot fork, and macOS's libraries may crash")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_after_fork(expected):
     with multiprocessing.get_context("fork").Pool(2) as pool:

@@ -105,7 +105,7 @@ model.goal = pyo.Objective(expr=model.fit.loss)
 
 def test_the_pyomo_command_finds_the_solver_and_saves_the_answer(tmp_path):
     # The entry point as pip would install it, in a folder that `python -c` has on its path.
-    (target,) = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["entry-points"][
+    (target,) = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["entry-points"][
         "pyomo.command"
     ].values()
     (installed := tmp_path / "trial-1.dist-info").mkdir()
