@@ -59,7 +59,7 @@ lpmodel.minimize(groups(2, 500)), lpmodel.fit_many(A, b, [1, 1.5])  # loads the 
 cap = psutil.Process().memory_info().vms + 1_000_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 
-with pytest.raises(lpmodel.InputError, match="9,000 terms and 2 coefficients needs about 5.8 GB"):
+with pytest.raises(lpmodel.InputError, match="9,000 terms and 2 coefficients needs about 8.4 GB"):
     lpmodel.minimize(sum([lpmodel.norm(A, b)] * 9000))
 with pytest.raises(lpmodel.InputError, match="101 terms and 200,000 coefficients"):
     lpmodel.minimize(groups(100, 200_000))

@@ -14,7 +14,7 @@ from .terms import FEWER_TERMS, Limit, Objective, Summand, check_term_count
 
 # Measured, in doubles: what any term holds for each coefficient; and what a norm or a limit on terms, which is one
 # more unknown beside the Newton system, holds for each coefficient and for each term.
-_TERM_PER_COEFFICIENT, _BORDER_PER_COEFFICIENT, _BORDER_PER_TERM = 7, 6, 9
+_TERM_PER_COEFFICIENT, _BORDER_PER_COEFFICIENT, _BORDER_PER_TERM = 7, 6, 13
 
 
 class Assembly(NamedTuple):
