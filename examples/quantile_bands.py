@@ -5,26 +5,25 @@ Regression Quantiles, from statsmodels.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 from statsmodels.datasets import engel
 
-import lpmodel
+from lpmodel import LpRegressor, plot
 
 households = engel.load_pandas().data
-income, food = households["income"], households["foodexp"]
-A = np.column_stack([np.ones(len(income)), income])
+X, food = households[["income"]], households["foodexp"]
 
-fits = lpmodel.fit_many(A, food, 1, quantile=[0.1, 0.25, 0.5, 0.75, 0.9])
-print(fits, "francs spent on food, of each further franc:", fits.x[:, 1].round(3), sep="\n")
+model = LpRegressor(p=1, quantile=[0.1, 0.25, 0.5, 0.75, 0.9]).fit(X, food)
+summaries = model.summary(method="sandwich")  # standard errors that allow for the growing spread
+print(summaries)
 
-ends = np.array([income.min(), income.max()])
-lines = fits.x[:, :1] + fits.x[:, 1:] * ends
-_, ax = plt.subplots(figsize=(7.5, 3.4), layout="constrained")
-ax.fill_between(ends, lines[0], lines[4], color="C0", alpha=0.2, linewidth=0, label="quantiles 0.1 to 0.9")
-ax.fill_between(ends, lines[1], lines[3], color="C0", alpha=0.4, linewidth=0, label="quantiles 0.25 to 0.75")
-ax.plot(income, food, ".", color="0.25", markersize=3)
-ax.plot(ends, lines[2], color="C0", label="median")
-ax.plot(ends, np.polyval(np.polyfit(income, food, 1), ends), "--", color="C1", label="least squares")
-ax.set(xlabel="income (francs a year)", ylabel="spent on food (francs a year)")
-ax.legend(loc="upper left")
+ends = X.agg(["min", "max"])
+income, lines = ends["income"], model.predict(ends).T
+_, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.4), layout="constrained", width_ratios=[3, 2])
+left.fill_between(income, lines[0], lines[4], color="C0", alpha=0.2, linewidth=0, label="quantiles 0.1 to 0.9")
+left.fill_between(income, lines[1], lines[3], color="C0", alpha=0.4, linewidth=0, label="quantiles 0.25 to 0.75")
+left.plot(X["income"], food, ".", color="0.25", markersize=3)
+left.plot(income, lines[2], color="C0", label="median")
+left.set(xlabel="income (francs a year)", ylabel="spent on food (francs a year)")
+left.legend(loc="upper left")
+plot.quantiles(summaries, "income", ax=right)
 plt.show()

@@ -23,8 +23,8 @@ def estimator_choose_p(model, search, **_):
     assert max(model.p_, search.best_params_["p"]) < 1.3
 
 
-def quantile_bands(A, food, fits, **_):
-    below = (food.to_numpy() <= fits.x @ A.T).mean(axis=1)
+def quantile_bands(X, food, model, **_):
+    below = (food.to_numpy() <= model.predict(X).T).mean(axis=1)
     assert below == pytest.approx([0.1, 0.25, 0.5, 0.75, 0.9], abs=0.01)
 
 
