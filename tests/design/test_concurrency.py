@@ -49,6 +49,7 @@ def test_fits_from_many_threads_agree_and_leave_no_trace(expected):
         assert global_state() == before
 
 
+@pytest.mark.skipif(not threads._libraries, reason="threadpoolctl cannot limit this BLAS, as with Apple's Accelerate")
 def test_a_blas_without_threads_does_not_limit_ours():
     code = """
 import cvxpy, threadpoolctl
@@ -74,15 +75,16 @@ def test_overlapping_holds_restore_the_limits_whichever_ends_last():
 
 def test_a_first_fit_leaves_no_trace_either():
     code = """
-import warnings, numpy as np, numba, scipy.linalg, scipy.sparse, lpmodel
-before = list(warnings.filters), np.geterr()
+import os, warnings, numpy as np, numba, scipy.linalg, scipy.sparse, lpmodel
+os.environ.pop("KMP_INIT_AT_FORK", None)  # joblib has set it in the parent
+before = list(warnings.filters), np.geterr(), dict(os.environ)
 lpmodel.fit(np.vander(np.arange(9.0), 2), np.arange(9.0) ** 2, 1.5)
-assert before == (list(warnings.filters), np.geterr())
+assert before == (list(warnings.filters), np.geterr(), dict(os.environ))
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == ""
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.skipif(sys.platform in ("win32", "darwin"), reason="Windows cannot fork, and macOS's libraries may crash")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_after_fork(expected):
     with multiprocessing.get_context("fork").Pool(2) as pool:
