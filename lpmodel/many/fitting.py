@@ -70,7 +70,7 @@ def fit_many(
     tol = checked_tolerance(tol)
     batch, shape = check_batch(A, b, p, weights, sigma, quantile, ridge, bounds, constraints)
     n = batch.A.array.shape[-1]
-    require_memory(batch.size * (n + 5.0), f"The result of {batch.size:,} fits", "Pass fewer fits in each call.")
+    require_memory(batch.size * (n + 10.5), f"The result of {batch.size:,} fits", "Pass fewer fits in each call.")
     progress = Progress(batch.size, verbose)
     if batch.size and any(inputs.is_dask(stack.array) for stack in batch.stacks.values()):
         from .distributed import solve_chunks
