@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,6 +41,21 @@ class Measurement:
     note: str = ""
 
 
+@dataclass(frozen=True)
+class Task:
+    """A named problem: the arguments of each contender's `prepare`, and how to measure an answer's error."""
+
+    name: str
+    rows: int
+    p: float | None
+    arguments: tuple
+    error: Callable[[np.ndarray], float] | None = None
+
+
+def _key(name: str, p: float | None, contender: Contender, threads: int | None) -> tuple:
+    return name, p, contender.name, threads or (CORES if contender.role in ("ours", "wrapper") else None)
+
+
 @dataclass
 class Bench:
     """A run's settings and figures. Nothing is measured twice, so a figure is the same in every table."""
@@ -53,20 +69,35 @@ class Bench:
     def measure(
         self, workload: Workload, p: float, contender: Contender, threads: int | None = None, patient: bool = False
     ) -> Measurement:
-        """lpmodel runs on all cores, as it does by default, and everything else on the better of one and all."""
-        threads = threads or (CORES if contender.role in ("ours", "wrapper") else None)
+        """A plain fit, unless the contender has timed out on a smaller one of its kind."""
         power = None if contender.role == "yardstick" else p
-        key, kind = (workload.name, power, contender.name, threads), (workload.kind, power, contender.name)
+        key, kind = _key(workload.name, power, contender, threads), (workload.kind, power, contender.name)
+        if key in self.measured:
+            return self.measured[key]
+        smaller = self._timed_out.get(kind)
+        if smaller and smaller.rows <= workload.rows and not patient:
+            names = (workload.name, workload.rows, power, contender.name, contender.role)
+            return self.record(Measurement(*names, "not run", note=f"timed out on {smaller.name}"), key)
+        A, b = workload.data
+        # This fit comes first, since it also loads the kernels that the children inherit.
+        bound = 0.0 if power is None else self._lower_bound(workload, p)
+
+        def error(x: np.ndarray) -> float:
+            return max(0.0, 1 - bound / float(np.linalg.norm(b - A @ x, p)))
+
+        entry = self.time(Task(workload.name, workload.rows, power, (A, b, p), error), contender, threads, patient)
+        if entry.outcome == "timed out":
+            self._timed_out[kind] = replace(workload)  # a copy without the data
+        return entry
+
+    def time(self, task: Task, contender: Contender, threads: int | None = None, patient: bool = False) -> Measurement:
+        """lpmodel runs on all cores, as it does by default, and everything else on the better of one and all."""
+        key = _key(task.name, task.p, contender, threads)
         if key not in self.measured:
-            entry = Measurement(workload.name, workload.rows, power, contender.name, contender.role, "not installed")
-            smaller = self._timed_out.get(kind)
-            if smaller and smaller.rows <= workload.rows and not patient:
-                entry = replace(entry, outcome="not run", note=f"timed out on {smaller.name}")
-            elif contender.load():
+            entry = Measurement(task.name, task.rows, task.p, contender.name, contender.role, "not installed")
+            if contender.load():
                 limit = self.limit * (1 if contender.role == "peer" and not patient else _PATIENCE)
-                entry = self._run(entry, workload, p, contender, threads, limit)
-                if entry.outcome == "timed out":
-                    self._timed_out[kind] = replace(workload)  # a copy without the data
+                entry = self._run(entry, task, contender, key[-1], limit)
             self.record(entry, key)
         return self.measured[key]
 
@@ -78,22 +109,19 @@ class Bench:
         return entry
 
     def _run(
-        self, entry: Measurement, workload: Workload, p: float, contender: Contender, threads: int | None, limit: float
+        self, entry: Measurement, task: Task, contender: Contender, threads: int | None, limit: float
     ) -> Measurement:
-        A, b = workload.data
-        # This fit comes first, since it also loads the kernels that the children inherit.
-        bound = None if entry.p is None else self._lower_bound(workload, p)
         timings: dict[int, Timing] = {}
         # One thread comes first: it is at worst a few times slower, where competing thread pools can be 50 times.
         for count in [threads] if threads else sorted({1, CORES}):
-            timings[count] = time_in_child(contender, (A, b, p), count, limit, 0.0 if self.quick else _EFFORT)
+            timings[count] = time_in_child(contender, task.arguments, count, limit, 0.0 if self.quick else _EFFORT)
             if timings[count].outcome == "timed out" or self.quick:
                 break
         count, best = min(timings.items(), key=lambda item: item[1].seconds)
         entry = replace(entry, outcome=best.outcome, note=best.note)
         if best.seconds == np.inf:
             return entry
-        error = None if bound is None else max(0.0, 1 - bound / float(np.linalg.norm(b - A @ best.x, p)))
+        error = task.error(best.x) if task.error and best.x is not None else None
         return replace(entry, seconds=best.seconds, threads=count, memory=best.memory, error=error)
 
     def _lower_bound(self, workload: Workload, p: float) -> float:

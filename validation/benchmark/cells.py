@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ..report.findings import power_label
 from .bench import Measurement
 
 
@@ -17,10 +18,15 @@ def _rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
 
 
+def power(entry: Measurement) -> str:
+    return "–" if entry.p is None else power_label(entry.p)
+
+
 def duration(entry: Measurement) -> str:
     if entry.seconds is None:
         return f"{entry.outcome}: {entry.note}" if entry.note else entry.outcome
-    text = f"{_rounded(1e3 * entry.seconds)} ms" if entry.seconds < 1 else f"{_rounded(entry.seconds)} s"
+    scale, unit = (1e6, "µs") if entry.seconds < 1e-3 else (1e3, "ms") if entry.seconds < 1 else (1, "s")
+    text = f"{_rounded(scale * entry.seconds)} {unit}"
     return text if entry.outcome == "finished" else f"{text}, {entry.outcome}"
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import lpmodel
 
-from . import cells, curves, large, modelling, pages, plot, sections
+from . import cells, contests, curves, large, modelling, pages, plot, sections
 from .bench import CORES, Bench
 from .cells import Table
 from .workloads import synthetic
@@ -21,6 +21,12 @@ DEFAULT = {
         sections.powers,
         sections.scaling,
         sections.threads,
+        contests.small,
+        contests.millions,
+        contests.quantiles,
+        contests.tall,
+        contests.wide,
+        contests.structured,
         modelling.lasso,
         curves.curve,
     )
@@ -32,11 +38,11 @@ _LIMIT = 6.0
 
 def _parser() -> argparse.ArgumentParser:
     def listed(parts: dict) -> str:
-        return "\n".join(f"  {name:<8} {part.__doc__}" for name, part in parts.items())
+        return "\n".join(f"  {name:<10} {part.__doc__}" for name, part in parts.items())
 
     parser = argparse.ArgumentParser(
         prog="python -m validation benchmark",
-        description="Time lpmodel beside other tools, on an idle Linux machine, in about ten minutes by default."
+        description="Time lpmodel beside other tools, on an idle Linux machine, in about fifteen minutes by default."
         "\nExits with 1 if one of lpmodel's own routes gives no proven answer, and with 2 if it cannot run.",
         epilog=f"default sections:\n{listed(DEFAULT)}\n\nonly when named:\n{listed(OPTIONAL)}",
         formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -1,13 +1,9 @@
 """Everything that is timed: lpmodel's backends, the peers with their default tolerances, and the yardsticks."""
 
 import importlib
-import os
-import shutil
-import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,21 +13,29 @@ from scipy.sparse.linalg import splu
 
 import lpmodel
 
+from .rscript import RProcess, has_r
+
 
 class Job(NamedTuple):
-    """The call to time, which gives coefficients or an lpmodel result, and the process that does its work."""
+    """The call to time, and the process that does its work.
+
+    After the clock stops, `answer` turns what the call gave into coefficients or an lpmodel result, and `seconds`
+    turns the time on the clock into the time to report.
+    """
 
     run: Callable[[], Any]
     pid: int | None = None
+    answer: Callable[[Any], Any] = lambda given: given
+    seconds: Callable[[float], float] = lambda elapsed: elapsed
 
 
 @dataclass(frozen=True)
 class Contender:
-    """`prepare(A, b, p)` is not timed. It runs in a child process, whose working directory is a scratch folder."""
+    """`prepare` takes A, b and p, or a `Problem`, and is not timed. It runs in a child process, in a scratch folder."""
 
     name: str
     role: Literal["ours", "peer", "yardstick", "wrapper"]
-    prepare: Callable[[Any, np.ndarray, float], Job]
+    prepare: Callable[..., Job]
     takes: Callable[[float], bool] = lambda p: True
     modules: tuple[str, ...] = ()
     found: Callable[[], bool] = lambda: True
@@ -153,52 +157,14 @@ def _quantile_regressor(A: np.ndarray, b: np.ndarray, p: float) -> np.ndarray:
     return QuantileRegressor(alpha=0, fit_intercept=False).fit(A, b).coef_
 
 
-# Fits once for each line that it reads, and answers each with one line.
-_R_SERVER = """
-suppressMessages(library(quantreg))
-given <- commandArgs(TRUE); m <- as.integer(given[2]); n <- as.integer(given[3])
-A <- matrix(readBin("A", "double", m * n), m, n); b <- readBin("b", "double", m)
-requests <- file("stdin", "r"); set.seed(0); invisible(gc())
-cat("ready\\n"); flush(stdout())
-while (length(readLines(requests, 1))) {
-  answer <- tryCatch(
-    sprintf("%.17g", suppressWarnings(rq.fit(A, b, 0.5, method = given[1]))$coefficients),
-    error = function(e) c("error:", gsub("\\n", " ", conditionMessage(e))))
-  cat(answer, "\\n"); flush(stdout())
-}
-"""
+def in_r(expression: str, **arrays: np.ndarray) -> Job:
+    """R starts and reads the data before the clock does, and hands over the answer after it."""
+    process = RProcess(expression, arrays)
+    return Job(process.evaluate, process.pid, lambda _: process.value())
 
 
 def _r(method: str, A: np.ndarray, b: np.ndarray, p: float) -> Job:
-    """R starts and reads the data before the clock does."""
-    for name, content in {"A": A.tobytes(order="F"), "b": b.tobytes(), "serve.R": _R_SERVER.encode()}.items():
-        Path(name).write_bytes(content)
-    command = ["Rscript", "serve.R", method, *map(str, A.shape)]
-    environment = os.environ | {"TMPDIR": os.getcwd()}
-    server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment)
-
-    def answer() -> str:
-        assert server.stdout is not None
-        line = server.stdout.readline().strip() or "error: R stopped"
-        if line.startswith("error:"):
-            raise RuntimeError(line.removeprefix("error: "))
-        return line
-
-    def run() -> np.ndarray:
-        print(file=server.stdin, flush=True)
-        return np.array(answer().split(), dtype=float)
-
-    answer()
-    return Job(run, server.pid)
-
-
-@cache
-def r_version() -> str:
-    """quantreg's version and the BLAS that R uses, or nothing if it is not installed."""
-    if not shutil.which("Rscript"):
-        return ""
-    query = 'cat(format(packageVersion("quantreg")), "with", basename(extSoftVersion()["BLAS"]))'
-    return subprocess.run(["Rscript", "-e", query], capture_output=True, text=True, check=False).stdout
+    return in_r(f'rq.fit(A, b, 0.5, method = "{method}")$coefficients', A=A, b=b)
 
 
 def _splu(A: Any, b: np.ndarray, p: float) -> Job:
@@ -228,10 +194,7 @@ PEERS = (
     Contender("HiGHS", "peer", _whole(_highs), lambda p: p in (1, np.inf)),
     Contender("QuantReg", "peer", _whole(_quantreg), _is_one, ("statsmodels.regression.quantile_regression",)),
     Contender("QuantileRegressor", "peer", _whole(_quantile_regressor), _is_one, ("sklearn.linear_model",)),
-    *(
-        Contender(f"R quantreg {method}", "peer", partial(_r, method), _is_one, found=lambda: bool(r_version()))
-        for method in ("fn", "pfn")
-    ),
+    *(Contender(f"R quantreg {method}", "peer", partial(_r, method), _is_one, found=has_r) for method in ("fn", "pfn")),
 )
 LSTSQ = Contender("lstsq", "yardstick", _whole(lambda A, b, p: np.linalg.lstsq(A, b)))
 GRAM = Contender("A.T @ A", "yardstick", _whole(lambda A, b, p: A.T @ A))

@@ -9,25 +9,20 @@ from scipy import optimize
 import lpmodel
 
 from . import cells
-from .bench import CORES, Bench, Measurement
+from .bench import Bench, Task
 from .cells import Table
 from .contenders import Contender, Job
-from .timing import time_in_child
 
 _TRUTH, _START = (3.0, 0.5, 2.0, 6.0, 0.8), (2.0, 0.3, 1.5, 5.5, 1.0)
 _POWERS = (1.0, 1.5)
-_SECONDS_ALLOWED, _SECONDS_OF_REPEATS = 120.0, 1.0
 
 
 def _peak_on_decay(t: np.ndarray, level: float, rate: float, height: float, centre: float, width: float) -> np.ndarray:
     return level * np.exp(-rate * t) + height * np.exp(-(((t - centre) / width) ** 2))
 
 
-def _ours(t: np.ndarray, y: np.ndarray, p: float) -> np.ndarray:
-    result = lpmodel.curve_fit(_peak_on_decay, t, y, _START, p=p)
-    if not result.success:
-        raise RuntimeError(f"status {result.status}")
-    return result.x
+def _ours(t: np.ndarray, y: np.ndarray, p: float) -> lpmodel.CurveResult:
+    return lpmodel.curve_fit(_peak_on_decay, t, y, _START, p=p)
 
 
 def _scipys(t: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -44,17 +39,10 @@ def curve(bench: Bench) -> Iterator[Table]:
     t, name = np.linspace(0, 10, count), f"a peak on a decay, {count:,} points"
     y = _peak_on_decay(t, *_TRUTH) + 0.1 * np.random.default_rng(0).standard_t(3, count)
 
-    def measure(contender: Contender, p: float | None, threads: set[int]) -> Measurement:
-        effort = 0.0 if bench.quick else _SECONDS_OF_REPEATS
-        timings = {n: time_in_child(contender, (t, y, p), n, _SECONDS_ALLOWED, effort) for n in sorted(threads)}
-        used, best = min(timings.items(), key=lambda item: item[1].seconds)
-        seconds = best.seconds if best.outcome == "finished" else None
-        names = (name, count, p, contender.name, contender.role)
-        return bench.record(Measurement(*names, best.outcome, seconds, used, best.memory, note=best.note))
-
     for p in _POWERS:
-        lpmodel.curve_fit(_peak_on_decay, t, y, _START, p=p)  # loads the kernels that the children inherit
-    entries = [measure(_SCIPY, None, {1, CORES}), *(measure(_OURS, p, {CORES}) for p in _POWERS)]
+        _ours(t, y, p)  # loads the kernels that the children inherit
+    runs = [(None, _SCIPY), *((p, _OURS) for p in _POWERS)]
+    entries = [bench.time(Task(name, count, p, (t, y, p)), contender) for p, contender in runs]
     rows = [["Function", "p", "Time", "Against SciPy", "Peak memory"]]
     for entry in entries:
         figures = [cells.duration(entry), cells.ratio(entry.seconds, entries[0].seconds), cells.megabytes(entry.memory)]

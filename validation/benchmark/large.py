@@ -141,7 +141,6 @@ def sparse(bench: Bench, rows: int | None, folder: Path) -> Iterator[Table]:
     table = [["Solver", "p", "Time", "Against splu", "Error", "Peak memory"]]
     for entry in entries:
         times = [cells.duration(entry), cells.ratio(entry.seconds, entries[0].seconds)]
-        power = "–" if entry.p is None else power_label(entry.p)
-        table.append([entry.contender, power, *times, cells.error(entry), cells.megabytes(entry.memory)])
+        table.append([entry.contender, cells.power(entry), *times, cells.error(entry), cells.megabytes(entry.memory)])
     note = "One row for each edge. splu is one SciPy factorisation of the graph's Laplacian without its first node."
     yield Table(f"Sparse {workload.name}", note, table)

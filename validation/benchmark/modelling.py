@@ -9,10 +9,9 @@ import numpy as np
 import lpmodel
 
 from . import cells
-from .bench import CORES, Bench, Measurement
+from .bench import Bench, Task
 from .cells import Table
 from .contenders import Contender, Job
-from .timing import time_in_child
 from .workloads import synthetic
 
 if TYPE_CHECKING:
@@ -20,14 +19,10 @@ if TYPE_CHECKING:
 
 # The penalty for each row, which makes some of the coefficients zero.
 _PENALTY = 0.5
-_SECONDS_ALLOWED, _SECONDS_OF_REPEATS = 120.0, 1.0
 
 
-def _minimize(A: np.ndarray, b: np.ndarray) -> np.ndarray:
-    solution = lpmodel.minimize(lpmodel.loss(A, b, p=2) + _PENALTY * len(b) * lpmodel.norm(p=1))
-    if not solution.success:
-        raise RuntimeError(f"status {solution.status}")
-    return solution.x
+def _minimize(A: np.ndarray, b: np.ndarray) -> lpmodel.Solution:
+    return lpmodel.minimize(lpmodel.loss(A, b, p=2) + _PENALTY * len(b) * lpmodel.norm(p=1))
 
 
 def _build(A: np.ndarray, b: np.ndarray) -> "cp.Problem":
@@ -59,14 +54,8 @@ def lasso(bench: Bench) -> Iterator[Table]:
     workload = synthetic(1000 if bench.quick else 100_000)
     A, b = workload.data
     _minimize(A, b)  # loads the kernels that the children inherit
-    entries = []
-    for route in filter(Contender.load, _ROUTES):
-        timing = time_in_child(route, (A, b, 2), CORES, _SECONDS_ALLOWED, 0.0 if bench.quick else _SECONDS_OF_REPEATS)
-        seconds = timing.seconds if timing.outcome == "finished" else None
-        names = (f"lasso, {workload.name}", workload.rows, None, route.name, route.role)
-        entries.append(
-            bench.record(Measurement(*names, timing.outcome, seconds, CORES, timing.memory, note=timing.note))
-        )
+    task = Task(f"lasso, {workload.name}", workload.rows, None, (A, b, 2))
+    entries = [bench.time(task, route) for route in filter(Contender.load, _ROUTES)]
     rows = [["Route", "Time", "Against minimize", "Peak memory"]]
     for entry in entries:
         figures = [cells.duration(entry), cells.ratio(entry.seconds, entries[0].seconds), cells.megabytes(entry.memory)]

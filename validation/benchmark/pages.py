@@ -18,7 +18,7 @@ from lpmodel.reporting.provenance import environment
 
 from .bench import CORES, Bench, Measurement
 from .cells import Table
-from .contenders import r_version
+from .rscript import r_version
 
 _METHOD = (
     "A time is the best of repeated runs, or one run if that takes seconds, and includes building any model. lpmodel "
@@ -38,7 +38,7 @@ def hardware() -> str:
 
 def software() -> dict[str, str]:
     versions = environment()
-    for package in ("numba", "statsmodels", "scikit-learn", "distributed"):
+    for package in ("numba", "statsmodels", "scikit-learn", "celer", "pinball-qr", "distributed"):
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
     blas = {f"{each['internal_api']} {each['version']}" for each in threadpool_info() if each["user_api"] == "blas"}

@@ -98,7 +98,7 @@ def threads(bench: Bench) -> Iterator[Table]:
     for p, contender in [*((p, AUTO) for p in POWERS), (1.5, SPECIALIZED), (2, LSTSQ), (2, GRAM)]:
         one, two = (bench.measure(workload, p, contender, count) for count in (1, 2))
         figures = [cells.duration(one), cells.duration(two), cells.ratio(one.seconds, two.seconds)]
-        rows.append([contender.name, "–" if one.p is None else power_label(p), *figures])
+        rows.append([contender.name, cells.power(one), *figures])
     yield Table(f"Threads, {workload.name}", "This machine has only one core." if CORES == 1 else "", rows)
 
 
@@ -109,5 +109,5 @@ def losses(bench: Bench) -> Table:
     rows = [["Workload", "p", "Peer", "The peer's time (error)", "auto's time (error)", "auto / peer"]]
     for ours, peer in bench.losses:
         figures = [*map(cells.duration_and_error, (peer, ours)), cells.ratio(ours.seconds, peer.seconds)]
-        rows.append([peer.workload, power_label(peer.p or 0), peer.contender, *figures])
+        rows.append([peer.workload, cells.power(peer), peer.contender, *figures])
     return Table(title, f"To {len(rows) - 1} of the {count} answers of a peer, however accurate.", rows)

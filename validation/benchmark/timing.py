@@ -14,8 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import lpmodel
-
 from .contenders import Contender
 from .memory import Growth
 
@@ -86,7 +84,8 @@ def _serve(pipe: Connection, folder: str, contender: Contender, problem: tuple, 
             start = time.perf_counter()
             answer = job.run()
             seconds = time.perf_counter() - start
-            pipe.send(_timing(answer, seconds, growth.peak() if growth else None, contender))
+            memory = growth.peak() if growth else None
+            pipe.send(_timing(job.answer(answer), job.seconds(seconds), memory, contender))
             del answer
             spent += seconds
             # lpmodel's first run may compile, however long it takes.
@@ -98,8 +97,8 @@ def _serve(pipe: Connection, folder: str, contender: Contender, problem: tuple, 
 
 
 def _timing(answer: Any, seconds: float, memory: int | None, contender: Contender) -> Timing:
-    if isinstance(answer, lpmodel.Result):
-        return Timing("finished" if answer.success else "not proven", seconds, memory, answer.x)
+    if hasattr(answer, "success"):
+        return Timing("finished" if np.all(answer.success) else "not proven", seconds, memory, answer.x)
     if contender.role == "yardstick":
         return Timing("finished", seconds, memory)
     if not np.isfinite(answer).all():

@@ -57,8 +57,12 @@ def real(most_rows: int | None) -> Iterator[Workload]:
     flights = _regression(
         "nycflights13", "flights", "arr_delay", "dep_delay distance hour", "carrier origin month", most_rows
     )
+    narrow = _regression(
+        "nycflights13", "flights", "arr_delay", "dep_delay distance air_time hour month", "", most_rows
+    )
     order = np.argsort(flights[1], kind="stable")
     yield _ready("diamonds", "real", *diamonds)
+    yield _ready("flights without dummies", "real", *narrow)
     yield _ready("flights", "real", *flights)
     yield _ready("flights sorted by delay", "real", flights[0][order], flights[1][order])
 
