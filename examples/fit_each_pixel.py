@@ -5,7 +5,7 @@ import numpy as np
 
 import lpmodel
 
-SIDE, FRAMES = 48, 30
+SIDE, FRAMES = 200, 30
 
 rng = np.random.default_rng(0)
 across, down = np.meshgrid(*[np.linspace(-1, 1, SIDE)] * 2)

@@ -21,12 +21,15 @@ def installed(package: str) -> bool:
     return importlib.util.find_spec(package) is not None
 
 
+def how_to_add(extra: str) -> str:
+    return f'It comes with lpmodel[{extra}]; in a clone of the repository: pip install ".[{extra}]"'
+
+
 def require(module: str, purpose: str) -> ModuleType:
     """Import `module`, or say how to install it. A package that is there but broken raises its own error."""
     package = module.partition(".")[0]
     if not installed(package):
         extra = _EXTRA_OF.get(package)
-        command = f'pip install "lpmodel[{extra}]"' if extra else f"pip install {package}"
-        clone = f' (in a clone of the repository: pip install ".[{extra}]")' if extra else ""
-        raise BackendUnavailableError(f"{purpose} needs the package {package}. Install it with: {command}{clone}")
+        advice = how_to_add(extra) if extra else f"Install it with: pip install {package}"
+        raise BackendUnavailableError(f"{purpose} needs the package {package}. {advice}")
     return importlib.import_module(module)

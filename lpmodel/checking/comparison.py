@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import fitting, minimizing
 from ..backends import BACKENDS, available_backends
+from ..dependencies import how_to_add
 from ..errors import BackendUnavailableError, InfeasibleError, InputError, PrecisionWarning, UnboundedError
 from ..problem.assembly import assemble
 from ..problem.checking import check_constraint, check_fit, listed
@@ -24,9 +25,7 @@ from .points import Statement, measure
 _OF_A_TERM = ("weights", "sigma", "quantile")
 _OF_A_FIT = (*_OF_A_TERM, "ridge", "bounds", "constraints")
 _INDEPENDENT = ("specialized", "ipopt", "clarabel")
-_NO_IPOPT = (
-    'IPOPT is not installed, so lpmodel is checked against Clarabel alone; pip install "lpmodel[ipopt]" adds it.'
-)
+_NO_IPOPT = f"IPOPT is not installed, so lpmodel is checked against Clarabel alone. {how_to_add('ipopt')}"
 
 
 def installed_backends() -> tuple[list[str], list[str]]:
