@@ -27,6 +27,11 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", clean(text)).casefold()
 
 
+def bare(name: str) -> str:
+    """A folded name without the "#" that a header in a comment begins with."""
+    return fold(name).lstrip("#% ")
+
+
 def label(cell: Cell) -> str:
     """A cell as text, with no ".0" after a whole number and no time after a plain date."""
     if isinstance(cell, datetime):

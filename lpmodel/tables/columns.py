@@ -1,91 +1,162 @@
-"""Decide whether a column holds numbers, dates or categories, and convert it."""
+"""Decide whether a column holds numbers, dates, times or categories, and convert it."""
 
-import itertools
+import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import InputError
-from . import dates, numbers
-from .cells import MISSING, Cell, clean, fold, label
-from .layout import is_total
+from . import clocks, codes, dates, numbers
+from .categories import categories
+from .cells import Cell, clean, fold, label
+from .flags import unflagged
 from .model import Entry, Reading, Table
+from .texts import Cells, Texts, distinct
 
 MAX_CATEGORIES = 250_000
 _SAMPLE_CELLS = 1000
 
-Role = Literal["number", "predictor", "category"]
+Kind = Literal["number", "date", "time", "category"]
+# A "predictor" may be of any kind, and an "amount" a number or a time; the other roles demand their kind.
+Role = Kind | Literal["predictor", "amount"]
 
 
 @dataclass(frozen=True)
 class Column:
-    """Floats, datetime64 values, or positions in `levels`. Entries of `values` mean nothing where `missing`."""
+    """Floats, datetime64 values, minutes, or positions in `levels`. Entries of `values` mean nothing where `missing`.
+
+    `notation` is the decimal mark or the order of a date's parts, where that mattered.
+    """
 
     name: str
     values: np.ndarray
     missing: np.ndarray
+    kind: Kind = "number"
     levels: tuple[str, ...] = ()
-
-    @property
-    def is_date(self) -> bool:
-        return self.values.dtype.kind == "M"
+    notation: str | None = None
+    unit: str = ""
 
     def take(self, rows: np.ndarray) -> "Column":
         """The same column on some complete rows, without the categories that then no longer occur."""
+        if len(rows) == len(self.values):
+            return self
         values, levels = self.values[rows], self.levels
         if levels:
             used, values = np.unique(values, return_inverse=True)
             levels = tuple(levels[index] for index in used)
-        return Column(self.name, values, self.missing[rows], levels)
+        return replace(self, values=values, missing=self.missing[rows], levels=levels)
 
 
 def read_column(table: Table, index: int, name: str, role: Role, reading: Reading) -> Column:
-    """Convert one column. A "predictor" may be of any kind; the other roles demand theirs."""
+    """Convert one column."""
     cells = table.columns[index]
-    values = None if role == "category" else _without_parsing(cells, role, reading)
-    column = _parsed(table, cells, name, role, reading) if values is None else Column(name, values, np.isnan(values))
-    if column.values.dtype.kind != "f":
+    if role == "predictor" and _declared_as_labels(table, index, name, reading):
+        role = "category"
+    column = _quickly(table, cells, name, role, reading) or _carefully(table, cells, name, role, reading)
+    if column.kind == "time" and role == "predictor":
+        clocks.refuse_midnight(name, column.values[~column.missing])
+    if column.kind != "number":
         return column
-    if np.isinf(column.values).any():
-        line = table.lines[np.isinf(column.values).argmax()]
+    column = replace(column, missing=column.missing | codes.declared(column.values, reading))
+    if (infinite := np.isinf(column.values) & ~column.missing).any():
+        line = table.lines[infinite.argmax()]
         raise InputError(f"column {name!r} is infinite on {table.line_word} {line}. Correct it, or pass --skip {line}")
-    missing = column.missing | np.isin(column.values, _missing_numbers(reading))
-    if role == "predictor" and not missing.all():
-        moments = dates.from_numbers(name, column.values[~missing], reading)
-        if moments is not None:
-            return Column(name, moments[np.cumsum(~missing) - 1], missing)
-    return Column(name, column.values, missing)
+    return column if column.missing.all() else _understood(column, role, reading)
 
 
-def _missing_numbers(reading: Reading) -> list[float]:
-    return [number.values["."] for number in map(numbers.parse, reading.missing) if number and "." in number.values]
+def _understood(column: Column, role: Role, reading: Reading) -> Column:
+    """A column of numbers as what they stand for."""
+    name, present = column.name, column.values[~column.missing]
+    moments = dates.from_numbers(name, present, reading, role == "date") if role in ("predictor", "date") else None
+    if moments is not None:
+        return Column(name, moments[np.cumsum(~column.missing) - 1], column.missing, "date")
+    if role in ("date", "time"):
+        raise InputError(f"column {name!r} has numbers, such as {present[0]:.15g}, where {role}s are needed")
+    codes.point_out(name, present, reading)
+    return column
 
 
-def _without_parsing(cells: np.ndarray, role: Role, reading: Reading) -> np.ndarray | None:
-    if cells.dtype.kind == "f" or (cells.dtype.kind == "M" and role == "predictor"):
-        return cells
-    return numbers.plain(cells.tolist(), reading) if cells.dtype.kind == "T" else None
+def _declared_as_labels(table: Table, index: int, name: str, reading: Reading) -> bool:
+    """Whether a file with types says that a column holds labels: as categories, or as text such as "007"."""
+    if table.delimiter:
+        return False
+    cells = [cell for cell in table.columns[index][:_SAMPLE_CELLS].tolist() if cell not in ("", None)]
+    digits = bool(cells) and all(isinstance(cell, str) and cell.isdecimal() for cell in cells)
+    if index in table.categorical or (digits and any(re.match(r"0\d", cell) for cell in cells)):
+        if any(_classify(clean(label(cell)))[0] != "word" for cell in cells):
+            reading.notes.append(f"column {name!r} is stored as labels, and was read so; --numeric prevents that")
+        return True
+    if digits:
+        reading.notes.append(f"column {name!r} is stored as text, but was read as numbers; --categorical prevents that")
+    return False
 
 
-def _distinct(table: Table, cells: np.ndarray, reading: Reading) -> tuple[list[Entry], np.ndarray]:
+def _quickly(table: Table, cells: Cells, name: str, role: Role, reading: Reading) -> Column | None:
+    """The column, if it is typed or is written as programs write."""
+    if role in ("category", "time"):
+        return None
+    takes_dates = role in ("predictor", "date")
+    if isinstance(cells, Texts):
+        if takes_dates and (moments := dates.plain(cells, reading)) is not None:
+            return Column(name, moments, np.isnat(moments), "date")
+        plain = numbers.plain(name, cells, table, reading)
+        return Column(name, plain.values, np.isnan(plain.values), notation=plain.mark) if plain else None
+    if cells.dtype.kind == "f" or (cells.dtype.kind == "M" and takes_dates):
+        return Column(name, cells, np.isnan(cells), "number" if cells.dtype.kind == "f" else "date")
+    return None
+
+
+def _carefully(table: Table, cells: Cells, name: str, role: Role, reading: Reading) -> Column:
+    raw, raw_positions = distinct(cells)
+    if role in ("predictor", "category"):
+        _limit_categories(name, raw, role)
+    entries, positions = _cleaned(table, raw, raw_positions, reading)
+    missing = positions < 0
+    if not entries:
+        return Column(name, np.full(len(cells), np.nan), missing)
+    counts = np.bincount(positions[~missing])
+    bare, flag_notes = (entries, []) if role == "category" else unflagged(name, entries, reading)
+    kind = _kind(name, bare, counts, role, reading)
+    if kind == "category":
+        levels, level_of = categories(name, entries, counts, reading)
+        return Column(name, level_of[positions], missing, kind, levels)
+    reading.notes += flag_notes
+    # A mark of a missing value may have had a flag too.
+    filled = np.array([entry.cell != "" for entry in bare])
+    missing = missing | ~filled[positions]
+    entries, positions = [entry for entry in bare if entry.cell != ""], (np.cumsum(filled) - 1)[positions]
+    if not entries:
+        return Column(name, np.full(len(cells), np.nan), missing)
+    parsed = [_as_kind(name, entry, kind, role) for entry in entries]
+    if kind == "date":
+        moments, order = dates.convert(name, entries, parsed, reading)
+        return Column(name, moments[positions], missing, kind, notation=order)
+    if kind == "time":
+        return Column(name, clocks.convert(name, entries, parsed, reading)[positions], missing, kind)
+    values, mark, unit = numbers.convert(name, entries, parsed, table, reading)
+    return Column(name, np.where(missing, np.nan, values[positions]), missing, notation=mark, unit=unit)
+
+
+def _cleaned(table: Table, raw: list, positions: np.ndarray, reading: Reading) -> tuple[list[Entry], np.ndarray]:
     """The distinct cleaned cells in order of appearance, and each row's position among them (−1 where missing)."""
-    absent = MISSING | {fold(text) for text in reading.missing}
+    absent = reading.absent
     entries: list[Entry] = []
     position_of: dict[Cell, int] = {}
-    positions = []
-    for raw, line in zip(cells.tolist(), table.lines.tolist(), strict=True):
-        cell = clean(raw) if isinstance(raw, str) else raw
+    moved = []
+    first_lines = table.lines[np.unique(positions, return_index=True)[1]]
+    for written, line in zip(raw, first_lines.tolist(), strict=True):
+        cell = clean(written) if isinstance(written, str) else written
         if cell not in position_of:
             if cell is None or fold(label(cell)) in absent:
-                positions.append(-1)
+                moved.append(-1)
                 continue
             position_of[cell] = len(entries)
             entries.append(Entry(cell, line, table.line_word))
-        positions.append(position_of[cell])
-    return entries, np.array(positions, dtype=int)
+        moved.append(position_of[cell])
+    return entries, np.array(moved, dtype=int)[positions]
 
 
 def _classify(cell: Cell) -> tuple[str, Any]:
@@ -95,84 +166,56 @@ def _classify(cell: Cell) -> tuple[str, Any]:
         return "date", dict.fromkeys(dates.ORDERS, cell)
     if number := numbers.parse(cell):
         return "number", number
+    if (minutes := clocks.parse(cell)) is not None:
+        return "time", minutes
     readings = dates.parse(cell)
     return "date" if readings else "word", readings
 
 
-def _parsed(table: Table, cells: np.ndarray, name: str, role: Role, reading: Reading) -> Column:
-    if role != "number" and len(cells) > MAX_CATEGORIES:
-        _limit_categories(name, set(cells.tolist()), role)
-    entries, positions = _distinct(table, cells, reading)
-    missing = positions < 0
-    if not entries:
-        return Column(name, np.full(len(cells), np.nan), missing)
-    counts = np.bincount(positions[~missing])
-    kind = _kind(entries, counts) if role == "predictor" else role
-    if kind == "category":
-        levels, codes = _categories(name, entries, counts, reading)
-        return Column(name, codes[positions], missing, levels)
-    parsed = []
-    for entry in entries:
-        found, readings = _classify(entry.cell)
-        if found != kind:
-            advice = ", --categorical if the column holds labels" if role == "predictor" else ""
-            raise InputError(
-                f"column {name!r} has {entry}, which is not a {kind}. Correct it, or pass --missing TEXT if it "
-                f"marks a missing value{advice}, or --skip {entry.line}"
-            )
-        parsed.append(readings)
-    if kind == "date":
-        return Column(name, dates.convert(name, entries, parsed, reading)[positions], missing)
-    values = np.array(numbers.convert(name, entries, parsed, table, reading))
-    return Column(name, np.where(missing, np.nan, values[positions]), missing)
-
-
-def _limit_categories(name: str, distinct: set[Cell], role: Role) -> None:
-    """Refuse on a sample of the cells, before the slow work of cleaning every one."""
-    sample = [label(cell) for cell in itertools.islice(distinct, _SAMPLE_CELLS)]
-    words = sum(_classify(clean(text))[0] == "word" for text in sample)
-    if len(distinct) > MAX_CATEGORIES and (role == "category" or 2 * words > len(sample)):
+def _as_kind(name: str, entry: Entry, kind: Kind, role: Role) -> Any:
+    found, readings = _classify(entry.cell)
+    if found != kind:
+        advice = ", --categorical if the column holds labels" if role == "predictor" else ""
         raise InputError(
-            f"column {name!r} has {len(distinct):,} categories, and the limit is {MAX_CATEGORIES:,}. "
+            f"column {name!r} has {entry}, which is not a {kind}. Correct it, or pass --missing TEXT if it "
+            f"marks a missing value{advice}, or --skip {entry.line}"
+        )
+    return readings
+
+
+def _limit_categories(name: str, cells: list, role: Role) -> None:
+    """Refuse on a sample of the distinct cells, before the slow work of cleaning every one."""
+    if len(cells) <= MAX_CATEGORIES:
+        return
+    sample = [label(cell) for cell in cells[:: len(cells) // _SAMPLE_CELLS]]
+    if role == "category" or 2 * sum(_classify(clean(text))[0] == "word" for text in sample) > len(sample):
+        raise InputError(
+            f"column {name!r} has {len(cells):,} categories, and the limit is {MAX_CATEGORIES:,}. "
             "Group them, or leave the column out by naming the predictors with --x"
         )
 
 
-def _kind(entries: list[Entry], counts: np.ndarray) -> str:
+def _kind(name: str, entries: list[Entry], counts: np.ndarray, role: Role, reading: Reading) -> Kind:
     """Words make categories only when they outnumber the values both in rows and in variety."""
+    if role == "category" or role == "number" or role == "time":
+        return role
     rows: Counter[str] = Counter()
     variety: Counter[str] = Counter()
     step = 1 + len(entries) // _SAMPLE_CELLS
     for entry, count in zip(entries[::step], counts[::step], strict=True):
-        kind = _classify(entry.cell)[0]
+        kind = _classify(entry.cell)[0] if entry.cell != "" else "number"
         rows[kind] += count
         variety[kind] += 1
-    if 2 * rows["word"] > rows.total() and 2 * variety["word"] > variety.total():
+    if role == "date":
+        return "number" if rows["number"] > rows["date"] else "date"
+    timed = 2 * rows["time"] > rows.total()
+    if role == "amount":
+        return "time" if timed else "number"
+    # A few times that come again and again, such as those of shifts, are labels.
+    if timed and 2 * variety.total() > rows.total():
+        return "time"
+    if timed:
+        reading.notes.append(f"column {name!r} has few different times, read as labels; --numeric prevents that")
+    if all(2 * (tally["word"] + tally["time"]) > tally.total() for tally in (rows, variety)):
         return "category"
     return "date" if rows["date"] > rows["number"] else "number"
-
-
-def _categories(
-    name: str, entries: list[Entry], counts: np.ndarray, reading: Reading
-) -> tuple[tuple[str, ...], np.ndarray]:
-    """The sorted levels, and the level of each entry."""
-    labels = [label(entry.cell) for entry in entries]
-    commonest: dict[str, int] = {}
-    for index in np.argsort(-counts, kind="stable") if reading.spellings != "keep" else ():
-        usual = commonest.setdefault(fold(labels[index]).rstrip("."), index)
-        if labels[usual] != labels[index] and reading.spellings is None:
-            raise InputError(
-                f"column {name!r} has both {entries[usual]} and {entries[index]}. "
-                "Pass --spellings merge if they are one category, or --spellings keep if they are two"
-            )
-        labels[index] = labels[usual]
-    levels = sorted(set(labels), key=_alphabetical)
-    if total := next((level for level in levels if is_total(level) and "total" in fold(level)), None):
-        reading.notes.append(f"column {name!r} has a category {total!r}; if its rows are sums, pass --missing {total}")
-    code_of = {level: code for code, level in enumerate(levels)}
-    return tuple(levels), np.array([code_of[text] for text in labels])
-
-
-def _alphabetical(text: str) -> tuple[int, str, str]:
-    """Whole numbers by size, then words."""
-    return len(text) if text.isdecimal() else 1 << 30, fold(text), text

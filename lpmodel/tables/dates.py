@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from .cells import fold
 from .model import Entry, Reading
+from .texts import Texts
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = "january february march april may june july august september october november december"
@@ -40,6 +41,13 @@ _LONGEST = 60
 _PIVOT = 69  # POSIX's rule for two-digit years
 _SERIAL_ZERO = np.datetime64("1899-12-30", "us")
 _SERIAL_RANGE = (20_000, 60_000)  # 1954 to 2064
+_YEARS = (1800, 2101)
+_DATED = {"date", "datum", "fecha"}
+_MONTHLY = _DATED | {"month", "yearmonth", "yearmon", "yyyymm", "ym", "period", "time", "monat", "mois", "mes"}
+_OTHER_PERIODS = {"week", "yearweek", "yyyyww", "quarter", "yyyyqq", "id"}
+_FEWEST_MONTHS = 4
+_ISO = r"^[1-9]\d{3}-\d\d-\d\d([ T]([01]\d|2[0-3]):\d\d(:[0-5]\d(\.\d{1,6})?)?ZONE)?$"
+_ISO_ZONE = r"(Z|[-+][01]\d:[0-5]\d)"
 
 
 def parse(text: str) -> dict[str, datetime]:
@@ -77,8 +85,23 @@ def _time(clock: re.Match[str] | None) -> time:
     return time.fromisoformat(f"{hour:02}{rest}{'Z' if zone.isalpha() else zone}")
 
 
-def convert(name: str, entries: list[Entry], parsed: list[dict[str, datetime]], reading: Reading) -> np.ndarray:
-    """The dates of a column's distinct cells, under the one order that fits them all."""
+def plain(cells: Texts, reading: Reading) -> np.ndarray | None:
+    """The quick way through a column of ISO dates, with NaT where missing; None if it needs a closer look."""
+    rows, present = cells.present(reading.missing)
+    for zone in ("", _ISO_ZONE):
+        pattern = _ISO.replace("ZONE", zone)
+        if present[:1].matching(pattern).any() and present.matching(pattern).all():
+            whole, moments = np.full(len(cells), "NaT", dtype="datetime64[us]"), present.moments(bool(zone))
+            if moments is not None:
+                whole[rows] = moments
+                return whole
+    return None
+
+
+def convert(
+    name: str, entries: list[Entry], parsed: list[dict[str, datetime]], reading: Reading
+) -> tuple[np.ndarray, str | None]:
+    """The dates of a column's distinct cells under the one order that fits them all, and that order if it mattered."""
     order = _order(name, entries, parsed, reading)
     moments = [readings[order] for readings in parsed]
     zoned = {moment.tzinfo is not None: entry for entry, moment in zip(entries, moments, strict=True)}
@@ -88,8 +111,9 @@ def convert(name: str, entries: list[Entry], parsed: list[dict[str, datetime]], 
         reading.notes.append(f"column {name!r}: read two-digit years as {1900 + _PIVOT} to {1999 + _PIVOT}")
     local = np.array([moment.replace(tzinfo=None) for moment in moments], dtype="datetime64[us]")
     if True in zoned:
-        return local - np.array([moment.utcoffset() for moment in moments], dtype="timedelta64[us]")
-    return local
+        local -= np.array([moment.utcoffset() for moment in moments], dtype="timedelta64[us]")
+    mattered = any(len(readings) < len(ORDERS) or len(set(readings.values())) > 1 for readings in parsed)
+    return local, order if mattered else None
 
 
 def _order(name: str, entries: list[Entry], parsed: list[dict[str, datetime]], reading: Reading) -> str:
@@ -111,20 +135,43 @@ def _order(name: str, entries: list[Entry], parsed: list[dict[str, datetime]], r
         )
     for entry, readings in zip(entries, parsed, strict=True):
         if len({readings[order] for order in possible}) > 1:
+            if (usual := reading.notations.get(name)) in possible:
+                reading.notes.append(f"column {name!r} was read {ORDERS[usual]}, as in the fit; if not, pass --date-order")
+                return usual
             flags = " or ".join(f"--date-order {order} ({ORDERS[order]})" for order in possible)
             raise InputError(f"column {name!r} has dates that read more than one way, such as {entry}. Pass {flags}")
     return possible[0]
 
 
-def from_numbers(name: str, values: np.ndarray, reading: Reading) -> np.ndarray | None:
-    """Dates that were saved as numbers: 20240131, or a spreadsheet's count of days in a column named as a date."""
-    if (values == values.round()).all() and values.min() >= 1800_01_01 and values.max() <= 2100_12_31:
-        with suppress(ValueError):
-            moments = np.array([datetime.fromisoformat(f"{value:.0f}") for value in values], dtype="datetime64[us]")
-            reading.notes.append(f"column {name!r} was read as dates of the form YYYYMMDD")
-            return moments
-    named = re.search(r"(?<![a-z])(date|datum|fecha)(?![a-z])", fold(name))
-    if named and values.min() >= _SERIAL_RANGE[0] and values.max() <= _SERIAL_RANGE[1]:
-        reading.notes.append(f"column {name!r} was read as a spreadsheet's serial dates")
-        return _SERIAL_ZERO + (values * 86_400).round().astype("timedelta64[s]")
+def from_numbers(name: str, values: np.ndarray, reading: Reading, certain: bool) -> np.ndarray | None:
+    """Dates that were saved as numbers: 20240131, 202401, or a spreadsheet's count of days.
+
+    The last two need a sign that they are dates, unless the column is `certain` to hold them.
+    """
+    low, high, words = values.min(), values.max(), set(re.findall("[a-z]+", fold(name)))
+    moments, form = None, ""
+    if _YEARS[0] * 10_000 <= low and high < _YEARS[1] * 10_000:
+        moments, form = _from_digits(values), "dates of the form YYYYMMDD"
+    elif _YEARS[0] * 100 <= low and high < _YEARS[1] * 100:
+        if certain or (not words & _OTHER_PERIODS and (words & _MONTHLY or _run_through_months(values))):
+            moments, form = _from_digits(100 * values + 1) if (values % 1 == 0).all() else None, "months, YYYYMM"
+    elif _SERIAL_RANGE[0] <= low and high <= _SERIAL_RANGE[1] and (certain or words & _DATED):
+        moments = _SERIAL_ZERO + (values * 86_400).round().astype("timedelta64[s]")
+        form = "a spreadsheet's serial dates"
+    if moments is not None:
+        reading.notes.append(f"column {name!r} was read as {form}" + ("" if certain else "; --numeric prevents that"))
+    return moments
+
+
+def _from_digits(values: np.ndarray) -> np.ndarray | None:
+    numbers, positions = np.unique(values, return_inverse=True)
+    with suppress(ValueError):
+        if (numbers % 1 == 0).all():
+            return np.array([datetime.fromisoformat(f"{n:.0f}") for n in numbers], dtype="datetime64[us]")[positions]
     return None
+
+
+def _run_through_months(values: np.ndarray) -> bool:
+    """Whether the numbers cross a year's end, and are too many to end in 01 to 12 by chance or as quarters do."""
+    years, months = np.divmod(np.unique(values), 100)
+    return len(months) >= _FEWEST_MONTHS and years[0] < years[-1] and months.max() > 4

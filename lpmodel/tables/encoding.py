@@ -1,9 +1,12 @@
-"""Bytes to text."""
+"""Text in any encoding to UTF-8."""
 
 import codecs
+import io
 import re
+from typing import BinaryIO
 
 from ..errors import InputError
+from .compression import peek
 from .model import Reading
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
@@ -21,14 +24,26 @@ _SAMPLE_BYTES = 1 << 16
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def decode(data: bytes, reading: Reading) -> str:
+def as_utf8(file: BinaryIO, reading: Reading) -> BinaryIO:
+    """The file itself if it is in UTF-8, and else a copy that is."""
+    if not (reading.encoding or _marked(peek(file, _SAMPLE_BYTES))) and _is_utf8(file):
+        return file
+    file.seek(0)
+    return io.BytesIO(_decode(file.read(), reading).encode("utf-8", "replace"))
+
+
+def _is_utf8(file: BinaryIO) -> bool:
+    while lines := file.read(_SAMPLE_BYTES) + file.readline():
+        if not (lines.isascii() or _decodes(lines, "utf-8")):
+            return False
+    return True
+
+
+def _decode(data: bytes, reading: Reading) -> str:
     """The file's text. A code page is not marked in a file, so one that was guessed is reported."""
     encoding = reading.encoding or _marked(data)
     if encoding is None:
-        try:
-            return data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            return _decode_legacy(data.removeprefix(codecs.BOM_UTF8), reading)
+        return _decode_legacy(data.removeprefix(codecs.BOM_UTF8), reading)
     try:
         return data.decode(encoding).removeprefix("\ufeff")
     except LookupError:

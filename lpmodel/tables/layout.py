@@ -3,168 +3,212 @@
 import itertools
 import re
 import statistics
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..errors import InputError
-from ..text import listing
-from . import dates, numbers
-from .cells import MISSING, Cell, clean, fold, label
+from ..text import numbered
+from .bulk import Plan, Run
+from .cells import MISSING, Cell, fold, label
+from .delimited import Text
+from .header import HEAD_ROWS, find_header, is_filled, is_marked, is_value, is_wanted, take_head, unmarked
 from .model import Reading, Record, Table
+from .naming import column_names, ends_in_remark
+from .texts import Cells, Texts, to_arrow
+from .totals import is_average, is_total
 
-HEAD_ROWS = 200
 _CHUNK_ROWS = 5000
-_TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?totals?|sum|average|mean|summe|gesamt(summe|ergebnis)?|totaa?le?|total g.n.ral|итого|合计|合計"
-)
 _FOOTNOTE = re.compile(r"#|\*|(sources?|notes?) ?:")
+_SENTENCE = re.compile(r"#+ (?!of )")
 
 
-def filled_records(records: Iterable[Record], reading: Reading) -> Iterator[Record]:
-    """The records that are not blank, not above --header, and not named by --skip."""
-    first = reading.header or 0
-    for line, cells in records:
-        if line >= first and not reading.skips(line) and any(map(_is_filled, cells)):
-            yield line, cells
-
-
-def _is_filled(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(cell.strip())
-
-
-def _name(cell: Cell) -> str:
-    return clean(label(cell))
-
-
-def is_value(cell: Cell) -> bool:
-    """Whether a cell is a number or a date."""
-    return not isinstance(cell, str) or bool(numbers.parse(clean(cell)) or dates.parse(clean(cell)))
-
-
-def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(fold(label).rstrip(": ")))
-
-
-def matches(cells: list[Cell], reading: Reading) -> int:
-    """How many of the columns that the user named are among `cells`."""
-    return len({fold(name) for name in reading.names} & {fold(_name(cell)) for cell in cells})
-
-
-def find_header(head: list[Record], reading: Reading) -> int:
-    """The position of the first record that has the most wanted names and is too wide for a title."""
-    if reading.header:
-        return 0
-    widths = [sum(map(_is_filled, cells)) for _, cells in head]
-    usual = statistics.median_high(widths)
-    return max(range(len(head)), key=lambda i: (matches(head[i][1], reading), 2 * widths[i] > usual))
-
-
-def assemble(records: Iterable[Record], reading: Reading, delimiter: str | None) -> Table:
-    """Build the table. `delimiter` is None for a sheet, whose cells keep their types."""
-    records = filled_records(records, reading)
-    head = list(itertools.islice(records, HEAD_ROWS))
+def assemble(records: Iterator, reading: Reading, text: Text | None = None) -> Table:
+    """Build the table from the records of `text`, or else of a sheet, whose cells keep their types."""
+    delimiter, line_word = (text.delimiter, "line") if text else (None, "row")
+    head = take_head(records, reading)
     if not head:
         raise InputError("the file is empty" + (f" from --header {reading.header} on" if reading.header else ""))
-    body = _Body(reading, delimiter)
+    header: list[Cell] = []
     if reading.header == 0:
-        names = [str(index + 1) for index in range(max(len(cells) for _, cells in head))]
+        widths = [len(cells) for _, cells in unmarked(head)]
+        width = min(statistics.multimode(widths)) if delimiter == " " else max(widths)
+        names = [str(index + 1) for index in range(width)]
     else:
-        position = find_header(head, reading)
-        body.leave_out("above the header", head[:position])
-        body.header, head = head[position][1], head[position + 1 :]
-        names = [_name(cell) for cell in body.header]
-        if _holds_units(head):
-            body.leave_out("as units", [head.pop(0)])
-    return body.table(names, itertools.chain(head, records))
+        position = find_header(head, reading, delimiter)
+        _leave_out("above the header", head[:position], line_word, reading)
+        header, below = head[position][1], head[position + 1 :]
+        names, notes = column_names(head[position], below, delimiter, text.first_lines if text else [])
+        reading.notes += notes
+        units = _units(below, reading)
+        _leave_out("as units", units, line_word, reading)
+        head = [record for record in below if record not in units]
+    if text:
+        text.plan = Plan(len(names), [label(cell) for cell in header])
+    body = _Body(header, len(names), head, reading, delimiter)
+    body.read(itertools.chain(head, records))
+    return Table(names, body.columns(), np.concatenate(body.lines), line_word, delimiter)
 
 
-def _holds_units(head: list[Record]) -> bool:
-    """Whether the first record has words and no values, above at least two columns of values."""
-    if len(head) < 2:
-        return False
-    first, second = head[0][1], head[1][1]
+def _leave_out(reason: str, records: list[Record], line_word: str, reading: Reading) -> None:
+    if lines := [line for line, cells in records if any(map(is_filled, cells))]:
+        reading.notes.append(f"left out {numbered(line_word, lines)} {reason}")
+
+
+def _units(below: list[Record], reading: Reading) -> list[Record]:
+    """The first record, if it has words and no values, above at least two columns of values."""
+    rows = unmarked(below)
+    if len(rows) < 2:
+        return []
+    first, second, absent = rows[0][1], rows[1][1], reading.absent
     above = [str(upper) for upper, lower in zip(first, second, strict=False) if is_value(lower)]
-    return len(above) >= 2 and not any(map(is_value, first)) and any(fold(cell) not in MISSING for cell in above)
+    holds_units = len(above) >= 2 and not any(map(is_value, first)) and any(fold(cell) not in absent for cell in above)
+    return rows[:1] if holds_units else []
+
+
+def _mostly_values(rows: list[Record], index: int) -> bool:
+    """Whether a column's first rows hold more numbers and dates than words."""
+    cells = [cells[index] for _, cells in rows if index < len(cells)]
+    words = [cell for cell in cells if not is_value(cell) and re.search(r"\w", cell) and fold(cell) not in MISSING]
+    return sum(map(is_value, cells)) > len(words)
 
 
 class _Body:
     """Collects the rows below the header, and reports every one that it leaves out."""
 
-    def __init__(self, reading: Reading, delimiter: str | None) -> None:
-        self.reading, self.delimiter = reading, delimiter
+    def __init__(
+        self, header: list[Cell], width: int, head: list[Record], reading: Reading, delimiter: str | None
+    ) -> None:
+        self.header, self.width, self.reading, self.delimiter = header, width, reading, delimiter
         self.line_word = "line" if delimiter else "row"
-        self.header: list[Cell] = []
-        self.lines: list[int] = []
-        self.chunks: list[np.ndarray] = []
+        self.head = unmarked(head)
+        self.starts_with_values = _mostly_values(self.head, 0)
+        self.takes_remarks = delimiter == " " and _mostly_values(self.head, width - 1)
+        # The last rows are held back, because they may turn out to be a footer.
+        self.held: deque[Record] = deque()
+        self.ready: list[Record] = []
+        self.lines = [np.empty(0, dtype=int)]
+        self.chunks: list[list] = [[] for _ in range(width)]
         self.short: list[int] = []
-        self.interleaved: list[Record] = []
+        self.remarked: list[int] = []
 
-    def table(self, names: list[str], records: Iterator[Record]) -> Table:
-        pending: list[Record] = []
+    def read(self, records: Iterable[Record | Run]) -> None:
+        interleaved: list[Record] = []
+        empty: list[Record] = []
         for record in records:
-            cells = record[1]
-            if cells == self.header or (len(cells) == 1 < len(names) and str(cells[0]).startswith("#")):
-                self.interleaved.append(record)
+            if isinstance(record, Run):
+                self._hold(empty)
+                self._add_run(record)
+            elif not is_wanted(record, self.reading):
                 continue
-            pending.append(record)
-            # The last rows are held back, because they may turn out to be a footer.
-            if len(pending) == _CHUNK_ROWS + HEAD_ROWS:
-                self._store(pending[:_CHUNK_ROWS], len(names))
-                del pending[:_CHUNK_ROWS]
-        self.leave_out("as a comment or a repeated header", self.interleaved)
-        self._trim_footer(pending, len(names))
-        self._store(pending, len(names))
-        if self.short:
-            self.reading.notes.append(f"{self._where(self.short)}: fewer fields than the header; the rest are missing")
-        columns = list(np.concatenate(self.chunks).T)
-        return Table(names, columns, np.array(self.lines, dtype=int), self.line_word, self.delimiter)
+            elif not any(map(is_filled, cells := record[1])):
+                # In a table of one column, a blank line is the way to write a missing value.
+                if self.reading.every_row and (len(cells) == self.width or self.width == 1):
+                    empty.append((record[0], [""] * self.width))
+            elif cells == self.header or self._is_comment(cells):
+                interleaved.append(record)
+            else:
+                empty.append(record)
+                self._hold(empty)
+        _leave_out("as a comment or a repeated header", interleaved, self.line_word, self.reading)
+        self._trim_footer()
+        self._release(keep=0)
+        self._store()
+        for lines, note in (
+            (self.short, "fewer fields than the header; the rest are missing"),
+            (self.remarked, "left out the words after the last field, as a remark"),
+        ):
+            if lines:
+                self.reading.notes.append(f"{numbered(self.line_word, lines)}: {note}")
 
-    def leave_out(self, reason: str, records: list[Record]) -> None:
-        if records:
-            self.reading.notes.append(f"left out {self._where([line for line, _ in records])} {reason}")
+    def columns(self) -> list[Cells]:
+        return [Texts.of(chunks) if self.delimiter else np.concatenate(chunks) for chunks in self.chunks]
 
-    def _where(self, lines: list[int]) -> str:
-        return f"{self.line_word}{'s' if len(lines) > 1 else ''} {listing([str(line) for line in lines])}"
+    def _is_comment(self, cells: list[Cell]) -> bool:
+        """Among labels, such as #ff0000 or "% fat", a first field like a comment's is not enough."""
+        if not is_marked(cells):
+            return False
+        first = str(cells[0])
+        if self.starts_with_values or _SENTENCE.match(first):
+            return True
+        if self.delimiter == " ":
+            return len(cells) != self.width or not first.strip("#%/")
+        return first.startswith("#") and len(cells) != self.width and not any(map(is_value, cells))
 
-    def _trim_footer(self, rows: list[Record], width: int) -> None:
-        footer: list[Record] = []
-        while len(rows) > 1 and _is_footer(rows, width):
-            footer.insert(0, rows.pop())
-        self.leave_out("as a total or a footnote", footer)
+    def _hold(self, records: list[Record]) -> None:
+        """Move the records to the end of the table."""
+        self.held += records
+        records.clear()
+        self._release(keep=HEAD_ROWS)
+        if len(self.ready) >= _CHUNK_ROWS:
+            self._store()
 
-    def _store(self, records: list[Record], width: int) -> None:
-        rows = [cells if len(cells) == width else self._resized(line, cells, width) for line, cells in records]
-        dtype = np.dtypes.StringDType() if self.delimiter else object
-        self.chunks.append(np.array(rows, dtype=dtype).reshape(len(rows), width))
-        self.lines.extend(line for line, _ in records)
+    def _release(self, keep: int) -> None:
+        while len(self.held) > keep:
+            line, cells = record = self.held.popleft()
+            self.ready.append(record if len(cells) == self.width else (line, self._resized(line, cells)))
 
-    def _resized(self, line: int, cells: list[Cell], width: int) -> list[Cell]:
+    def _add_run(self, run: Run) -> None:
+        self._release(keep=0)
+        self._store()
+        certain = len(run.columns[0]) - HEAD_ROWS
+        for chunks, column in zip(self.chunks, run.columns, strict=True):
+            chunks += column[:certain].array.chunks
+        self.lines.append(np.arange(run.line, run.line + certain))
+        last_rows = zip(*(column[certain:].tolist() for column in run.columns), strict=True)
+        self.held += enumerate(map(list, last_rows), run.line + certain)
+
+    def _store(self) -> None:
+        columns = zip(*(cells for _, cells in self.ready), strict=True) if self.ready else [()] * self.width
+        for chunks, cells in zip(self.chunks, columns, strict=True):
+            chunks.append(to_arrow(cells) if self.delimiter else np.array(cells, dtype=object))
+        self.lines.append(np.array([line for line, _ in self.ready], dtype=int))
+        self.ready = []
+
+    def _resized(self, line: int, cells: list[Cell]) -> list[Cell]:
+        width = self.width
+        if self.takes_remarks and ends_in_remark(cells, width):
+            self.remarked.append(line)
         # Between spaces an empty field leaves no trace, so nobody can tell which one a short row lacks.
-        if self.delimiter == " " or any(map(_is_filled, cells[width:])):
+        elif self.delimiter == " " or any(map(is_filled, cells[width:])):
             raise InputError(
                 f"line {line} has {len(cells)} fields, but the header has {width}. Put quotes round a value that "
-                f"holds {self.delimiter!r}, or pass --delimiter, --header LINE or --skip {line}"
+                f"holds {self.delimiter!r}, or pass --delimiter, --header LINE or --skip {line}. If the header lacks "
+                "a name, --skip it and pass --header 0, which numbers the columns"
             )
-        if len(cells) < width:
+        elif len(cells) < width:
             self.short.append(line)
         return [*cells[:width], *[""] * (width - len(cells))]
 
+    def _trim_footer(self) -> None:
+        footer: list[Record] = []
+        while len(self.held) > 1 and self._is_footer(self.held[-1][1]):
+            footer.insert(0, self.held.pop())
+        _leave_out("as a total or a footnote", footer, self.line_word, self.reading)
 
-def _is_footer(rows: list[Record], width: int) -> bool:
-    """Whether the last row is a total or a remark, and not one more observation."""
-    cells = rows[-1][1]
-    filled = [index for index, cell in enumerate(cells) if _is_filled(cell)]
-    first = cells[filled[0]]
-    if not isinstance(first, str) or is_value(first) or fold(first) in MISSING:
-        return False
-    if is_total(first):
-        # "Total" or "Average" that also stands higher up is one of the column's categories.
-        return not any(other[filled[0] : filled[0] + 1] == [first] for _, other in rows[:-1])
-    if _FOOTNOTE.match(fold(first)) or first.startswith("```"):
-        return not any(map(is_value, cells)) or len(cells) != width
-    return len(filled) == 1 < width and filled[0] == _first_filled(rows[0][1])
+    def _is_footer(self, cells: list[Cell]) -> bool:
+        """Whether the last row is a total or a remark, and not one more observation."""
+        filled = [index for index, cell in enumerate(cells) if is_filled(cell)]
+        if not filled:
+            return True
+        column, first = filled[0], cells[filled[0]]
+        if not isinstance(first, str) or is_value(first) or fold(first) in MISSING:
+            return False
+        # Among other labels, "Average" may be a grade: there its values decide, later.
+        if is_total(first) or is_average(first):
+            is_label = len(cells) == self.width and len(filled) > 1 and not _mostly_values(self.head, column)
+            if is_label and (self.reading.keep_totals or is_average(first)):
+                return False
+            return not self._stands_higher_up(cells, column)
+        if _FOOTNOTE.match(fold(first)) or first.startswith("```"):
+            return not any(map(is_value, cells)) or len(cells) != self.width
+        if self.reading.every_row and len(cells) == self.width and self._stands_higher_up(cells, column):
+            return False
+        return len(filled) == 1 < self.width and column == [*map(is_filled, self.head[0][1])].index(True)
 
-
-def _first_filled(cells: list[Cell]) -> int:
-    return next(index for index, cell in enumerate(cells) if _is_filled(cell))
+    def _stands_higher_up(self, cells: list[Cell], column: int) -> bool:
+        """Whether a cell of the last row is one of its column's categories."""
+        last = self.held[-1][0]
+        others = (other for line, other in (*self.head, *self.held) if line < last)
+        return any(other[column : column + 1] == [cells[column]] for other in others)

@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1,234.5, 1.234,5, 1 234,5, (12), 12-, $12, 12 kg."""
+"""Numbers as people write them: 1,234.5, 1.234,5, 1 234,5, (12), 12-, $12, 12 kg, 1.5D+03."""
 
 import re
 from collections import Counter
@@ -7,21 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .cells import MISSING, clean
+from .cells import clean
 from .model import Entry, Reading, Table
+from .texts import Texts
 
 _TYPOGRAPHY = str.maketrans("−–－＋．，’", "---+.,'")
 _CURRENCY = r"[A-Z]{0,2}[$€£¥￥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR"
 _PARTS = re.compile(
     rf"(?P<before>[-+(]?) ?(?P<currency>{_CURRENCY})? ?(?P<sign>[-+(]?) ?"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)(?P<exponent>[eEdD][-+]?\d+)?"
     r"(?P<after>\)|-(?!\w))? ?(?P<unit>[^\d\s()_.,:+\-][^\d\s()]{0,11})?(?P<close>\)?)"
 )
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _SEPARATOR = re.compile(r"[.,' ]")
 _LONGEST = 400
 _EVIDENCE_ROWS = 1000
-_PLAIN_MISSING = MISSING | {text.upper() for text in MISSING}
+# Fortran's exponent needs a fraction or a sign, since 3d6 and 1D2 are labels.
+_LABEL = re.compile(r"\d+[dD]\d+")
+_BARE = r"^[-+]?(\d+([eE][-+]?\d+|[dD][-+]\d+)?|\d*[MARK]\d+([eEdD][-+]?\d+)?)$"
+_GROUPED = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}([eEdD].*)?$"
 
 
 def _notation(mark: str, grouping: str) -> re.Pattern[str]:
@@ -40,10 +44,18 @@ class Number(NamedTuple):
     unit: str
 
 
+class Numbers(NamedTuple):
+    """A column's values, with its decimal mark where that mattered, and its unit."""
+
+    values: np.ndarray
+    mark: str | None
+    unit: str
+
+
 def parse(text: str) -> Number | None:
     """The readings of a cleaned cell, or None if it is no number."""
     parts = _PARTS.fullmatch(text.translate(_TYPOGRAPHY)) if len(text) <= _LONGEST else None
-    if not parts:
+    if not parts or _LABEL.fullmatch(parts["digits"] + (parts["exponent"] or "")):
         infinite = text.lower().lstrip("+-−") in ("inf", "infinity", "∞")
         return Number(dict.fromkeys(_NOTATIONS, np.inf), "") if infinite else None
     sign = _SIGNS.get(parts["before"] + parts["sign"] + (parts["after"] or "") + parts["close"])
@@ -51,44 +63,67 @@ def parse(text: str) -> Number | None:
     for mark, notation in _NOTATIONS.items():
         if sign is not None and notation.fullmatch(parts["digits"]):
             whole, _, fraction = parts["digits"].partition(mark)
-            values[mark] = float(f"{sign}{_SEPARATOR.sub('', whole)}.{fraction}{parts['exponent'] or ''}")
+            values[mark] = float(f"{sign}{_SEPARATOR.sub('', whole)}.{fraction}e{(parts['exponent'] or 'e0')[1:]}")
     return Number(values, (parts["currency"] or "") + (parts["unit"] or "")) if values else None
 
 
-def _proven_mark(cell: object) -> str | None:
+def _proven_mark(cell: str) -> str | None:
     """The decimal mark, if this cell is a number under only one."""
-    number = parse(clean(cell)) if isinstance(cell, str) else None
+    number = parse(clean(cell))
     return next(iter(number.values)) if number and len(number.values) == 1 else None
 
 
-def plain(cells: list[str], reading: Reading) -> np.ndarray | None:
+def proven_marks(table: Table) -> set[str]:
+    """The decimal marks that numbers near the top of a table show."""
+    texts = (cell for cells in table.columns for cell in cells[:_EVIDENCE_ROWS].tolist() if isinstance(cell, str))
+    return {mark for mark in map(_proven_mark, {text for text in texts if "." in text or "," in text}) if mark}
+
+
+def plain(name: str, cells: Texts, table: Table, reading: Reading) -> Numbers | None:
     """The quick way through a column of bare numbers, with NaN where missing; None if it needs a closer look."""
-    joined = "".join(cells)
-    if "_" in joined or not joined.isascii():
+    rows, present = cells.present(reading.missing)
+    mark, values = ".", present.floats()
+    if values is None:
+        mark = "," if present.matching(",").any() else "."
+        if not present.matching(_BARE.replace("MARK", mark)).all():
+            return None
+        values = present.replaced(",", ".").replaced("[dD]", "e").floats()
+    if values is None:
         return None
-    absent = _PLAIN_MISSING.union(reading.missing)
-    mark = "," if "," in joined else "."
-    marked = (cell for cell in cells if mark in cell and cell not in absent)
-    try:
-        values = np.array([np.nan if cell in absent else float(cell.replace(",", ".")) for cell in cells])
-    except ValueError:
-        return None
-    if mark == "," and "." in joined and any("." in cell and cell not in absent for cell in cells):
-        return None
-    if reading.decimal:
-        return values if reading.decimal == mark or not any(marked) else None
-    return values if mark not in joined or any(map(_proven_mark, marked)) else None
+    if (row := _telling_row(present, mark)) is not None:
+        (text,) = present[row : row + 1].tolist()
+        entry, number = Entry(text, int(table.lines[rows[row]]), table.line_word), parse(text)
+        # The careful way names the first cell that --decimal does not allow.
+        if number is None or (reading.decimal or mark) != mark:
+            return None
+        if _decimal_mark(name, [(entry, number)], table, reading) != mark:
+            return None
+    whole = np.full(len(cells), np.nan)
+    whole[rows] = values
+    return Numbers(whole, None if row is None else mark, "")
 
 
-def convert(name: str, entries: list[Entry], parsed: list[Number | None], table: Table, reading: Reading) -> list:
+def _telling_row(texts: Texts, mark: str) -> int | None:
+    """A row that shows `mark` to be a decimal mark, or else the first that has it at all."""
+    for some in (texts[:_EVIDENCE_ROWS], texts):
+        marked = some.matching(f"[{mark}]")
+        proving = marked & ~some.matching(_GROUPED)
+        if proving.any():
+            return int(proving.argmax())
+    return int(marked.argmax()) if marked.any() else None
+
+
+def convert(name: str, entries: list[Entry], parsed: list[Number | None], table: Table, reading: Reading) -> Numbers:
     """The values of a column's distinct cells under one decimal mark. `parsed` is None for cells stored as numbers."""
     written = [(entry, number) for entry, number in zip(entries, parsed, strict=True) if number]
-    _check_unit(name, entries, [number.unit if number else "" for number in parsed], reading)
+    unit = _unit(name, entries, [number.unit if number else "" for number in parsed], reading)
     mark = _decimal_mark(name, written, table, reading)
-    return [number.values[mark] if number else entry.cell for entry, number in zip(entries, parsed, strict=True)]
+    values = [number.values[mark] if number else entry.cell for entry, number in zip(entries, parsed, strict=True)]
+    shown = any(number.values.get(".") != number.values.get(",") for _, number in written)
+    return Numbers(np.array(values), mark if shown else None, unit)
 
 
-def _check_unit(name: str, entries: list[Entry], units: list[str], reading: Reading) -> None:
+def _unit(name: str, entries: list[Entry], units: list[str], reading: Reading) -> str:
     example = dict(zip(reversed(units), reversed(entries), strict=True))
     # People often put the currency sign on only some of the amounts.
     if len(example) == 2 and any(re.fullmatch(_CURRENCY, unit) for unit in example):
@@ -97,10 +132,12 @@ def _check_unit(name: str, entries: list[Entry], units: list[str], reading: Read
         (usual, _), *_, (rare, _) = Counter(units).most_common()
         raise InputError(
             f"column {name!r} has {example[rare]}, which is not in the same unit as {example[usual]}. "
-            "Correct it, or pass --categorical if the values are labels"
+            f"Correct it, or pass --flags {rare or usual!r} if that is a status flag, "
+            "or --categorical if the values are labels"
         )
     if unit := next(iter(example)):
         reading.notes.append(f"column {name!r} was read as numbers in the unit {unit!r}")
+    return unit
 
 
 def _decimal_mark(name: str, written: list[tuple[Entry, Number]], table: Table, reading: Reading) -> str:
@@ -116,10 +153,13 @@ def _decimal_mark(name: str, written: list[tuple[Entry, Number]], table: Table, 
     doubts = [(entry, number.values) for entry, number in written if number.values["."] != number.values[","]]
     if not doubts:
         return "."
-    elsewhere = {_proven_mark(cell) for column in table.columns for cell in column[:_EVIDENCE_ROWS].tolist()} - {None}
+    elsewhere = proven_marks(table)
     if len(elsewhere) == 1:
-        return str(elsewhere.pop())
+        return elsewhere.pop()
     entry, values = doubts[0]
+    if (usual := reading.notations.get(name)) in _NOTATIONS:
+        reading.notes.append(f"column {name!r}: read {entry} as {values[usual]:g}, as in the fit; if not, pass --decimal")
+        return usual
     # Programs that group thousands with points separate fields with semicolons, or now and then with tabs.
     if not elsewhere and table.delimiter != ";" and not any("," in str(entry.cell) for entry, _ in doubts):
         if table.delimiter != ",":

@@ -1,0 +1,84 @@
+"""Let pyarrow split a block of lines, if that is certain to give what the careful reader would.
+
+The careful reader takes every block that holds anything but plain rows, so it alone decides and reports.
+"""
+
+import codecs
+import csv
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from .header import COMMENT_MARKS
+from .texts import Texts
+
+_PLAIN_BYTES = bytes(range(32, 127)).replace(b'"', b"") + b"\t\r\n"
+_BLANK = "^[^!-~]*$"
+_MARKED = f"^({'|'.join(COMMENT_MARKS)})"
+
+
+class Run(NamedTuple):
+    """Rows on consecutive lines from `line`, by column."""
+
+    line: int
+    columns: list[Texts]
+
+
+class Plan(NamedTuple):
+    """What the first lines have settled: the fields in a row, and the header, which may come again."""
+
+    width: int
+    header: list[str]
+
+
+def split(block: bytes, lines: int, delimiter: str, plan: Plan) -> list[Texts] | None:
+    """The columns of a block of whole lines, or None if it needs the careful reader."""
+    if block.startswith(codecs.BOM_UTF8) or not delimiter.isascii():
+        return None
+    if b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):
+        return None
+    if delimiter == " ":
+        if block.translate(None, _PLAIN_BYTES):
+            return None
+        block = b"\n".join([b" ".join(line.split()) for line in block.splitlines()])
+    columns = _parsed(block, delimiter, plan.width)
+    # Fewer rows than lines mean blank lines, or a quote round a line break. The last such quote ends no line.
+    if columns is None or len(columns[0]) != lines or "\n" in columns[-1][-1].as_py():
+        return None
+    if any(pc.max(pc.binary_length(column)).as_py() >= csv.field_size_limit() for column in columns):
+        return None
+    if b" " in block:
+        # Spaces before a field are dropped, but not those inside quotes, and a quote after them still counts.
+        if b'"' not in block:
+            columns = [pc.ascii_ltrim(column, " ") for column in columns]
+        elif any(pc.any(pc.starts_with(column, " ")).as_py() for column in columns):
+            return None
+    texts = [Texts(column) for column in columns]
+    return None if _has_other_lines(texts, plan.header) else texts
+
+
+def _parsed(block: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] | None:
+    names = [str(index) for index in range(width)]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        ).columns
+    except pa.ArrowInvalid:  # a row of another length
+        return None
+
+
+def _has_other_lines(columns: list[Texts], header: list[str]) -> bool:
+    """Whether a row may be a comment, blank, or the header again."""
+    doubtful = np.flatnonzero(columns[0].matching(f"{_BLANK}|{_MARKED}") | columns[0].among(header[:1]))
+    if not len(doubtful):
+        return False
+    rows = [column[doubtful] for column in columns]
+    blank = np.all([column.matching(_BLANK) for column in rows], axis=0)
+    again = np.all([column.among([name]) for column, name in zip(rows, header, strict=False)], axis=0)
+    return bool(blank.any() or rows[0].matching(_MARKED).any() or (header and again.any()))

@@ -1,0 +1,63 @@
+"""Numbers that stand for a missing value, such as -999. They are pointed out, and dropped only by --missing."""
+
+import re
+
+import numpy as np
+
+from . import numbers
+from .model import Reading
+
+# Runs of nines and the like, the ends of 16-bit and 32-bit integers, and the fill values of climate models and netCDF.
+_USUAL = re.compile(
+    r"-9|-?(9\.?9[9.]*|99+[78]|7777+|8888+)|-(77+|88+|666+|1111+)|-?3276[678]|65535|-?214748364[78]"
+    r"|-?(1|9\.9+\d*|3\.4\d*)e\+[23]\d"
+)
+# Other codes are known only by being repeated, this many times the range of the real values away from them.
+_FAR = 3
+# Fewer values than this, such as -1, 0 and 1, are a coding of their own and have no range to stand out from.
+_FEWEST_VALUES = 4
+# A survey has a few codes at one end: refused, not known, not asked.
+_MOST_CODES = 3
+
+
+def declared(values: np.ndarray, reading: Reading) -> np.ndarray:
+    """Where the values are among those of --missing, also when a file has rounded them to single precision."""
+    marks = np.array([n.values["."] for n in map(numbers.parse, reading.missing) if n and "." in n.values])
+    with np.errstate(over="ignore"):
+        single = marks.astype(np.float32)[marks != marks.round()], marks.astype(np.float32)[abs(marks) > 2**53]
+    return np.isin(values, np.concatenate([marks, *single]))
+
+
+def point_out(name: str, values: np.ndarray, reading: Reading) -> None:
+    """Make a note of the values that look like codes."""
+    if not len(values) or not any(_may_be_code(end, values) for end in (values.min(), values.max())):
+        return
+    levels, counts = np.unique(values, return_counts=True)
+    ends = {*range(len(levels))[:_MOST_CODES], *range(len(levels))[-_MOST_CODES:]}
+    usual = sorted(index for index in ends if _is_usual(levels[index]))
+    found = [index for index in usual if _stands_out(levels[index], np.delete(levels, usual), 1)]
+    for end in {0, len(levels) - 1} - {*usual}:
+        if counts[end] > 1 and _stands_out(levels[end], np.delete(levels, [end, *found]), _FAR):
+            found.append(end)
+    if found:
+        marks, rows = " ".join(f"{levels[index]:.15g}" for index in sorted(found)), counts[found].sum()
+        reading.notes.append(
+            f"column {name!r} has {marks.replace(' ', ' and ')} in {rows:,} row{'s' * int(rows != 1)}, apart from "
+            f"its other values. If that marks a missing value, pass --missing {marks}"
+        )
+
+
+def _is_usual(value: float) -> bool:
+    return bool(_USUAL.fullmatch(f"{value:.7g}") or _USUAL.fullmatch(f"{value:.15g}"))
+
+
+def _may_be_code(value: float, values: np.ndarray) -> bool:
+    return _is_usual(value) or (value == round(value) and np.count_nonzero(values == value) > 1)
+
+
+def _stands_out(value: float, others: np.ndarray, ranges: float) -> bool:
+    """Whether a value is the only negative one, or else `ranges` times the range of the sorted others from them."""
+    if len(others) < (2 if _is_usual(value) else _FEWEST_VALUES):
+        return False
+    low, high = float(others[0]), float(others[-1])
+    return value < 0 <= low or max(low - value, value - high) > ranges * (high - low)
