@@ -7,17 +7,19 @@ import threading
 import time
 from typing import Self, TextIO
 
+from ..text import printable
+
 _QUIET_SECONDS = 0.7
 _REFRESH_SECONDS = 0.2
 
 
 def say(text: str, stream: TextIO) -> None:
-    """Print a line, escaping whatever the stream's encoding lacks."""
+    """Print a line, escaping whatever the stream's encoding lacks or a terminal would obey."""
     encoding = stream.encoding or "utf-8"
     # ASCII means that no locale is set, as under cron, and not that the reader wants ASCII.
     if codecs.lookup(encoding).name == "ascii" and isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(encoding=(encoding := "utf-8"))
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 class Progress:

@@ -1,6 +1,7 @@
-"""--plot: four views of the fit on one page."""
+"""--plot: four views of a fit on one page, or the coefficients against the quantile."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -8,13 +9,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import plot
+from ..errors import InputError
+from ..inference import Summary
 from ..result import Result
 from ..tables import Column
 from .dataset import Dataset
-from .models import Fit, Linear, Polynomial, measured
+from .models import Fit, Model, measured
 
 _PATH_POWERS = (1.0, 1.2, 1.5, 2.0, 3.0, 5.0, np.inf)
 _CURVE_POWERS = (1.0, 2.0, np.inf)
+_MOST_PANELS, _PANELS_ACROSS = 12, 3
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,7 @@ class _Curve:
         return sum(intercept) + slope * t
 
 
-def write_figure(
-    file: BinaryIO, suffix: str, data: Dataset, model: Linear | Polynomial, fit: Fit, notes: list[str]
-) -> None:
+def write_figure(file: BinaryIO, suffix: str, data: Dataset, model: Model, fit: Fit, notes: list[str]) -> None:
     fits = _other_powers(model, fit, notes)
     shown = [fit, *(other for other in fits[1:] if other.result.p in _CURVE_POWERS)]
     figure = Figure(figsize=(12, 8), layout="constrained")
@@ -59,6 +61,23 @@ def write_figure(
         ax.set_xlabel(name, parse_math=False)
     for ax, title in zip(figure.axes, ("Data and fit", "Residuals", "Convergence", "Coefficients"), strict=True):
         ax.set_title(title)
+    _save(figure, file, suffix, notes)
+
+
+def write_quantiles(file: BinaryIO, suffix: str, summaries: Sequence[Summary], notes: list[str]) -> None:
+    if not summaries:
+        raise InputError("--plot cannot draw coefficients that are imprecise; lower --degree, or centre the predictor")
+    names = summaries[0].names
+    terms = names[:_MOST_PANELS]
+    if len(terms) < len(names):
+        notes.append(f"the plot shows the first {len(terms)} of the {len(names):,} terms")
+    across, down = min(len(terms), _PANELS_ACROSS), -(-len(terms) // _PANELS_ACROSS)
+    figure = Figure(figsize=(4 * across, 3.2 * down), layout="constrained")
+    plot.quantiles(summaries, terms, ax=[figure.add_subplot(down, across, place + 1) for place in range(len(terms))])
+    _save(figure, file, suffix, notes)
+
+
+def _save(figure: Figure, file: BinaryIO, suffix: str, notes: list[str]) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.savefig(file, format=suffix[1:], dpi=110)
@@ -66,13 +85,13 @@ def write_figure(
         notes.append("Matplotlib's font lacks some characters in the plot's labels; set font.family in matplotlibrc")
 
 
-def _other_powers(model: Linear | Polynomial, fit: Fit, notes: list[str]) -> list[Fit]:
+def _other_powers(model: Model, fit: Fit, notes: list[str]) -> list[Fit]:
     """The user's fit, then those at other powers that are proven."""
     fits = [fit]
     for p in _PATH_POWERS:
         if p == fit.result.p:
             continue
-        other = model.fit(p, "auto")
+        (other,) = model.fit(p, [fit.quantile], "auto", noncrossing=False)
         if other.result.success:
             fits.append(other)
         else:
@@ -80,7 +99,7 @@ def _other_powers(model: Linear | Polynomial, fit: Fit, notes: list[str]) -> lis
     return fits
 
 
-def _draw_paths(ax: Any, model: Linear | Polynomial, fits: list[Fit]) -> None:
+def _draw_paths(ax: Any, model: Model, fits: list[Fit]) -> None:
     if not all(fit.precise for fit in fits):
         series = [fit.result for fit in fits]
         plot.coefficients(series, [f"T{order}" for order in range(len(series[0].x))], ax=ax)

@@ -3,19 +3,22 @@
 import warnings
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial, polyutils
+from numpy.polynomial import Chebyshev, chebyshev, polynomial, polyutils
 
 import lpmodel
 
 from ..errors import InputError
-from ..inference import Regression
+from ..inference import Regression, fit_quantiles
 from ..inference.regression import side_by_side
 from ..memory import require_memory
-from ..polynomial import MOST_DEGREE
+from ..polynomial import MOST_DEGREE, Curve
 from ..result import Result
 from ..tables import Column
 from ..time_axis import Axis
@@ -31,6 +34,7 @@ class Fit:
 
     result: Result
     coef: np.ndarray
+    quantile: float
     series: Any = None
     precise: bool = True
 
@@ -50,12 +54,13 @@ def measured(column: Column, values: np.ndarray | None = None) -> np.ndarray:
     return Axis.of(column.values).numbers(column.values if values is None else values)
 
 
-def build(data: Dataset, arguments: Namespace) -> "Linear | Polynomial":
+def build(data: Dataset, arguments: Namespace) -> "Model":
     settings = {
         "b": data.y.values,
         "intercept": arguments.intercept,
         "weights": data.weights.values if data.weights else None,
         "ridge": arguments.ridge,
+        "lasso": arguments.lasso,
         "positive": arguments.positive,
     }
     model = Linear(data, settings) if arguments.degree is None else Polynomial(data, arguments.degree, settings)
@@ -73,6 +78,7 @@ class Linear:
     def __init__(self, data: Dataset, settings: dict[str, Any]) -> None:
         self.names: list[str] = []
         self.baselines: dict[str, str] = {}
+        self._predictors = data.predictors
         blocks: list[Any] = [np.empty((len(data.rows), 0))]
         if has_constant := settings["intercept"]:
             self.names.append("intercept")
@@ -96,9 +102,19 @@ class Linear:
 
     well_conditioned = regression
 
-    def fit(self, p: float, backend: str, **options: Any) -> Fit:
-        result = replace(self._regression, backend=backend).fit(p, **options)
-        return Fit(result, result.x)
+    def fit(self, p: float, quantiles: Sequence[float], backend: str, noncrossing: bool, **options: Any) -> list[Fit]:
+        regression = replace(self._regression, backend=backend)
+        results = fit_quantiles(regression, p, quantiles, noncrossing=noncrossing, **options)
+        return [Fit(result, result.x, quantile) for result, quantile in zip(results, quantiles, strict=True)]
+
+    def by_predictor(self, fit: Fit) -> tuple[float, list[list[float]]]:
+        """The intercept, and each predictor's slope or the effects of all its levels."""
+        coefficients = iter(fit.coef.tolist())
+        intercept, parts = next(coefficients) if self._regression.intercept else 0.0, []
+        for column in self._predictors:
+            baseline = [0.0] * (column.name in self.baselines)
+            parts.append([*baseline, *islice(coefficients, (len(column.levels) or 1) - len(baseline))])
+        return intercept, parts
 
     def spreads(self) -> np.ndarray:
         """The standard deviation of each term."""
@@ -143,31 +159,63 @@ class Polynomial:
             raise InputError(f"{self.names[-1]} overflows; lower --degree, or rescale the predictor")
         return replace(self._terms, A=powers)
 
+    @property
+    def _needs_powers(self) -> bool:
+        terms = self._terms
+        return bool(self._first or terms.ridge or terms.lasso or terms.positive or not np.ptp(self._t))
+
     def well_conditioned(self) -> Regression:
         """The same model in Chebyshev polynomials, unless a penalty or a bound refers to the powers."""
-        if self._first or self._terms.ridge or self._terms.positive or not np.ptp(self._t):
+        if self._needs_powers:
             return self.regression()
         self._require_matrix()
         scaled = polyutils.mapdomain(self._t, (self._t.min(), self._t.max()), (-1, 1))
         return replace(self._terms, A=chebyshev.chebvander(scaled, self._degree))
 
     def _require_matrix(self) -> None:
-        purpose = "Storing this polynomial's terms for check, -p auto or --errors"
+        purpose = "Storing this polynomial's terms for check, -p auto, --errors, --lasso or --noncrossing"
         require_memory(2 * len(self._t) * (self._degree + 1), purpose, "Lower --degree, or fit without those.")
 
-    def fit(self, p: float, backend: str, **options: Any) -> Fit:
-        every_power = replace(self._terms, names=[""] * (self._degree + 1), intercept=True)
+    def fit(self, p: float, quantiles: Sequence[float], backend: str, noncrossing: bool, **options: Any) -> list[Fit]:
+        if noncrossing or self._terms.lasso:
+            regression = replace(self.well_conditioned(), backend=backend)
+            curves = map(self._curve_of, fit_quantiles(regression, p, quantiles, noncrossing=noncrossing, **options))
+        else:
+            curves = map(partial(self._polyfit, p, backend=backend, **options), quantiles)
+        return [self._in_powers(curve, quantile) for curve, quantile in zip(curves, quantiles, strict=True)]
+
+    def _polyfit(self, p: float, quantile: float, **options: Any) -> Curve:
+        every_power = replace(self._terms, names=[""] * (self._degree + 1), intercept=True, quantile=quantile)
         problem = every_power.problem()
         if self._first:
             lower = problem["bounds"][0] if "bounds" in problem else np.full(self._degree + 1, -np.inf)
             problem["bounds"] = np.r_[0, lower[1:]], np.r_[0, np.full(self._degree, np.inf)]
-        curve = lpmodel.polyfit(self._t, self._terms.b, self._degree, p, backend=backend, **problem, **options)
+        return lpmodel.polyfit(self._t, self._terms.b, self._degree, p, **problem, **options)
+
+    def _curve_of(self, result: Result) -> Curve:
+        """A fit of the `well_conditioned` matrix as `polyfit` would give it."""
+        margin = 0 if np.ptp(self._t) else max(1, abs(self._t[0]))
+        domain, x, powers = (self._t.min() - margin, self._t.max() + margin), result.x, None
+        if self._needs_powers:
+            powers = np.r_[np.zeros(self._first), result.x]
+            series = polynomial.Polynomial(powers).convert(domain, Chebyshev).coef
+            x = np.pad(series, (0, len(powers) - len(series)))
+        return Curve(replace(result, x=x), Chebyshev(x, domain), Axis(None), powers)
+
+    def _in_powers(self, curve: Curve, quantile: float) -> Fit:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", lpmodel.PrecisionWarning)
             coef = curve.coef[self._first :]
         precise = not any(issubclass(warning.category, lpmodel.PrecisionWarning) for warning in caught)
-        return Fit(curve.result, coef, curve.polynomial, precise)
+        return Fit(curve.result, coef, quantile, curve.polynomial, precise)
+
+    def by_predictor(self, fit: Fit) -> tuple[float, list[list[float]]]:
+        """No separate intercept, and the Chebyshev series, which stays accurate where powers do not."""
+        return 0.0, [fit.series.coef.tolist()]
 
     def spreads(self) -> np.ndarray:
         """The standard deviation of each term."""
         return np.array([(self._t**power).std() for power in range(self._first, self._degree + 1)])
+
+
+Model = Linear | Polynomial

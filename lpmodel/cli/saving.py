@@ -1,7 +1,8 @@
-"""Which files the commands may write: never the input."""
+"""Which files the commands may write: never an input."""
 
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..dependencies import require
@@ -9,26 +10,28 @@ from ..errors import InputError
 from ..files import check_replaceable
 from ..reporting.formats import SUFFIXES
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
-_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_SUFFIXES = {
+    "output": (".csv", ".tsv", ".txt", ".xlsx", ".parquet"),
+    "plot": (".png", ".svg", ".pdf", ".jpg", ".jpeg"),
+    "save": (".json",),
+    "report": SUFFIXES,
+}
 
 
-def check_targets(
-    source: str, output: Path | None = None, plot: Path | None = None, report: Path | None = None
-) -> None:
-    """Refuse before the work, not after it."""
-    targets = ("--output", output, _TABLES), ("--plot", plot, _PICTURES), ("--report", report, SUFFIXES)
-    for flag, path, suffixes in targets:
+def check_targets(sources: Sequence[str], **targets: Path | None) -> None:
+    """Refuse before the work, not after it. The targets are named as their flags."""
+    for name, path in targets.items():
         if path is None:
             continue
-        if _is_input(path, source):
+        flag, suffixes = f"--{name}", _SUFFIXES[name]
+        if any(_is_input(path, source) for source in sources):
             raise InputError(f"{flag} {path} is the input file, which is never overwritten; choose another name")
         if path.suffix.lower() not in suffixes:
             raise InputError(f"{flag} {path} must end in one of {', '.join(suffixes)}")
         if not Path(os.path.realpath(path)).parent.is_dir():
             raise InputError(f"{flag} {path} is in a folder that does not exist")
         check_replaceable(path, flag)
-    if plot is not None:
+    if targets.get("plot") is not None:
         require("matplotlib", "--plot")
 
 

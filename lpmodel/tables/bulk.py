@@ -5,6 +5,7 @@ The careful reader takes every block that holds anything but plain rows, so it a
 
 import codecs
 import csv
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ _BLANK = "^[^!-~]*$"
 _MARKED = f"^({'|'.join(COMMENT_MARKS)})"
 
 
-class Run(NamedTuple):
+@dataclass(frozen=True)
+class Run:
     """Rows on consecutive lines from `line`, by column."""
 
     line: int

@@ -52,7 +52,7 @@ def _is_usual(value: float) -> bool:
 
 
 def _may_be_code(value: float, values: np.ndarray) -> bool:
-    return _is_usual(value) or (value == round(value) and np.count_nonzero(values == value) > 1)
+    return _is_usual(value) or (value % 1 == 0 and int(np.count_nonzero(values == value)) > 1)
 
 
 def _stands_out(value: float, others: np.ndarray, ranges: float) -> bool:

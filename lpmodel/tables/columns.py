@@ -67,6 +67,16 @@ def read_column(table: Table, index: int, name: str, role: Role, reading: Readin
     return column if column.missing.all() else _understood(column, role, reading)
 
 
+def holds_times(table: Table, index: int, reading: Reading) -> bool:
+    """Whether a column stamps its rows with times: most of its cells are times, and few of them come again."""
+    cells = table.columns[index]
+    sample = [clean(label(cell)) for cell in cells[:_SAMPLE_CELLS].tolist() if cell is not None]
+    absent = reading.absent
+    present = [text for text in sample if fold(text) not in absent]
+    timed = 2 * sum(clocks.parse(text) is not None for text in present) > len(present)
+    return timed and 2 * len(distinct(cells)[0]) > len(cells)
+
+
 def _understood(column: Column, role: Role, reading: Reading) -> Column:
     """A column of numbers as what they stand for."""
     name, present = column.name, column.values[~column.missing]

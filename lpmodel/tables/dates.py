@@ -136,7 +136,9 @@ def _order(name: str, entries: list[Entry], parsed: list[dict[str, datetime]], r
     for entry, readings in zip(entries, parsed, strict=True):
         if len({readings[order] for order in possible}) > 1:
             if (usual := reading.notations.get(name)) in possible:
-                reading.notes.append(f"column {name!r} was read {ORDERS[usual]}, as in the fit; if not, pass --date-order")
+                reading.notes.append(
+                    f"column {name!r} was read {ORDERS[usual]}, as in the fit; if not, pass --date-order"
+                )
                 return usual
             flags = " or ".join(f"--date-order {order} ({ORDERS[order]})" for order in possible)
             raise InputError(f"column {name!r} has dates that read more than one way, such as {entry}. Pass {flags}")

@@ -16,7 +16,7 @@ def unflagged(name: str, entries: list[Entry], reading: Reading) -> tuple[list[E
     """The entries without their flags, and the note to make if they are then used as numbers."""
     named = "".join(f"| ?{re.escape(flag)}" for flag in reading.flags)
     pattern, absent = re.compile(f"(?:{_KNOWN}{named})$"), reading.absent
-    stripped, found, has_bare = [], {}, False
+    stripped, found, has_bare = [], dict[str, None](), False
     for entry in entries:
         flag = pattern.search(entry.cell, 1) if isinstance(entry.cell, str) else None
         rest = flag.string[: flag.start()] if flag else ""

@@ -158,7 +158,9 @@ def _decimal_mark(name: str, written: list[tuple[Entry, Number]], table: Table, 
         return elsewhere.pop()
     entry, values = doubts[0]
     if (usual := reading.notations.get(name)) in _NOTATIONS:
-        reading.notes.append(f"column {name!r}: read {entry} as {values[usual]:g}, as in the fit; if not, pass --decimal")
+        reading.notes.append(
+            f"column {name!r}: read {entry} as {values[usual]:g}, as in the fit; if not, pass --decimal"
+        )
         return usual
     # Programs that group thousands with points separate fields with semicolons, or now and then with tabs.
     if not elsewhere and table.delimiter != ";" and not any("," in str(entry.cell) for entry, _ in doubts):

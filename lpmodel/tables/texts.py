@@ -28,6 +28,11 @@ def to_numpy(values: pa.ChunkedArray, dtype: type) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype), *(np.from_dlpack(chunk).view(dtype) for chunk in chunks)])
 
 
+def release_memory() -> None:
+    """Give back the memory of texts that are gone, which Arrow would keep and NumPy cannot use."""
+    pa.default_memory_pool().release_unused()
+
+
 @dataclass(frozen=True)
 class Texts:
     """Has the part of a NumPy array's interface that tables use. Patterns are in RE2's syntax."""

@@ -20,7 +20,7 @@ _TOTALS = (
 _AVERAGES = "average|mean"
 # Words that often name a total, but often enough something else.
 _PERHAPS_TOTALS = r"all|overall|(all|total|subtotal|sum of) .+|.+[ (]((sub)?total)\)?"
-_STATISTICS: dict[str, Callable[[np.ndarray], float]] = {
+_STATISTICS: dict[str, Callable] = {
     _AVERAGES + "|avg": np.mean,
     "median": np.median,
     "min(imum)?": np.min,
@@ -64,7 +64,7 @@ def _leave_out(table: Table, rows: list[int], reading: Reading) -> Table:
 
 def _labelled(table: Table) -> dict[str, list[int]]:
     """The rows under each label that may name a total, in the first column or in a column of words."""
-    rows = defaultdict(list)
+    rows: dict[str, list[int]] = defaultdict(list)
     for index, cells in enumerate(table.columns):
         if isinstance(cells, np.ndarray) and cells.dtype != object:
             continue

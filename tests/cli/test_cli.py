@@ -151,7 +151,7 @@ def test_columns_that_cannot_serve_are_left_out_with_a_note(fitted):
     Path("t.csv").write_text(",id,blank,x,y\n0,ann,,0,1\n1,bob,,1,3\n2,cy,,2,5\n3,di,,3,7\n4,ed,,6,16\n")
     record = fitted("t.csv", "--y y -p 1")
     assert list(record["coefficients"]) == ["intercept", "x"]
-    for note, words in zip(record["notes"], ["no name", "every row", "no values", "--skip 6"], strict=True):
+    for note, words in zip(record["notes"], ["--skip 6", "no name", "every row", "no values"], strict=True):
         assert words in note
 
 
