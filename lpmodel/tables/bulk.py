@@ -5,6 +5,7 @@ The careful reader takes every block that holds anything but plain rows, so it a
 
 import codecs
 import csv
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ from .header import COMMENT_MARKS
 from .texts import Texts
 
 _PLAIN_BYTES = bytes(range(32, 127)).replace(b'"', b"") + b"\t\r\n"
+# More would each have too little of a block to do.
+_MOST_THREADS = 4
+_LONE_RETURN = re.compile(rb"\r(?!\n)")
 _BLANK = "^[^!-~]*$"
 _MARKED = f"^({'|'.join(COMMENT_MARKS)})"
 
@@ -36,11 +40,16 @@ class Plan(NamedTuple):
     header: list[str]
 
 
+def count_lines(block: bytes) -> int:
+    """NumPy counts several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) + (not block.endswith(b"\n"))
+
+
 def split(block: bytes, lines: int, delimiter: str, plan: Plan) -> list[Texts] | None:
     """The columns of a block of whole lines, or None if it needs the careful reader."""
     if block.startswith(codecs.BOM_UTF8) or not delimiter.isascii():
         return None
-    if b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):
+    if b"\r" in block and _LONE_RETURN.search(block):
         return None
     if delimiter == " ":
         if block.translate(None, _PLAIN_BYTES):
@@ -64,10 +73,12 @@ def split(block: bytes, lines: int, delimiter: str, plan: Plan) -> list[Texts] |
 
 def _parsed(block: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] | None:
     names = [str(index) for index in range(width)]
+    # Threads cut the block at line breaks, which might be inside quotes.
+    shares = 1 if b'"' in block else min(pa.cpu_count(), _MOST_THREADS)
     try:
         return pyarrow.csv.read_csv(
             pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=shares > 1, block_size=len(block) // shares + 1),
             pyarrow.csv.ParseOptions(delimiter=delimiter),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         ).columns

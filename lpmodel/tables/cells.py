@@ -24,7 +24,8 @@ def clean(text: str) -> str:
 
 def fold(text: str) -> str:
     """A key that also ignores letter case and full-width forms."""
-    return unicodedata.normalize("NFKC", clean(text)).casefold()
+    text = clean(text)
+    return text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()
 
 
 def bare(name: str) -> str:

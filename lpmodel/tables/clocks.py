@@ -8,19 +8,20 @@ import numpy as np
 from ..errors import InputError
 from .model import Entry, Reading
 
-_CLOCK = re.compile(r"(-?)(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?", re.ASCII | re.IGNORECASE)
+_SIXTY = r"[0-5]\d(?:\.\d+)?"
+_CLOCK = re.compile(rf"(-?)(\d{{1,9}}):({_SIXTY})(?::({_SIXTY}))? ?(?:([ap])\.?m\.?)?", re.ASCII | re.IGNORECASE)
 _DAY = 24 * 60
 
 
 def parse(text: str) -> float | None:
     """The minutes in a cleaned cell, or None if it is no time."""
-    if not (parts := _CLOCK.fullmatch(text)):
+    if not (parts := _CLOCK.fullmatch(text.replace(",", "."))):
         return None
     sign, hours, minutes, seconds, half = parts.groups("")
     if half and int(hours) > 12:
         return None
     hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
-    return (-1 if sign else 1) * (60 * hour + int(minutes) + float(seconds.replace(",", ".") or 0) / 60)
+    return (-1 if sign else 1) * (60 * hour + float(minutes) + float(seconds or 0) / 60)
 
 
 def written(span: timedelta) -> str:
@@ -38,8 +39,11 @@ def convert(name: str, entries: list[Entry], parsed: list[float], reading: Readi
             "Write them all as hours:minutes:seconds"
         )
     form = "hours:minutes" if 1 in by_colons else "hours:minutes:seconds"
+    # Stopwatches give fractions of a second, and nothing gives fractions of a minute.
+    if stopwatch := 1 in by_colons and any(re.search(r"\d[.,]\d", str(entry.cell)) for entry in entries):
+        form = "minutes:seconds"
     reading.notes.append(f"column {name!r} was read as {form}, and counts in minutes since 0:00")
-    return np.array(parsed)
+    return np.array(parsed) / (60 if stopwatch else 1)
 
 
 def refuse_midnight(name: str, minutes: np.ndarray) -> None:

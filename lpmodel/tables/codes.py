@@ -37,7 +37,7 @@ def point_out(name: str, values: np.ndarray, reading: Reading) -> None:
     usual = sorted(index for index in ends if _is_usual(levels[index]))
     found = [index for index in usual if _stands_out(levels[index], np.delete(levels, usual), 1)]
     for end in {0, len(levels) - 1} - {*usual}:
-        if counts[end] > 1 and _stands_out(levels[end], np.delete(levels, [end, *found]), _FAR):
+        if counts[end] > 1 and levels[end] % 1 == 0 and _stands_out(levels[end], np.delete(levels, [end, *found]), _FAR):
             found.append(end)
     if found:
         marks, rows = " ".join(f"{levels[index]:.15g}" for index in sorted(found)), counts[found].sum()

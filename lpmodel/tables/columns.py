@@ -13,6 +13,7 @@ from . import clocks, codes, dates, numbers
 from .categories import categories
 from .cells import Cell, clean, fold, label
 from .flags import unflagged
+from .header import HEAD_ROWS
 from .model import Entry, Reading, Table
 from .texts import Cells, Texts, distinct
 
@@ -70,7 +71,7 @@ def read_column(table: Table, index: int, name: str, role: Role, reading: Readin
 def holds_times(table: Table, index: int, reading: Reading) -> bool:
     """Whether a column stamps its rows with times: most of its cells are times, and few of them come again."""
     cells = table.columns[index]
-    sample = [clean(label(cell)) for cell in cells[:_SAMPLE_CELLS].tolist() if cell is not None]
+    sample = [clean(label(cell)) for cell in cells[:HEAD_ROWS].tolist() if cell is not None]
     absent = reading.absent
     present = [text for text in sample if fold(text) not in absent]
     timed = 2 * sum(clocks.parse(text) is not None for text in present) > len(present)

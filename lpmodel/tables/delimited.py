@@ -70,7 +70,7 @@ class Text:
     def _runs(self, plan: bulk.Plan) -> Iterator[bulk.Run]:
         """The blocks up to the next that needs the careful reader."""
         while block := self._block(_BLOCK_BYTES):
-            first, count = self._lines_done + 1, block.count(b"\n") + (not block.endswith(b"\n"))
+            first, count = self._lines_done + 1, bulk.count_lines(block)
             skipped = any(lines.start < first + count and first < lines.stop for lines in self.reading.skip)
             # A run is longer than any footer, so the rows before it are certain to be data.
             columns = None if skipped or count < HEAD_ROWS else bulk.split(block, count, self.delimiter, plan)
@@ -81,10 +81,10 @@ class Text:
             self._lines_done += count
 
     def _block(self, size: int) -> bytes:
-        """Whole lines: at least `size` bytes of them, and more if they are long."""
-        block = self._file.read(size) + self._file.readline()
+        """Whole lines: at least `size` bytes of them, and under a `plan` enough for a run."""
+        more_lines = HEAD_ROWS if self.plan else 1
+        block = b"".join([self._file.read(size), *(self._file.readline() for _ in range(more_lines))])
         if self.plan:
-            block += b"".join(self._file.readline() for _ in range(HEAD_ROWS))
             self.reading.progress(f"reading the file: {self._file.tell() / self._size:.0%}")
         return block.rstrip(b"\x1a") if self._file.tell() == self._size else block
 

@@ -81,13 +81,18 @@ def proven_marks(table: Table) -> set[str]:
 
 def plain(name: str, cells: Texts, table: Table, reading: Reading) -> Numbers | None:
     """The quick way through a column of bare numbers, with NaN where missing; None if it needs a closer look."""
-    rows, present = cells.present(reading.missing)
-    mark, values = ".", present.floats()
+    rows, present, mark = np.arange(len(cells)), cells, "."
+    values = None if reading.missing else cells.floats()
     if values is None:
+        rows, present = cells.present(reading.missing)
+        values = present.floats()
+    if values is None:
+        if not present[:_EVIDENCE_ROWS].matching(_BARE.replace("MARK", ".,")).all():
+            return None
         mark = "," if present.matching(",").any() else "."
         if not present.matching(_BARE.replace("MARK", mark)).all():
             return None
-        values = present.replaced(",", ".").replaced("[dD]", "e").floats()
+        values = (present.replaced(",", ".") if mark == "," else present.replaced("D", "e").replaced("d", "e")).floats()
     if values is None:
         return None
     if (row := _telling_row(present, mark)) is not None:
@@ -98,9 +103,10 @@ def plain(name: str, cells: Texts, table: Table, reading: Reading) -> Numbers | 
             return None
         if _decimal_mark(name, [(entry, number)], table, reading) != mark:
             return None
-    whole = np.full(len(cells), np.nan)
-    whole[rows] = values
-    return Numbers(whole, None if row is None else mark, "")
+    if len(rows) < len(cells):
+        whole = np.full(len(cells), np.nan)
+        whole[rows], values = values, whole
+    return Numbers(values, None if row is None else mark, "")
 
 
 def _telling_row(texts: Texts, mark: str) -> int | None:

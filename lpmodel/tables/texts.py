@@ -1,7 +1,9 @@
 """A column of text, held by pyarrow so that millions of cells cost no Python objects."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,10 @@ import pyarrow.compute as pc
 from .cells import MISSING
 
 _PLAINLY_MISSING = MISSING | {text.upper() for text in MISSING} | {"NaN", "NaT"}
+# Converting fewer cells takes about as long as starting threads.
+_WORTH_THREADS = 50_000
+# Arrow copies a whole column to take rows from it, which slices avoid.
+_FEW_ROWS = 20
 
 
 def to_arrow(values: Sequence[str] | np.ndarray) -> pa.Array:
@@ -22,10 +28,14 @@ def to_arrow(values: Sequence[str] | np.ndarray) -> pa.Array:
     return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers).cast(pa.string())
 
 
-def to_numpy(values: pa.ChunkedArray, dtype: type) -> np.ndarray:
-    """Numbers or truth values without nulls, likewise without pandas."""
-    chunks = values.cast(pa.from_numpy_dtype(np.uint8 if dtype is bool else dtype)).chunks
-    return np.concatenate([np.empty(0, dtype), *(np.from_dlpack(chunk).view(dtype) for chunk in chunks)])
+def to_numpy(values: pa.ChunkedArray, dtype: type, out: np.ndarray | None = None) -> np.ndarray:
+    """Numbers or truth values without nulls, likewise without pandas. One chunk is converted at a time."""
+    kind, start = pa.from_numpy_dtype(np.uint8 if dtype is bool else dtype), 0
+    out = np.empty(len(values), dtype) if out is None else out
+    for chunk in filter(len, values.chunks):
+        out[start : start + len(chunk)] = np.from_dlpack(chunk.cast(kind))
+        start += len(chunk)
+    return out
 
 
 def release_memory() -> None:
@@ -48,7 +58,11 @@ class Texts:
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Texts":
         """A slice, or the rows at some positions."""
-        return Texts(self.array[rows] if isinstance(rows, slice) else self.array.take(to_arrow(rows)))
+        if isinstance(rows, slice):
+            return Texts(self.array[rows])
+        if len(rows) <= _FEW_ROWS:
+            return Texts.of(chunk for row in rows.tolist() for chunk in self.array[row : row + 1].chunks)
+        return Texts(self.array.take(to_arrow(rows)))
 
     def tolist(self) -> list[str]:
         return self.array.to_pylist()
@@ -59,8 +73,8 @@ class Texts:
     def among(self, texts: Iterable[str]) -> np.ndarray:
         return to_numpy(pc.is_in(self.array, to_arrow(list(texts))), bool)
 
-    def replaced(self, pattern: str, replacement: str) -> "Texts":
-        return Texts(pc.replace_substring_regex(self.array, pattern, replacement))
+    def replaced(self, old: str, new: str) -> "Texts":
+        return Texts(pc.replace_substring(self.array, old, new))
 
     def present(self, more_missing: Sequence[str]) -> tuple[np.ndarray, "Texts"]:
         """The rows that are not plainly missing, and their texts without spaces round them."""
@@ -75,8 +89,15 @@ class Texts:
 
     def floats(self) -> np.ndarray | None:
         """The values, if every text is a finite number as programs write them."""
+        values, cores = np.empty(len(self)), pa.cpu_count() if len(self) >= _WORTH_THREADS else 1
+        shares = [slice(*ends) for ends in pairwise(len(self) * core // cores for core in range(cores + 1))]
+
+        def convert(share: slice) -> None:
+            to_numpy(self.array[share], np.float64, values[share])
+
         try:
-            values = to_numpy(self.array, np.float64)
+            with ThreadPoolExecutor(cores) as threads:
+                list((threads.map if cores > 1 else map)(convert, shares))
         except pa.ArrowInvalid:
             return None
         return values if np.isfinite(values).all() else None

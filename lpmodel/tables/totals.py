@@ -68,10 +68,12 @@ def _labelled(table: Table) -> dict[str, list[int]]:
     for index, cells in enumerate(table.columns):
         if isinstance(cells, np.ndarray) and cells.dtype != object:
             continue
-        if index and any(map(is_value, cells[1:3].tolist())):
+        holds_values = any(map(is_value, cells[1:3].tolist()))
+        if index and holds_values:
             continue
         if isinstance(cells, Texts):
-            candidates = np.flatnonzero(cells.matching(rf"(?i)^\PL*({_ANY_LABEL})\PL*$"))
+            words = np.flatnonzero(~cells.matching(r"^[-\d]")) if holds_values else np.arange(len(cells))
+            candidates = words[cells[words].matching(rf"(?i)^\PL*({_ANY_LABEL})\PL*$")]
         else:
             candidates = np.flatnonzero([isinstance(cell, str) for cell in cells])
         texts, positions = distinct(cells[candidates])
@@ -96,7 +98,8 @@ def _amounts(cells: Cells, mark: str, reading: Reading) -> np.ndarray:
 
 
 def _mark(table: Table, reading: Reading) -> str:
-    return reading.decimal or ("," if numbers.proven_marks(table) == {","} else ".")
+    has_commas = any("," in str(cell) for cells in table.columns for cell in cells[:HEAD_ROWS].tolist())
+    return reading.decimal or ("," if has_commas and numbers.proven_marks(table) == {","} else ".")
 
 
 def _confirmed(table: Table, labelled: dict[str, list[int]], reading: Reading) -> list[int]:
@@ -110,8 +113,7 @@ def _confirmed(table: Table, labelled: dict[str, list[int]], reading: Reading) -
     summed = sorted({row for rows in sums.values() for row in rows})
     is_part = np.ones(len(table.lines), dtype=bool)
     is_part[[*summed, *single.values()]] = False
-    adding = {row for values in columns for row in _adding_up(values, is_part, summed)}
-    found = {text: rows for text, rows in sums.items() if adding.issuperset(rows)}
+    found = _sums(sums, summed, columns, is_part) if sums and columns else {}
     statistics = {text: [row] for text, row in single.items() if _is_statistic(text, row, columns, is_part)}
     # Alone, a row named Max or Min is as likely a person's.
     if found or any(_is(_AVERAGES + "|avg|median", text) for text in statistics):
@@ -128,14 +130,32 @@ def _confirmed(table: Table, labelled: dict[str, list[int]], reading: Reading) -
     return [row for rows in found.values() for row in rows]
 
 
-def _adding_up(values: np.ndarray, is_part: np.ndarray, rows: list[int]) -> list[int]:
-    """Those of the sorted rows that hold the sum of all parts, or of the parts up to the previous or next of them."""
+def _sums(
+    labelled: dict[str, list[int]], summed: list[int], columns: list[np.ndarray], is_part: np.ndarray
+) -> dict[str, list[int]]:
+    """The labels whose every row is a sum. A few neighbours add up by chance, so then most columns must."""
+    above, below, whole = np.sum([_adding_up(values, is_part, summed) for values in columns], axis=0)
+    filled = np.sum([~np.isnan(values[summed]) for values in columns], axis=0)
+    mostly = np.maximum(1, filled / 2)
+    found = {}
+    for text, rows in labelled.items():
+        own = np.searchsorted(summed, rows)
+        if is_total(text) or "total" in fold(text):
+            adds_up = (whole > 0) | (np.maximum(above, below) >= mostly)
+        else:
+            adds_up = (whole >= np.minimum(2, filled).clip(1)) | (len(rows) > 1) & (np.maximum(above, below) >= mostly)
+        if adds_up[own].all():
+            found[text] = rows
+    return found
+
+
+def _adding_up(values: np.ndarray, is_part: np.ndarray, rows: list[int]) -> np.ndarray:
+    """Whether each of the sorted rows is the sum of the parts since the previous, of those up to the next, or of all."""
     with np.errstate(all="ignore"):
         running = np.r_[0, np.cumsum(np.where(is_part, np.nan_to_num(values), 0))]
         between = np.diff(running[[0, *rows, len(values)]])
         sums = np.array([between[:-1], between[1:], np.full(len(rows), running[-1])])
-        close = (np.abs(sums - values[rows]) < _LABELLED_SLACK * np.abs(values[rows])).any(axis=0)
-    return np.array(rows, dtype=int)[close].tolist()
+        return np.abs(sums - values[rows]) < _LABELLED_SLACK * np.abs(values[rows])
 
 
 def _is_statistic(text: str, row: int, columns: list[np.ndarray], is_part: np.ndarray) -> bool:
@@ -157,12 +177,14 @@ def _unlabelled(table: Table, reading: Reading) -> list[int]:
     if count <= _FEWEST_ROWS:
         return []
     mark = _mark(table, reading)
-    sample = np.unique(np.r_[: min(count, _MANY_ROWS), count - 1])
+    # Only a value that could be the sum of these and more is worth converting its whole column for.
+    sample = np.unique(np.r_[: min(count, 2 * _MANY_ROWS), count - 1])
     samples = [_amounts(cells[sample], mark, reading) for cells in table.columns]
     for row in (count - 1, 0):
         end, shares = -1 if row else 0, {}
         for index, few in enumerate(samples):
-            if abs(few[end]) > np.abs(np.nan_to_num(np.delete(few, end))).max():
+            others = np.nan_to_num(np.delete(few, end))
+            if abs(few[end]) > np.abs(others).max() and abs(few[end]) >= _LARGEST_SHARE * np.abs(others).sum():
                 values = np.nan_to_num(_amounts(table.columns[index], mark, reading)) / few[end]
                 parts = np.delete(values, row)
                 if abs(parts.sum() - 1) <= _UNLABELLED_SLACK and np.abs(parts).max() < 1:
