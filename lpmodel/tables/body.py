@@ -93,6 +93,8 @@ class Body:
         if not is_marked(cells):
             return False
         first = str(cells[0])
+        if self.head and is_marked(self.head[0][1]) and len(cells) == self.width:  # as every row is
+            return False
         if self.starts_with_values or _SENTENCE.match(first):
             return True
         if self.delimiter == " ":

@@ -18,7 +18,7 @@ def parse(text: str) -> float | None:
     if not (parts := _CLOCK.fullmatch(text.replace(",", "."))):
         return None
     sign, hours, minutes, seconds, half = parts.groups("")
-    if half and int(hours) > 12:
+    if (half and int(hours) > 12) or (seconds and "." in minutes):
         return None
     hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
     return (-1 if sign else 1) * (60 * hour + float(minutes) + float(seconds or 0) / 60)

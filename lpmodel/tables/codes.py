@@ -12,6 +12,9 @@ _USUAL = re.compile(
     r"-9|-?(9\.?9[9.]*|99+[78]|7777+|8888+)|-(77+|88+|666+|1111+)|-?3276[678]|65535|-?214748364[78]"
     r"|-?(1|9\.9+\d*|3\.4\d*)e\+[23]\d"
 )
+# These are rarely the least or the greatest value by chance, however near the others are.
+_TELLING = re.compile(r"-99\.?9[9.]*|9999[9.]+|-32768")
+_COMMONEST = (-999.0, -9999.0)
 # Other codes are known only by being repeated, this many times the range of the real values away from them.
 _FAR = 3
 # Fewer values than this, such as -1, 0 and 1, are a coding of their own and have no range to stand out from.
@@ -30,21 +33,33 @@ def declared(values: np.ndarray, reading: Reading) -> np.ndarray:
 
 def point_out(name: str, values: np.ndarray, reading: Reading) -> None:
     """Make a note of the values that look like codes."""
-    if not len(values) or not any(_may_be_code(end, values) for end in (values.min(), values.max())):
-        return
+    if found := sorted({*_at_the_ends(values), *_among_fractions(values)}):
+        marks, rows = " ".join(f"{value:.15g}" for value in found), int(np.isin(values, found).sum())
+        reading.notes.append(
+            f"column {name!r} has {marks.replace(' ', ' and ')} in {rows:,} row{'s' * (rows != 1)}. "
+            f"If that marks a missing value, pass --missing {marks}"
+        )
+
+
+def _at_the_ends(values: np.ndarray) -> list[float]:
+    if not any(_may_be_code(end, values) for end in (values.min(), values.max())):
+        return []
     levels, counts = np.unique(values, return_counts=True)
     ends = {*range(len(levels))[:_MOST_CODES], *range(len(levels))[-_MOST_CODES:]}
     usual = sorted(index for index in ends if _is_usual(levels[index]))
     found = [index for index in usual if _stands_out(levels[index], np.delete(levels, usual), 1)]
-    for end in {0, len(levels) - 1} - {*usual}:
-        if counts[end] > 1 and levels[end] % 1 == 0 and _stands_out(levels[end], np.delete(levels, [end, *found]), _FAR):
+    for end in {0, len(levels) - 1} - {*found}:
+        if _TELLING.fullmatch(f"{levels[end]:.7g}"):
             found.append(end)
-    if found:
-        marks, rows = " ".join(f"{levels[index]:.15g}" for index in sorted(found)), counts[found].sum()
-        reading.notes.append(
-            f"column {name!r} has {marks.replace(' ', ' and ')} in {rows:,} row{'s' * int(rows != 1)}, apart from "
-            f"its other values. If that marks a missing value, pass --missing {marks}"
-        )
+        elif counts[end] > 1 and levels[end] % 1 == 0 and end not in usual:
+            found += [end] * _stands_out(levels[end], np.delete(levels, [end, *found]), _FAR)
+    return levels[found].tolist()
+
+
+def _among_fractions(values: np.ndarray) -> list[float]:
+    """The commonest codes, where the real values lie on both sides of them but are seldom whole."""
+    found = [code for code in _COMMONEST if np.count_nonzero(values == code) > 1]
+    return found if found and np.mean(values % 1 == 0) < 0.5 else []
 
 
 def _is_usual(value: float) -> bool:
@@ -60,4 +75,4 @@ def _stands_out(value: float, others: np.ndarray, ranges: float) -> bool:
     if len(others) < (2 if _is_usual(value) else _FEWEST_VALUES):
         return False
     low, high = float(others[0]), float(others[-1])
-    return value < 0 <= low or max(low - value, value - high) > ranges * (high - low)
+    return bool(value < 0 <= low or max(low - value, value - high) > ranges * (high - low))

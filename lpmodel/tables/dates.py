@@ -43,9 +43,10 @@ _SERIAL_ZERO = np.datetime64("1899-12-30", "us")
 _SERIAL_RANGE = (20_000, 60_000)  # 1954 to 2064
 _YEARS = (1800, 2101)
 _DATED = {"date", "datum", "fecha"}
-_MONTHLY = _DATED | {"month", "yearmonth", "yearmon", "yyyymm", "ym", "period", "time", "monat", "mois", "mes"}
+_DIGIT_FORMS = ("YYYYMM", "YYYYMMDD", "YYYYMMDDhh", "YYYYMMDDhhmm", "YYYYMMDDhhmmss")
+_TIMED = _DATED | {"month", "yearmonth", "yearmon", "yyyymm", "ym", "period", "time", "monat", "mois", "mes"}
 _OTHER_PERIODS = {"week", "yearweek", "yyyyww", "quarter", "yyyyqq", "id"}
-_FEWEST_MONTHS = 4
+_FEWEST_DATES = 4
 _ISO = r"^[1-9]\d{3}-\d\d-\d\d([ T]([01]\d|2[0-3]):\d\d(:[0-5]\d(\.\d{1,6})?)?ZONE)?$"
 _ISO_ZONE = r"(Z|[-+][01]\d:[0-5]\d)"
 
@@ -146,17 +147,16 @@ def _order(name: str, entries: list[Entry], parsed: list[dict[str, datetime]], r
 
 
 def from_numbers(name: str, values: np.ndarray, reading: Reading, certain: bool) -> np.ndarray | None:
-    """Dates that were saved as numbers: 20240131, 202401, or a spreadsheet's count of days.
+    """Dates that were saved as numbers: 20240131, 202401, 202401311430, or a spreadsheet's count of days.
 
-    The last two need a sign that they are dates, unless the column is `certain` to hold them.
+    All but the first need a sign that they are dates, unless the column is `certain` to hold them.
     """
     low, high, words = values.min(), values.max(), set(re.findall("[a-z]+", fold(name)))
-    moments, form = None, ""
-    if _YEARS[0] * 10_000 <= low and high < _YEARS[1] * 10_000:
-        moments, form = _from_digits(values), "dates of the form YYYYMMDD"
-    elif _YEARS[0] * 100 <= low and high < _YEARS[1] * 100:
-        if certain or (not words & _OTHER_PERIODS and (words & _MONTHLY or _run_through_months(values))):
-            moments, form = _from_digits(100 * values + 1) if (values % 1 == 0).all() else None, "months, YYYYMM"
+    moments, form = None, next((form for form in _DIGIT_FORMS if _have_years(low, high, len(form))), "")
+    if form:
+        named = words & _TIMED and not words & _OTHER_PERIODS
+        if certain or named or _show_form(np.unique(values), form, words):
+            moments, form = _from_digits(values, len(form)), f"dates of the form {form}"
     elif _SERIAL_RANGE[0] <= low and high <= _SERIAL_RANGE[1] and (certain or words & _DATED):
         moments = _SERIAL_ZERO + (values * 86_400).round().astype("timedelta64[s]")
         form = "a spreadsheet's serial dates"
@@ -165,15 +165,28 @@ def from_numbers(name: str, values: np.ndarray, reading: Reading, certain: bool)
     return moments
 
 
-def _from_digits(values: np.ndarray) -> np.ndarray | None:
+def _have_years(low: float, high: float, digits: int) -> bool:
+    scale = 10 ** (digits - len("YYYY"))
+    return _YEARS[0] * scale <= low and high < _YEARS[1] * scale
+
+
+def _from_digits(values: np.ndarray, digits: int) -> np.ndarray | None:
     numbers, positions = np.unique(values, return_inverse=True)
+    first_moment = "YYYYMM01000000"[digits:]
     with suppress(ValueError):
         if (numbers % 1 == 0).all():
-            return np.array([datetime.fromisoformat(f"{n:.0f}") for n in numbers], dtype="datetime64[us]")[positions]
+            texts = (f"{number:.0f}{first_moment}" for number in numbers)
+            moments = [datetime.fromisoformat(f"{text[:8]}T{text[8:]}") for text in texts]
+            return np.array(moments, dtype="datetime64[us]")[positions]
     return None
 
 
-def _run_through_months(values: np.ndarray) -> bool:
-    """Whether the numbers cross a year's end, and are too many to end in 01 to 12 by chance or as quarters do."""
-    years, months = np.divmod(np.unique(values), 100)
-    return len(months) >= _FEWEST_MONTHS and years[0] < years[-1] and months.max() > 4
+def _show_form(numbers: np.ndarray, form: str, words: set[str]) -> bool:
+    """Whether some distinct numbers, if they all are dates of this form, are unlikely to be so by chance."""
+    if form == "YYYYMMDD":
+        return True
+    if len(numbers) < _FEWEST_DATES or words & _OTHER_PERIODS:
+        return False
+    # Serial numbers can pass for one year's months, and quarters end in 01 to 04.
+    years, months = np.divmod(numbers, 100)
+    return form != "YYYYMM" or bool(years[0] < years[-1] and months.max() > 4)

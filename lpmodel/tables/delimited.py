@@ -126,8 +126,10 @@ def _merit(text: Text) -> tuple[float, ...]:
         header, *below = head[find_header(head, reading, delimiter) :]
     width = len(header[1])
     if reading.header != 0:
-        with suppress(InputError):
+        try:
             width = len(column_names(header, below, delimiter, text.first_lines)[0])
+        except InputError:  # the rows are regular, so this delimiter is the one to report the header's fault under
+            width = len(unmarked(below)[0][1])
     fitting = [len(cells) == width or (spaced and ends_in_remark(cells, width)) for _, cells in unmarked(below)]
     regular = sum(fitting) / len(fitting) if fitting else 1
     tabular = width > 1 and regular >= 0.5

@@ -69,8 +69,7 @@ def is_one_comment(cells: list[Cell]) -> bool:
 def words(cells: list[Cell]) -> list[str]:
     """The names in a header whose words are separated by spaces: without "#", "Data:", commas and (units)."""
     texts = re.split(r"[,;\s]+", label(cells[0])) if is_one_comment(cells) else [label(cell) for cell in cells]
-    first, *others = list(itertools.dropwhile(_NOT_A_NAME.fullmatch, map(clean, texts))) or [""]
-    names = [first.lstrip("#%") if is_marked(cells) and first == clean(texts[0]) else first, *others]
+    names = itertools.dropwhile(_NOT_A_NAME.fullmatch, map(clean, texts))
     return [name.rstrip(",") for name in names if name and not re.fullmatch(r"\(.*\),?|\[.*\],?", name)]
 
 
@@ -79,7 +78,8 @@ def matches(cells: list[Cell], reading: Reading, spaced: bool = False) -> int:
     names = [fold(label(cell)) for cell in cells]
     known = {*names, *map(bare, names[:1])}
     if spaced or is_one_comment(cells):
-        known.update(map(fold, words(cells)))
+        listed = words(cells)
+        known.update(map(fold, listed), map(bare, listed[:1]))
     line = f" {' '.join(names)} " if spaced else ""
     return sum(name in known or f" {name} " in line for name in set(map(fold, reading.names)))
 

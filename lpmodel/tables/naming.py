@@ -10,8 +10,7 @@ from ..text import listing
 from .cells import MISSING, Cell, clean, fold, label
 from .header import is_filled, is_marked, is_one_comment, is_value, unmarked, words
 from .model import Record
-
-Span = tuple[int, int]
+from .positions import Columns
 
 # A comment with one of these words is a sentence about the columns, and not a list of them.
 _PROSE = {"versus", "vs", "vs.", "against", "and", "of", "the", "is", "are", "by", "for", "from", "=", "~"}
@@ -56,10 +55,10 @@ def _between_spaces(
     if names[0] == _COLUMN_MARK and len(names) == width and _count_rows(rows, gaps=True):
         marked = False
     counted = names if len(names) == width and not marked else listed if len(listed) == width else None
-    placed = _by_position(lines[line - 1], [lines[number - 1] for number, _ in rows], width)
-    # Names that are merely closer together than the columns leave no column before the last of them unnamed.
-    shifted = placed and "" in placed[: max(index for index, name in enumerate(placed) if name)]
-    if counted and shifted and counted[1:] != (placed or [])[1:]:
+    columns = Columns([lines[number - 1] for number, _ in rows], width)
+    placed = columns.names(lines[line - 1])
+    disagree = marked and columns.start_later(lines[line - 1])
+    if counted and (disagree or (placed and _skip_a_column(placed) and counted[1:] != placed[1:])):
         raise _mismatch(line, "its words name other columns by their order than by their position")
     if counted and not marked:
         return counted, []
@@ -71,6 +70,11 @@ def _between_spaces(
     if _has_row_names(names, rows, " ", lines):
         return _after_row_names(line, names)
     return names, []
+
+
+def _skip_a_column(placed: list[str]) -> bool:
+    """Names that are merely closer together than the columns leave only the last columns unnamed."""
+    return any(after and not before for before, after in itertools.pairwise(placed))
 
 
 def _from_comment(header: Record, rows: list[Record]) -> tuple[list[str], list[str]]:
@@ -125,42 +129,3 @@ def _has_row_names(names: list[str], rows: list[Record], delimiter: str, lines: 
 def _after_row_names(line: int, names: list[str]) -> tuple[list[str], list[str]]:
     note = f"line {line} has one name fewer than the rows have fields, so the first field was taken for a row's name"
     return ["", *names], [note]
-
-
-def _spans(text: str) -> list[Span]:
-    return [word.span() for word in re.finditer(r"\S+", text.expandtabs())]
-
-
-def _by_position(header: str, rows: list[str], width: int) -> list[str] | None:
-    """The words above each column, if the file is laid out in columns and each word plainly belongs to one."""
-    fields = [_spans(row) for row in rows]
-    if '"' in header or any(len(spans) != width for spans in fields):
-        return None
-    columns = [(min(span[0] for span in spans), max(span[1] for span in spans)) for spans in zip(*fields, strict=True)]
-    if any(left[1] >= right[0] for left, right in itertools.pairwise(columns)):
-        return None
-    header = re.sub(r"^\s*([#%]+|//|\w+:)", lambda mark: " " * len(mark[0]), header.expandtabs())
-    # Spaces between all words alike say nothing of position.
-    if "  " not in header.strip():
-        return None
-    names = [""] * width
-    for phrase in re.finditer(r"\S+( \S+)*", header):
-        spans = [(phrase.start() + start, phrase.start() + end) for start, end in _spans(phrase[0])]
-        under = [[i for i, (left, right) in enumerate(columns) if start < right and left < end] for start, end in spans]
-        owners = {index for indices in under for index in indices}
-        if any(len(indices) > 1 for indices in under) or any(names[index] for index in owners):
-            return None
-        if len(owners) == 1 and _is_flush(phrase.span(), columns[min(owners)]):
-            names[min(owners)] = phrase[0]
-        elif len(owners) == len(spans):
-            for (index,), word in zip(under, phrase[0].split(), strict=True):
-                names[index] = word
-        else:
-            return None
-    return [clean(name) for name in names]
-
-
-def _is_flush(name: Span, column: Span) -> bool:
-    """Whether a name stands within its column or covers it, give or take a place, as it does not by chance."""
-    left, right = name[0] - column[0], column[1] - name[1]
-    return min(left, right) >= -1 or max(left, right) <= 1

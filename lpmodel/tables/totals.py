@@ -150,7 +150,7 @@ def _sums(
 
 
 def _adding_up(values: np.ndarray, is_part: np.ndarray, rows: list[int]) -> np.ndarray:
-    """Whether each of the sorted rows is the sum of the parts since the previous, of those up to the next, or of all."""
+    """Whether each of the sorted rows is the sum of the parts since the previous, up to the next, or in all."""
     with np.errstate(all="ignore"):
         running = np.r_[0, np.cumsum(np.where(is_part, np.nan_to_num(values), 0))]
         between = np.diff(running[[0, *rows, len(values)]])

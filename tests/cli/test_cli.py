@@ -18,7 +18,7 @@ from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
 from statsmodels.formula.api import ols
 
 import lpmodel
-from lpmodel.cli import console, figure, main
+from lpmodel.cli import console, figure
 
 DATA = Path(__file__).parents[1] / "data"
 NUMERIC, DATED, CATEGORICAL = (DATA / f"{name}.csv" for name in ("numeric", "dated", "categorical"))
@@ -26,27 +26,8 @@ LINE = "x,y\n0,1\n1,3\n2,5\n3,40\n4,9\n5,11\n"  # 1 + 2x and one outlier
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def line_file(in_a_folder_of_its_own):
     Path("line.csv").write_text(LINE)
-
-
-@pytest.fixture
-def run(capsys):
-    def run(file, flags, command="fit"):
-        return main([command, str(file), *flags.split()]), *capsys.readouterr()
-
-    return run
-
-
-@pytest.fixture
-def fitted(run):
-    def fitted(file, flags):
-        status, out, err = run(file, f"{flags} --json")
-        assert status == 0, err
-        return json.loads(out)
-
-    return fitted
 
 
 def coefficients(record):
@@ -258,6 +239,28 @@ def test_output(fitted, name, reader):
     np.testing.assert_allclose(frame.residual, [0, 0, 35.5, 0, 0], atol=1e-6)
     assert frame.input_line.tolist() == [2, 4, 5, 6, 7]
     assert fitted(name, "--y y --x x -p 1")["norm"] == pytest.approx(35.5)
+
+
+def test_unused_columns_keep_their_meaning_in_typed_files(fitted):
+    header = "x;y;amount;day;postcode;id;mass;flagged"
+    Path("in.csv").write_text(
+        f"{header}\n1;2;1,5;2024-01-31;01234;{2**60};1 kg;1 p\n2;5;NA;2024-02-01;20095;7;2 kg;2\n"
+    )
+    fitted("in.csv", "--y y --x x -p 2 -o out.parquet")
+    first = pd.read_parquet("out.parquet").iloc[0].tolist()
+    assert first[2:8] == [1.5, pd.Timestamp("2024-01-31"), "01234", str(2**60), "1 kg", "1 p"]
+
+
+def test_marks_that_begin_with_a_dash(fitted):
+    Path("line.csv").write_text(LINE + "6,---\n7,-1e30\n8,--\n")
+    assert fitted("line.csv", "--missing -- --- -1e30 --y y -p 1")["dropped"] == 3
+
+
+def test_times_are_used_when_named(fitted, run):
+    Path("log.csv").write_text("t,y\n10:00,1\n10:05,2\n10:10,3\n")
+    assert fitted("log.csv", "--y y --x t -p 2")["coefficients"]["t"] == pytest.approx(0.2)
+    assert "t is in minutes" in run("log.csv", "--y y --x t -p 2")[1]
+    assert "name it with --x" in fitted("log.csv", "--y y -p 2")["notes"][0]
 
 
 def test_text_stays_text(fitted):

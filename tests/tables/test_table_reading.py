@@ -1,61 +1,20 @@
 """Files as people save them give the values they hold, or a message that names the cause."""
 
 import contextlib
-import csv
-import io
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
-import openpyxl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from table_files import as_text, cells, parquet, read, workbook
 
 from lpmodel import InputError
-from lpmodel.tables import Reading, columns, read_column, read_table
+from lpmodel.tables import columns
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 PLAIN = "x,y\n1,2.5\n3,4.25\n5,-6\n"
-
-
-def read(data, name="y", role="predictor", **flags):
-    """A column as a list, with None where it is missing, and the notes."""
-    reading = Reading(names=(name,), **flags)
-    table = read_table(data.encode() if isinstance(data, str) else data, reading)
-    column = read_column(table, table.find(name), name, role, reading)
-    values = [column.levels[code] for code in column.values] if column.levels else column.values.tolist()
-    return [None if gone else value for value, gone in zip(values, column.missing, strict=True)], reading.notes
-
-
-def as_text(rows, delimiter=","):
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(rows)
-    return text.getvalue()
-
-
-def cells(*texts, delimiter=",", **flags):
-    return read(as_text([("n", "y"), *enumerate(texts)], delimiter), **flags)[0]
-
-
-def workbook(merge=None, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    if merge:
-        sheet.merge_cells(merge)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
-
-
-def parquet(**arrays):
-    pq.write_table(pa.table(arrays), file := io.BytesIO())
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(
