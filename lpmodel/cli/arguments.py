@@ -135,6 +135,7 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
 def _add_reading(add: Callable) -> None:
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--header", metavar="LINE", type=_whole, help="the line with the names; with 0 the columns are named 1, 2, ...")
+    add("--row-names", action="store_true", help="each row begins with a field that the header does not name")
     add("--skip", **_many("LINE"), type=_lines, help="lines to leave out, such as 7 or 1-60")
     add("--delimiter", metavar="CHAR", type=_delimiter, help="the field separator: a character, tab or space")
     add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or gbk")

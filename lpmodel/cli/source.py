@@ -24,6 +24,7 @@ def reading_of(
         date_order=arguments.date_order,
         missing=tuple(arguments.missing),
         flags=tuple(arguments.flags),
+        row_names=arguments.row_names,
         keep_totals=arguments.keep_totals,
         notes=notes,
         progress=progress,

@@ -17,6 +17,8 @@ from .texts import Cells, Texts, to_arrow
 from .totals import is_average, is_total
 
 _CHUNK_ROWS = 5000
+# A longer text, alone on the last line, is a remark.
+_LABEL_WORDS = 2
 _FOOTNOTE = re.compile(r"#|\*|(sources?|notes?) ?:")
 _SENTENCE = re.compile(r"#+ (?!of )")
 
@@ -43,7 +45,7 @@ class Body:
         self.line_word = "line" if delimiter else "row"
         self.head = unmarked(head)
         self.starts_with_values = _mostly_values(self.head, 0)
-        self.takes_remarks = delimiter == " " and _mostly_values(self.head, width - 1)
+        self.takes_remarks = delimiter in (" ", "\t") and _mostly_values(self.head, width - 1)
         # The last rows are held back, because they may turn out to be a footer.
         self.held: deque[Record] = deque()
         self.ready: list[Record] = []
@@ -152,7 +154,7 @@ class Body:
             raise InputError(
                 f"line {line} has {len(cells)} fields, but the header has {width}. Put quotes round a value that "
                 f"holds {self.delimiter!r}, or pass --delimiter, --header LINE or --skip {line}. If the header lacks "
-                "a name, --skip it and pass --header 0, which numbers the columns"
+                "the first name, pass --row-names; if another, --skip it and pass --header 0, which numbers the columns"
             )
         elif len(cells) < width:
             self.short.append(line)
@@ -172,15 +174,20 @@ class Body:
         column, first = filled[0], cells[filled[0]]
         if not isinstance(first, str) or is_value(first) or fold(first) in MISSING:
             return False
+        among_labels = len(cells) == self.width and not _mostly_values(self.head, column)
         # Among other labels, "Average" may be a grade: there its values decide, later.
         if is_total(first) or is_average(first):
-            is_label = len(cells) == self.width and len(filled) > 1 and not _mostly_values(self.head, column)
-            if is_label and (self.reading.keep_totals or is_average(first)):
+            if among_labels and len(filled) > 1 and (self.reading.keep_totals or is_average(first)):
                 return False
             return not self._stands_higher_up(cells, column)
         if _FOOTNOTE.match(fold(first)) or first.startswith("```"):
             return not any(map(is_value, cells)) or len(cells) != self.width
-        if self.reading.every_row and len(cells) == self.width and self._stands_higher_up(cells, column):
+        # A label whose other fields are missing still needs its row.
+        if (
+            self.reading.every_row
+            and among_labels
+            and (len(first.split()) <= _LABEL_WORDS or self._stands_higher_up(cells, column))
+        ):
             return False
         return len(filled) == 1 < self.width and column == [*map(is_filled, self.head[0][1])].index(True)
 

@@ -127,7 +127,7 @@ def _merit(text: Text) -> tuple[float, ...]:
     width = len(header[1])
     if reading.header != 0:
         try:
-            width = len(column_names(header, below, delimiter, text.first_lines)[0])
+            width = len(column_names(header, below, delimiter, text.first_lines, reading.row_names)[0])
         except InputError:  # the rows are regular, so this delimiter is the one to report the header's fault under
             width = len(unmarked(below)[0][1])
     fitting = [len(cells) == width or (spaced and ends_in_remark(cells, width)) for _, cells in unmarked(below)]

@@ -10,6 +10,7 @@ from .model import Entry, Reading
 # Eurostat's letters, in its order. They stand after a space; k, m and bn are left out, since they scale a number.
 _LETTERS = r" (?!bn$)(?=.)b?c?d?e?f?n?p?r?s?u?z?"
 _KNOWN = rf"{_LETTERS}| ?[*#†‡]{{1,3}}| ?\([A-Za-z]\)| ?\[[A-Za-z]\]| # .*"
+_NO_UNITS = {"p", "e", "*", "#"}
 
 
 def unflagged(name: str, entries: list[Entry], reading: Reading) -> tuple[list[Entry], list[str]]:
@@ -26,8 +27,9 @@ def unflagged(name: str, entries: list[Entry], reading: Reading) -> tuple[list[E
         else:
             has_bare = has_bare or _is_bare(entry)
         stripped.append(entry)
-    # What follows every number is a unit, unless the user says otherwise.
-    if not found or not (has_bare or reading.flags):
+    # What follows every number is a unit or part of a label, unless it is plainly none or the user says so.
+    is_mixed = len(found) > 1 and not _NO_UNITS.isdisjoint(found)
+    if not found or not (has_bare or is_mixed or reading.flags):
         return entries, []
     flags = listing([repr(flag[:20]) for flag in found])
     return stripped, [f"column {name!r}: took {flags} after a number for a status flag, and used the number as it is"]

@@ -15,7 +15,7 @@ _MOST_COMMENTS = 10_000
 # A row of units and a rule may stand between a header and its rows.
 _NEARBY_ROWS = 3
 COMMENT_MARKS = ("#", "%", "//")
-_NOT_A_NAME = re.compile(r"[#%/]+|\w+:|#\w+:")
+_NOT_A_NAME = re.compile(r"[#%/;!]+|\w+:|#\w+:")
 
 
 def is_filled(cell: Cell) -> bool:

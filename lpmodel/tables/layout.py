@@ -31,7 +31,9 @@ def assemble(records: Iterator, reading: Reading, text: Text | None = None) -> T
         position = find_header(head, reading, delimiter)
         leave_out("above the header", head[:position], line_word, reading)
         header, below = head[position][1], head[position + 1 :]
-        names, notes = column_names(head[position], below, delimiter, text.first_lines if text else [])
+        names, notes = column_names(
+            head[position], below, delimiter, text.first_lines if text else [], reading.row_names
+        )
         reading.notes += notes
         units = _units(below, reading)
         leave_out("as units", units, line_word, reading)

@@ -34,6 +34,7 @@ class Reading:
     missing: tuple[str, ...] = ()
     spellings: str | None = None
     flags: tuple[str, ...] = ()
+    row_names: bool = False
     keep_totals: bool = False
     every_row: bool = False
     notations: dict[str, str] = field(default_factory=dict)

@@ -18,7 +18,7 @@ _COLUMN_MARK = "#"
 
 
 def column_names(
-    header: Record, below: list[Record], delimiter: str | None, lines: Sequence[str]
+    header: Record, below: list[Record], delimiter: str | None, lines: Sequence[str], row_names: bool
 ) -> tuple[list[str], list[str]]:
     """A name for each field, "" where it has none, and notes. `lines` are the file's first lines as they stand."""
     line, cells = header
@@ -27,6 +27,8 @@ def column_names(
     if delimiter is None or not rows:
         return names, []
     width = len(rows[0][1])
+    if row_names and width > len(names):
+        return ["", *names], []
     if delimiter == " ":
         return _between_spaces(header, names, rows, lines)
     if is_one_comment(cells) and width > 1:
@@ -95,9 +97,12 @@ def _mismatch(line: int, cause: str) -> InputError:
 
 def ends_in_remark(cells: list[Cell], width: int) -> bool:
     """Whether words follow the last field. After a text they might be part of it, but not after a number."""
-    if not 0 < width < len(cells) or is_value(cells[width]):
+    if not 0 < width < len(cells):
         return False
-    last = label(cells[width - 1])
+    last, extra = label(cells[width - 1]), label(cells[width])
+    # A value or a mark of a missing one may be a last field that was pushed along.
+    if is_value(extra) or fold(extra) in MISSING or not re.search(r"\w|#", extra):
+        return False
     return is_value(last) or fold(last) in MISSING or not any(map(str.isalnum, last))
 
 
@@ -121,9 +126,9 @@ def _has_row_names(names: list[str], rows: list[Record], delimiter: str, lines: 
     # Between commas, one field more in each row may as well come from a decimal comma.
     if delimiter == "," and not any("." in last for last in lasts):
         return False
-    if quoted and all(first.isdecimal() for first in firsts):
-        return True
-    return _count_rows(rows, gaps=False) or not any(map(is_value, firsts))
+    if quoted:
+        return all(first.isdecimal() or not is_value(first) for first in firsts)
+    return _count_rows(rows, gaps=False)
 
 
 def _after_row_names(line: int, names: list[str]) -> tuple[list[str], list[str]]:

@@ -33,7 +33,10 @@ def to_numpy(values: pa.ChunkedArray, dtype: type, out: np.ndarray | None = None
     kind, start = pa.from_numpy_dtype(np.uint8 if dtype is bool else dtype), 0
     out = np.empty(len(values), dtype) if out is None else out
     for chunk in filter(len, values.chunks):
-        out[start : start + len(chunk)] = np.from_dlpack(chunk.cast(kind))
+        plain = chunk.cast(kind)
+        out[start : start + len(chunk)] = np.frombuffer(
+            plain.buffers()[1], dtype, len(plain), plain.offset * out.itemsize
+        )
         start += len(chunk)
     return out
 

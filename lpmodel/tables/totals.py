@@ -32,10 +32,10 @@ _ANY_LABEL = "|".join([_TOTALS, _PERHAPS_TOTALS, *_STATISTICS])
 # Published parts are rounded, so they miss their total a little. A row without a label must come closer.
 _LABELLED_SLACK, _UNLABELLED_SLACK = 5e-3, 1e-4
 # Among fewer rows a sum is often chance; among many it is not, even if some columns, such as rates, do not add up.
-_FEWEST_ROWS, _MANY_ROWS = 4, 8
+_FEWEST_ROWS, _MANY_ROWS = 4, 5
 # In a series that doubles, each value is the sum of those before it, of which the largest is half.
 _LARGEST_SHARE = 0.45
-_MOST_PLACES = 9
+_MOST_PLACES, _SAMPLE_ROWS = 9, 16
 
 
 def _is(pattern: str, text: str) -> bool:
@@ -178,7 +178,7 @@ def _unlabelled(table: Table, reading: Reading) -> list[int]:
         return []
     mark = _mark(table, reading)
     # Only a value that could be the sum of these and more is worth converting its whole column for.
-    sample = np.unique(np.r_[: min(count, 2 * _MANY_ROWS), count - 1])
+    sample = np.unique(np.r_[: min(count, _SAMPLE_ROWS), count - 1])
     samples = [_amounts(cells[sample], mark, reading) for cells in table.columns]
     for row in (count - 1, 0):
         end, shares = -1 if row else 0, {}

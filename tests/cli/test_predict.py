@@ -85,6 +85,7 @@ def test_every_row_keeps_its_place(trained, predicted, fitted):
     assert record["predictions"] == pytest.approx([21, *[None] * 4, 11])
     np.testing.assert_array_equal(pd.read_parquet("out.parquet").predicted.isna(), table.predicted.isna())
     trained("x,y\n0,1\n1,3\n")
+    np.testing.assert_allclose(predicted("id,x\nann,1\nbob,\nMade by us,\n")[0].predicted, [3, np.nan])
     np.testing.assert_allclose(predicted('x\n1\n""\n\n2\n\n')[0].predicted, [3, np.nan, np.nan, 5])
 
 

@@ -64,7 +64,7 @@ LAYOUTS = {
     "a remark on one row": "x y\n" + rows("{x} {y}").replace("8.5", "8.5 moved 2 km"),
     "a total first": "shop,x,y\nTotal,17.5,40.5\n" + SHOPS,
     "a total among years": "year,x,y\nTotal,17.5,40.5\n" + rows("200{i},{x},{y}"),
-    "a total with a rate": "shop,x,y\nAll shops,17.5,40.5\n" + SHOPS,
+    "a total of all": "shop,x,y\nAll shops,17.5,40.5\n" + SHOPS,
     "a country first": "shop,x,y\nFreedonia,17.5,40.5\n" + SHOPS,
     "a total without a label": "shop,x,y\n" + SHOPS + ",17.5,40.5\n",
     "an average": "shop,x,y\n" + SHOPS + "Average,3.5,8.1\n",
@@ -105,6 +105,7 @@ def test_a_header_that_does_not_line_up_is_refused_with_flags_that_work(header):
         ("x,y\n1,2,5\n2,3,5\n3,4,5\n", "line 2 has 3 fields"),
         ("y town\n1 York\n2 New York\n3 Hull\n", "line 3 has 3 fields"),
         ("x y\n" + rows("{x} {y} 7"), "line 2 has 3 fields"),
+        ("town x y\nYork 1 2\nNew York 3 NA\nHull 5 6\n", "line 3 has 4 fields"),
         ("n,y\n1,900\n2,3 k\n", "--flags 'k'"),
         ("n,y\n1,900\n2,3 bn\n", "not in the same unit"),
         ("n,y\n1,23:50\n2,23:55\n3,0:00\n", "pass midnight.*--numeric"),
@@ -114,6 +115,13 @@ def test_a_header_that_does_not_line_up_is_refused_with_flags_that_work(header):
 def test_doubtful_files_are_refused(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_bare_labels_are_row_names_only_on_request():
+    text = "x\ty\n" + rows("gene{i}\t{x}\t{y}")
+    with pytest.raises(InputError, match="--row-names"):
+        read(text)
+    assert read(text, row_names=True)[0] == Y
 
 
 def test_names_and_labels_may_begin_like_comments():
@@ -159,6 +167,7 @@ def test_a_code_in_single_precision():
 
 def test_status_flags():
     assert cells("1", "2 p", "3 bep", "4*", "5 (e)", "6[x]", ": c", ":", missing=(":",)) == [*range(1, 7), None, None]
+    assert cells("1 p", "2 e") == [1, 2]
     assert cells("1E", "2E", flags=("E",)) == [1, 2]
     assert read("y\n1 s\n2 s\n")[1] == ["column 'y' was read as numbers in the unit 's'"]
     assert cells("Plan b", "Plan c", "Plan", "7") == ["Plan b", "Plan c", "Plan", "7"]
