@@ -51,6 +51,8 @@ def split(block: bytes, lines: int, delimiter: str, plan: Plan) -> list[Texts] |
         return None
     if b"\r" in block and _LONE_RETURN.search(block):
         return None
+    if _has_huge_line(block):
+        return None
     if delimiter == " ":
         if block.translate(None, _PLAIN_BYTES):
             return None
@@ -58,8 +60,6 @@ def split(block: bytes, lines: int, delimiter: str, plan: Plan) -> list[Texts] |
     columns = _parsed(block, delimiter, plan.width)
     # Fewer rows than lines mean blank lines, or a quote round a line break. The last such quote ends no line.
     if columns is None or len(columns[0]) != lines or "\n" in columns[-1][-1].as_py():
-        return None
-    if any(pc.max(pc.binary_length(column)).as_py() >= csv.field_size_limit() for column in columns):
         return None
     if b" " in block:
         # Spaces before a field are dropped, but not those inside quotes, and a quote after them still counts.
@@ -69,6 +69,12 @@ def split(block: bytes, lines: int, delimiter: str, plan: Plan) -> list[Texts] |
             return None
     texts = [Texts(column) for column in columns]
     return None if _has_other_lines(texts, plan.header) else texts
+
+
+def _has_huge_line(block: bytes) -> bool:
+    """True if a line is long enough to hold a field that the careful reader refuses, and for some half as long."""
+    step = csv.field_size_limit() // 2
+    return any(block.find(b"\n", start, start + step) < 0 for start in range(0, len(block) - step + 1, step))
 
 
 def _parsed(block: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] | None:
@@ -88,7 +94,9 @@ def _parsed(block: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] |
 
 def _has_other_lines(columns: list[Texts], header: list[str]) -> bool:
     """Whether a row may be a comment, blank, or the header again."""
-    doubtful = np.flatnonzero(columns[0].matching(f"{_BLANK}|{_MARKED}") | columns[0].among(header[:1]))
+    words = columns[0].words()
+    doubtful = words[columns[0][words].matching(f"{_BLANK}|{_MARKED}")]
+    doubtful = np.union1d(doubtful, np.flatnonzero(columns[0].among(header[:1])))
     if not len(doubtful):
         return False
     rows = [column[doubtful] for column in columns]

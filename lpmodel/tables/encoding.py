@@ -33,8 +33,9 @@ def as_utf8(file: BinaryIO, reading: Reading) -> BinaryIO:
 
 
 def _is_utf8(file: BinaryIO) -> bool:
-    while lines := file.read(_SAMPLE_BYTES) + file.readline():
-        if not (lines.isascii() or _decodes(lines, "utf-8")):
+    while piece := file.read(_SAMPLE_BYTES):
+        # The rest of the line completes a character that the piece has cut.
+        if not (piece.isascii() or _decodes(piece + file.readline(), "utf-8")):
             return False
     return True
 

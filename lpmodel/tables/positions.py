@@ -17,8 +17,9 @@ class Columns:
     def __init__(self, rows: Sequence[str], width: int) -> None:
         fields = [_spans(row) for row in rows]
         self.spans: list[Span] = []
-        self.padded = any("  " in row.expandtabs().rstrip() for row in rows)
-        if all(len(spans) == width for spans in fields):
+        self.padded = any("  " in row.rstrip() for row in rows)
+        # Tabs line fields up whatever they mean.
+        if all(len(spans) == width for spans in fields) and not any("\t" in row.strip() for row in rows):
             spans = [(min(each)[0], max(end for _, end in each)) for each in zip(*fields, strict=True)]
             if all(left[1] < right[0] for left, right in itertools.pairwise(spans)):
                 self.spans = spans

@@ -16,6 +16,7 @@ _PLAINLY_MISSING = MISSING | {text.upper() for text in MISSING} | {"NaN", "NaT"}
 _WORTH_THREADS = 50_000
 # Arrow copies a whole column to take rows from it, which slices avoid.
 _FEW_ROWS = 20
+_BEGINS_WORD = ~np.isin(np.arange(256), list(b"-0123456789"))
 
 
 def to_arrow(values: Sequence[str] | np.ndarray) -> pa.Array:
@@ -72,6 +73,18 @@ class Texts:
 
     def matching(self, pattern: str) -> np.ndarray:
         return to_numpy(pc.match_substring_regex(self.array, pattern), bool)
+
+    def words(self) -> np.ndarray:
+        """The rows that do not begin as numbers do. Looking at one byte each spares a pattern all the others."""
+        found = [np.empty(0, dtype=bool)]
+        for chunk in filter(len, self.array.chunks):
+            _, offsets, data = chunk.buffers()
+            ends = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+            is_word = ends[:-1] == ends[1:]
+            if not is_word.all():
+                is_word |= _BEGINS_WORD[np.frombuffer(data, np.uint8).take(ends[:-1], mode="clip")]
+            found.append(is_word)
+        return np.flatnonzero(np.concatenate(found))
 
     def among(self, texts: Iterable[str]) -> np.ndarray:
         return to_numpy(pc.is_in(self.array, to_arrow(list(texts))), bool)

@@ -72,7 +72,7 @@ def _labelled(table: Table) -> dict[str, list[int]]:
         if index and holds_values:
             continue
         if isinstance(cells, Texts):
-            words = np.flatnonzero(~cells.matching(r"^[-\d]")) if holds_values else np.arange(len(cells))
+            words = cells.words() if holds_values else np.arange(len(cells))
             candidates = words[cells[words].matching(rf"(?i)^\PL*({_ANY_LABEL})\PL*$")]
         else:
             candidates = np.flatnonzero([isinstance(cell, str) for cell in cells])
