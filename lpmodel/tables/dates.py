@@ -47,6 +47,7 @@ _DIGIT_FORMS = ("YYYYMM", "YYYYMMDD", "YYYYMMDDhh", "YYYYMMDDhhmm", "YYYYMMDDhhm
 _TIMED = _DATED | {"month", "yearmonth", "yearmon", "yyyymm", "ym", "period", "time", "monat", "mois", "mes"}
 _OTHER_PERIODS = {"week", "yearweek", "yyyyww", "quarter", "yyyyqq", "id"}
 _FEWEST_DATES = 4
+_SAMPLE_ROWS = 1000
 _ISO = r"^[1-9]\d{3}-\d\d-\d\d([ T]([01]\d|2[0-3]):\d\d(:[0-5]\d(\.\d{1,6})?)?ZONE)?$"
 _ISO_ZONE = r"(Z|[-+][01]\d:[0-5]\d)"
 
@@ -88,6 +89,8 @@ def _time(clock: re.Match[str] | None) -> time:
 
 def plain(cells: Texts, reading: Reading) -> np.ndarray | None:
     """The quick way through a column of ISO dates, with NaT where missing; None if it needs a closer look."""
+    if not cells[:_SAMPLE_ROWS].matching(r"\d{4}-\d\d-").any():
+        return None
     rows, present = cells.present(reading.missing)
     for zone in ("", _ISO_ZONE):
         pattern = _ISO.replace("ZONE", zone)
