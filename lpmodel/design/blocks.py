@@ -8,11 +8,13 @@ import numpy as np
 
 from ..kernels import chebyshev, dense, sparse
 from ..problem.kinds import Matrix, SparseMatrix
-from .matrices import scale_rows
+from .matrices import Products, scale_rows
 from .precise import Precise, product, transposed_product
 
 # Up to this width the tiled kernel beats scaling the whole block and calling BLAS once.
 _NARROW = 48
+# From this width a loop along a row runs on vector registers.
+_VECTORISED = 16
 
 
 class Map(NamedTuple):
@@ -120,8 +122,8 @@ class Dense(Block):
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
         A = self.array
-        if A.shape[1] <= _NARROW and A.flags.c_contiguous:
-            return dense.gram(A) if d is None else dense.weighted_gram(A, d)
+        if A.shape[1] <= _NARROW:
+            return dense.gram(A, np.ones(len(A)) if d is None else d)[:, : A.shape[1]]
         if d is not None:
             A = A * np.sqrt(d)[:, None]
         return A.T @ A
@@ -130,7 +132,8 @@ class Dense(Block):
         return self.array[index]
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return dense.audit(self.array, x_size, y)
+        by_rows = self.array.flags.c_contiguous and self.array.shape[1] >= _VECTORISED
+        return (dense.audit if by_rows else dense.audit_by_columns)(self.array, x_size, y)
 
 
 class Converted(Dense):
@@ -202,14 +205,14 @@ class Sparse(Block):
 
     def __init__(self, matrix: SparseMatrix, start: int) -> None:
         self.matrix, self.start, self.size = matrix, start, matrix.shape[0]
-        self._transpose = matrix.T
+        self._products = Products(matrix)
         self._parts = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        return self.matrix @ x
+        return self._products.times(x)
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
-        return self._transpose @ y
+        return self._products.transposed_times(y)
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
         lower = sparse.dense_gram(*self._parts, np.ones(self.size) if d is None else d)

@@ -28,8 +28,9 @@ class Columns:
         if with_gram:
             self._correlation = self._measure()
         else:
-            inputs.require_finite(A, name)
             norms, b_norm = rows.sweep(_lengths, read=[self._b])
+            if not np.isfinite(norms).all():
+                inputs.require_finite(A, name)
             self.norms, self.b_norm = np.hypot.reduce(norms), float(b_norm.value)
         self.in_range = bool(self.norms[self.norms > 0].min(initial=1.0) > 1 / _SAFE and self.norms.max() < _SAFE)
 

@@ -31,6 +31,8 @@ from .rows import LocalRows
 
 # A design this small, or this close to square, is cheaper to copy into the new basis than to convert at every sweep.
 _SMALL_VALUES, _TALL_RATIO = 1 << 16, 8
+# With many columns a fit takes many iterations, each of which would convert an n × n matrix.
+_COLUMNS_PER_RATIO = 30
 # Beside other terms or limits, a design with this few values or rows per column is kept in the equations.
 _KEPT_VALUES, _KEPT_RATIO = 1 << 13, 2
 # A bound anchors its column if it makes up this share of the column's length.
@@ -174,7 +176,9 @@ def _dense_designs(
         rows, T = data.rows, Map(W if weight == 1 else Precise(weight * W.high, weight * W.low), basis.exact_from)
         if not prepared.problem.plain and rows.local and (rows.m * k <= _KEPT_VALUES or rows.m <= _KEPT_RATIO * k):
             return _kept(np.vstack(rows.sweep(_mapped, T)), data)
-        cheap = rows.may_copy and (rows.m * rows.n <= _SMALL_VALUES or rows.m <= _TALL_RATIO * rows.n)
+        cheap = rows.may_copy and (
+            rows.m * rows.n <= _SMALL_VALUES or rows.m <= max(_TALL_RATIO, rows.n / _COLUMNS_PER_RATIO) * rows.n
+        )
         if basis.exact_from == k and data.columns.in_range and not cheap and rows.m >= rows.n:
             return Design(rows, T.T.high, columns=data.columns)
         return Design(rows.transformed(T, keep=True))
@@ -193,35 +197,44 @@ def _sparse_designs(
         *(sp.hstack([getattr(basis.strong, half), getattr(basis.weak, half)], format="csr") for half in ("high", "low"))
     )
 
-    unchanged = basis.strong.high[:, : basis.exact_from].tocsc().indices
+    unchanged, combinations = basis.strong.high[:, : basis.exact_from].tocsc().indices, T[:, basis.exact_from :]
+    same = len(unchanged) == T.shape[1] == prepared.n
 
     def twin(matrix: Matrix, scale: np.ndarray | float) -> Matrix:
-        if isinstance(matrix, np.ndarray):
-            plain = matrix[:, unchanged].astype(np.float64, copy=False)
-            combinations = T[:, basis.exact_from :]
+        """It may be the matrix itself."""
+        if not isinstance(matrix, np.ndarray):
+            rows = scale_rows(matrix if same else sparse_product(matrix, T), np.broadcast_to(scale, matrix.shape[0]))
+            rows.eliminate_zeros()
+            return rows
+        if not same:
             combined = product(matrix, Precise(as_dense(combinations.high), as_dense(combinations.low)))
-            return np.hstack([plain, combined.high]) * np.reshape(scale, (-1, 1))
-        rows = scale_rows(sparse_product(matrix, T), np.broadcast_to(scale, matrix.shape[0]))
-        rows.eliminate_zeros()
-        return rows
+            matrix = np.hstack([matrix[:, unchanged], combined.high])
+        return matrix.astype(np.float64, copy=False) if np.all(scale == 1) else matrix * np.reshape(scale, (-1, 1))
 
     twins = [
         twin(
             np.asarray(data.term.A) if _stays_dense(prepared, data) else data.sparse,
-            w * (1.0 if data.term.scale is None else data.term.scale),
+            w * (np.float64(1) if data.term.scale is None else data.term.scale),
         )
         for data, w in zip(prepared.terms, weights.terms, strict=True)
     ]
     others = [(prepared.limits.matrix, weights.limits), (cost_rows(prepared), weights.costs)]
     stack = twins + [twin(as_sparse(matrix), scale) for matrix, scale in others if len(scale)]
     length = np.hypot.reduce([lengths(matrix, axis=0) for matrix in stack])
-    touched = np.sqrt(np.maximum(sum(np.asarray((matrix != 0).sum(axis=0)) for matrix in stack), 1))
+    touched = np.sqrt(np.maximum(sum(map(_touched_rows, stack)), 1))
     factors = np.where(np.arange(len(length)) < count, 1 / powers_of_two(length / touched / 1.5), inverse(length))
     T = Precise(scale_columns(T.high, factors), scale_columns(T.low, factors))
     designs = [
-        _kept(scale_columns(Q[:, :count], factors[:count]), data) for Q, data in zip(twins, prepared.terms, strict=True)
+        _kept(scale_columns(Q if same else Q[:, :count], factors[:count]), data)
+        for Q, data in zip(twins, prepared.terms, strict=True)
     ]
     return T[:, :count], T[:, count:], designs, float(touched[:count].mean()) if count else 1.0
+
+
+def _touched_rows(matrix: Matrix) -> np.ndarray:
+    if isinstance(matrix, np.ndarray):
+        return np.add.reduce(matrix != 0, axis=0, dtype=np.int32)
+    return np.bincount(matrix.indices, minlength=matrix.shape[1])
 
 
 def _kept(matrix: Matrix, data: TermRows) -> Design:

@@ -116,11 +116,11 @@ class Frame:
         weights += [np.zeros(0) if inequality_weights is None else inequality_weights, np.ones(self.equalities.size)]
         self._equations.update(np.concatenate(weights), total(formed) if formed else None, diagonal, in_basis)
 
-    def solve(self, rhs: np.ndarray, limit_targets: np.ndarray | None = None) -> Solved:
+    def solve(self, rhs: np.ndarray, limit_targets: np.ndarray | None = None, rough: bool = False) -> Solved:
         """`limit_targets` is what the inequalities' and then the equalities' rows should move by."""
         if limit_targets is None:
-            return self._equations.solve(rhs)
-        return self._equations.solve(rhs, np.concatenate([np.zeros(self._ends[-3]), limit_targets]))
+            return self._equations.solve(rhs, None, rough)
+        return self._equations.solve(rhs, np.concatenate([np.zeros(self._ends[-3]), limit_targets]), rough)
 
     def split(self, forces: np.ndarray) -> list[np.ndarray]:
         """D Q z for each design (empty unless it is kept), and the same for the costs, inequalities and equalities."""

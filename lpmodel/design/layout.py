@@ -17,7 +17,7 @@ FEW_COLUMNS = 100
 _QUICK, _PREFERENCE = 4e6, 2.0
 # An iteration's dense factorisation and changes of basis, in multiples of n³; and its sparse products, per entry.
 _CUBES, _TIME_PER_ENTRY = 3.0, 25.0
-_SAMPLED_ROWS, _FULL = 200, 0.1
+_SAMPLED_ROWS, _SAMPLED_COLUMNS, _FULL = 200, 500, 0.1
 
 
 class Layout(Enum):
@@ -62,5 +62,5 @@ def is_full(A: Matrix) -> bool:
     """Whether a matrix is stored dense, and with reason."""
     if not isinstance(A, np.ndarray):
         return False
-    sample = A[:: 1 + len(A) // _SAMPLED_ROWS]
+    sample = A[:: 1 + len(A) // _SAMPLED_ROWS, :: 1 + A.shape[1] // _SAMPLED_COLUMNS]
     return bool(np.count_nonzero(sample) > _FULL * sample.size)

@@ -25,6 +25,8 @@ from .outcome import Outcome, Solve
 # if that was too bold.
 _CLOSE = (1e-5, 1e-7, 1e-9)
 _SAMPLED_ROWS = 100
+# A distance that is this many times its multiplier, in the same steps, is not one that the multiplier would close.
+_IDLE = 10.0
 
 
 class Kinks(NamedTuple):
@@ -81,6 +83,9 @@ def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve | None) -> tu
         if np.array_equal(x, tried):
             continue
         tried, moved = x, verdict.at(x)
+        if not moved.optimal and close == _CLOSE[0] and (doubtful := _without_pressure(outcome, x)).any():
+            fewer = verdict.at(np.where(doubtful, verdict.x, x))
+            moved, held = (fewer, held & ~doubtful) if fewer.optimal else (moved, held)
         if solve and not moved.optimal and close == _CLOSE[0] and not held.all():
             # The others must follow, to keep an equality or a residual at zero.
             fixed = replace(problem, lower=np.where(held, x, problem.lower), upper=np.where(held, x, problem.upper))
@@ -88,6 +93,17 @@ def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve | None) -> tu
         if moved.optimal and (moved.point.magnitude or verdict.value >= 0):
             return moved, held
     return verdict, np.ones(problem.n, dtype=bool)
+
+
+def _without_pressure(outcome: Outcome, x: np.ndarray) -> np.ndarray:
+    """The coefficients that x puts on a bound, though the bound's multiplier is small beside their distance from it."""
+    verdict, problem = outcome.verdict, outcome.verdict.problem
+    steps, pressures = (
+        outcome.scale * outcome.coordinates.reach,
+        verdict.point.prepared.unstack(verdict.proof.multipliers)[0],
+    )
+    distances = np.abs(x - verdict.x) * inverse(steps) * ((x == problem.lower) | (x == problem.upper))
+    return distances * verdict.point.magnitude > _IDLE * np.abs(pressures) * steps
 
 
 def _nearest(problem: Problem, kinks: list[Kinks], x: np.ndarray, close: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +127,8 @@ def _to_vertex(
     It minimises a generic weighted distance to their bounds or kinks, which only a vertex does.
     """
     problem, penalties = prepared.problem, [kink for kink in kinks if kink.whole and not kink.together]
+    if len(penalties) == len(problem.terms) and any(kink.places.any() for kink in penalties):
+        return None  # those are data, and no penalty that asks for few coefficients
     lower, upper = problem.lower.copy(), problem.upper.copy()
     for _, columns, places, _, _ in penalties:
         np.maximum.at(lower, columns, np.where(places <= x[columns], places, -np.inf))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from . import folding
 from .active_set import quadratic_step
 from .compiler import kernel, leaf
-from .padded import EPS, add, assign, combine, dot, project, zeros
+from .padded import EPS, add, clear, combine, dot, empty, zeros
 from .pieces import (
     EXTRA_ROWS,
     HIGH,
@@ -24,7 +25,6 @@ from .simplex import JITTERS, pivots
 _STEEP = 100.0
 # The curvature that holds each step near the last, where the problem has none of its own, and how fast it fades.
 _PROXIMITY, _FADING, _MOST_PROXIMAL_STEPS = 1e-2, 1e-2, 5
-_MOST_ROUNDS = 12
 
 
 @kernel
@@ -34,14 +34,10 @@ def _vertex(pieces: np.ndarray, noise: float, step: np.ndarray) -> bool:
     for j in range(k):
         edges[j, j], basis[j] = 1.0, -1
     most = 50 * k + 1000
-    return all_done(pivots(pieces, basis, edges, step, JITTERS[0], noise, most), most) and all_done(
-        pivots(pieces, basis, edges, step, JITTERS[1], noise, most), most
-    )
-
-
-@leaf
-def all_done(done: int, most: int) -> bool:
-    return 0 <= done < most
+    for jitter in JITTERS:
+        if not 0 <= pivots(pieces, basis, edges, step, jitter, noise, most) < most:
+            return False
+    return True
 
 
 @leaf
@@ -79,7 +75,7 @@ def solve_curved(pieces: np.ndarray, side: Side, z: np.ndarray, noise: float, st
 
 @kernel
 def _solve(pieces: np.ndarray, side: Side | None, z: np.ndarray, noise: float, step: np.ndarray) -> bool:
-    assign(step, 0.0, z)
+    clear(step)
     if side is not None:
         if is_curved(side):
             return solve_curved(pieces, side, z, noise, step)
@@ -87,67 +83,34 @@ def _solve(pieces: np.ndarray, side: Side | None, z: np.ndarray, noise: float, s
     return _vertex(pieces, noise, step)
 
 
-@leaf
-def _width(r: np.ndarray, sizes: np.ndarray, guess: float, wanted: int) -> float:
-    """About the least multiple of their sizes that `wanted` residuals are within."""
-    for _ in range(8):
-        count = 0
-        for i in range(len(r)):
-            count += abs(r[i]) < guess * sizes[i]
-        if count >= wanted:
-            break
-        guess *= min(1.2 * wanted / max(count, 1), 30.0)
-    return guess
-
-
 @kernel
 def _fit(problem: tuple, side: Side | None, lean: float, noise: float, width: float, wanted: int) -> None:
-    """Only the rows near zero are pieces. The others are folded into one by their signs, until none changes sign.
-
-    That is after Portnoy and Koenker, "The Gaussian hare and the Laplacian tortoise". `width` is a first guess at
-    what is near, or infinite to take all rows.
-    """
+    """Only the rows near zero are pieces, as `folding` says. `width` is a guess at what is near, or 0 to take all."""
     Q, b, sizes, z, y = problem
-    k, rows, small = len(Q), zeros(2, len(b)), zeros(2, len(Q))
-    r, moved, fold, step, chosen = rows[0], rows[1], small[0], small[1], np.empty(len(b) + 1, np.int64)
+    k, rows, step, chosen = len(Q), empty(2, len(b)), zeros(1, len(Q))[0], np.empty(len(b) + 1, np.int64)
+    r = rows[0]
     combine(Q, z, r, 0)
     for i in range(len(b)):
         r[i] = b[i] - r[i]
-    width, count, widen = _width(r, sizes, width, wanted), 0, True
-    for _ in range(_MOST_ROUNDS):
-        if widen:
-            count = 0
-            for i in range(len(b)):
-                y[i] = (1.0 if r[i] > 0 else -1.0) + lean if sizes[i] > 0 else 0.0
-                chosen[count] = i
-                count += abs(r[i]) < width * sizes[i]
+    width, count = folding.band(r, sizes, width, wanted) if width else np.inf, 0
+    for _ in range(folding.MOST_ROUNDS):
+        count = count or folding.choose(r, sizes, width, lean, y, chosen)
         pieces, first = with_side(side, z, k, count + 1)
-        for place in range(count):
-            i, at = chosen[place], first + place
-            pieces[TARGET, at], pieces[LOW, at], pieces[HIGH, at] = r[i], lean - 1, lean + 1
-            pieces[Y, at], y[i] = (1.0 if r[i] > 0 else -1.0) + lean, 0.0
-            for j in range(k):
-                pieces[j, at] = Q[j, i]
-        project(Q, y, fold)
-        at, size = first + count, np.sqrt(len(b))  # which brings the folded row to about the length of the others
-        pieces[TARGET, at], pieces[LOW, at], pieces[HIGH, at], pieces[Y, at] = dot(y, r) / size, -size, size, size
-        for j in range(k):
-            pieces[j, at] = fold[j] / size
+        folding.gather(Q, r, lean, chosen[:count], y, pieces[:k], pieces[TARGET], first)
+        for at in range(first, first + count + 1):
+            pieces[LOW, at], pieces[HIGH, at] = lean - 1, lean + 1
+            pieces[Y, at] = lean + 1 if pieces[TARGET, at] > 0 else lean - 1
         if not _solve(pieces, side, z, noise, step):
             return
-        combine(Q, step, moved, 0)
-        known, tie = count, 32 * (noise + EPS * np.sqrt(k * dot(step, step)))
-        for i in range(len(b)):
-            if y[i] * (r[i] - moved[i]) < -tie * abs(y[i]):
-                chosen[count], count = i, count + 1
+        known, count = count, folding.add_changed(Q, r, step, noise, y, chosen, count, rows[1])
         if count == known:
             for place in range(count):
                 y[chosen[place]] = pieces[Y, first + place]
             add(z, 1.0, step)
             keep_multipliers(side, pieces)
             return
-        widen = count > 3 * known
-        width *= 4.0 if widen else 1.0
+        if count > folding.MOST_GROWTH * known:
+            width, count = folding.WIDENING * width, 0
 
 
 @kernel

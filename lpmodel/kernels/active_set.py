@@ -11,7 +11,21 @@ import numpy as np
 from .compiler import kernel, leaf
 from .elementary import bits
 from .lanes import WIDTH
-from .padded import EPS, add, add_products, assign, combine, dot, inverse_root, project, transform, zeros
+from .padded import (
+    EPS,
+    TILE,
+    add,
+    add_products,
+    assign,
+    clear,
+    combine,
+    dot,
+    empty,
+    inverse_root,
+    project,
+    transform,
+    zeros,
+)
 from .pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 
 # A column with less than this share of its length outside the span of the free ones depends on them.
@@ -85,7 +99,7 @@ def _enter(
         residual, squares = pieces[TARGET, new] - dot(column, w), dot(column, column)
         sign = 1.0 if residual > 0 else -1.0
         assign(outside, 1.0, column)
-        assign(overlaps, 0.0, overlaps)
+        clear(overlaps)
         for _ in range(2):
             project(U[:count], outside, shares)
             combine(U[:count], shares, spanned, 0)
@@ -142,7 +156,7 @@ def bounded(pieces: np.ndarray, w: np.ndarray, noise: float, most: int) -> bool:
     count, drifted = 0, False
     for _ in range(most):
         combine(M, w, fitted, 0)
-        assign(change, 0.0, change)
+        clear(change)
         for i in range(count):
             change[i], fitted[free[i]] = pieces[TARGET, free[i]] - fitted[free[i]], pieces[TARGET, free[i]]
         new = _worst(pieces, fitted, weights, noise, _ROUNDINGS * EPS * np.sqrt(dot(w, w)))
@@ -176,8 +190,9 @@ def quadratic_step(H: np.ndarray, pull: np.ndarray, pieces: np.ndarray | None, n
     project(T, pull, w)
     solved = dot(w, w) < np.inf
     if pieces is not None and solved:
-        plain = zeros(len(pieces), pieces.shape[1])
-        transform(T, pieces[:k], plain)
+        plain = empty(len(pieces), pieces.shape[1])
+        for start in range(0, pieces.shape[1], TILE):
+            transform(T, pieces[:k], plain, start)
         for j in range(-EXTRA_ROWS, 0):
             assign(plain[j], 1.0, pieces[j])
         solved = bounded(plain, w, noise, 20 * (k + pieces.shape[1]))

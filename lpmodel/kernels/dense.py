@@ -1,49 +1,34 @@
-"""Products with a block of dense rows."""
+"""Products with a block of dense rows, in any memory order."""
 
 import numpy as np
 
 from .compiler import kernel
-
-_TILE = 128
-
-
-@kernel
-def gram(A: np.ndarray) -> np.ndarray:
-    """AᵀA, in tiles that stay in the first-level cache and that BLAS multiplies without packing them."""
-    n = A.shape[1]
-    total, part = np.zeros((n, n)), np.empty((n, n))
-    for start in range(0, len(A), _TILE):
-        np.dot(A[start : start + _TILE].T, A[start : start + _TILE], part)
-        _accumulate(total, part)
-    return total
+from .lanes import WIDTH
+from .padded import TILE, add_gram, empty, zeros
 
 
 @kernel
-def _accumulate(total: np.ndarray, part: np.ndarray) -> None:
-    for j in range(len(total)):
-        for k in range(len(total)):
-            total[j, k] += part[j, k]
-
-
-@kernel
-def weighted_gram(A: np.ndarray, d: np.ndarray) -> np.ndarray:
-    """AᵀDA, likewise, skipping the rows of zero weight."""
+def gram(A: np.ndarray, d: np.ndarray) -> np.ndarray:
+    """AᵀDA, in tiles that stay in the first-level cache. It skips the rows of zero weight."""
     m, n = A.shape
-    total, part = np.zeros((n, n)), np.empty((n, n))
-    plain, weighted = np.empty((_TILE, n)), np.empty((_TILE, n))
+    H, tile, weights, rows = zeros(n, n), zeros(n, TILE + 1), zeros(1, TILE + 1)[0], np.empty(TILE + 1, np.uint64)
     filled = 0
     for i in range(m):
-        weight = d[i]
-        if weight != 0.0:
+        rows[filled], weights[filled] = i, d[i]
+        filled += d[i] != 0.0
+        if filled == TILE or i == m - 1:
             for j in range(n):
-                plain[filled, j] = A[i, j]
-                weighted[filled, j] = weight * A[i, j]
-            filled += 1
-        if filled == _TILE or (filled > 0 and i == m - 1):
-            np.dot(plain[:filled].T, weighted[:filled], part)
+                column, source = tile[j], A[:, j]
+                for place in range(filled):
+                    column[place] = source[rows[place]]
+            for place in range(filled, TILE):
+                weights[place] = 0.0
+            add_gram(tile, 0, weights[: (filled + WIDTH - 1) // WIDTH * WIDTH], H)
             filled = 0
-            _accumulate(total, part)
-    return total
+    for j in range(n):
+        for i in range(j):
+            H[i, j] = H[j, i]
+    return H
 
 
 @kernel
@@ -62,4 +47,24 @@ def audit(A: np.ndarray, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray,
             for j in range(n):
                 product[j] += run[j]
                 run[j] = 0.0
+    return row_size, product, column_size
+
+
+@kernel
+def audit_by_columns(A: np.ndarray, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for rows that are too short to vectorise, or not contiguous."""
+    m, n = A.shape
+    row_size, product, column_size, column = np.zeros(m), np.zeros(n), np.zeros(n), empty(1, 2 * TILE)[0]
+    for start in range(0, m, 2 * TILE):
+        sizes, multipliers = row_size[start : start + 2 * TILE], y[start : start + 2 * TILE]
+        for j in range(n):
+            source, size, run, terms = A[start:, j], x_size[j], 0.0, 0.0
+            for i in range(len(sizes)):
+                column[i] = source[i]
+            for i in range(len(sizes)):
+                sizes[i] += abs(column[i]) * size
+                run += column[i] * multipliers[i]
+                terms += abs(column[i] * multipliers[i])
+            product[j] += run
+            column_size[j] += terms
     return row_size, product, column_size

@@ -18,14 +18,11 @@ import numpy as np
 from .active_set import quadratic_step
 from .compiler import inline, kernel, leaf
 from .elementary import bits, exp, from_bits, log
-from .norms import tilted_sizes
-from .padded import TILE, add, add_gram, assign, combine, dot, project, zeros
-from .pieces import Side, add_curvature, keep_multipliers, penalty, side_of, with_side
+from .padded import add, assign, dot
+from .pieces import Side, add_curvature, keep_multipliers, penalty, with_side
 
 # The most by which h falls in a step at p = 1.
 _SHRINK = 8.0
-# The share of the usual residual by which a neighbouring fit is taken to differ.
-WARM = 0.1
 # Newton's method converges in a few steps from the solution at a quarter of p, however large p is.
 _CONTINUATION, _FIRST_POWER, _STAGE_GAP = 4.0, 8.0, 0.1
 # The share of a failed step that is kept.
@@ -103,9 +100,9 @@ def _next_power(p: float, present: float) -> float:
 
 @leaf
 def first_plan(goal: Goal, usual: float, has_side: bool, warm: bool) -> Plan:
-    """`usual` is the geometric mean of the residuals, over their sizes. A `warm` start is a neighbour's answer."""
+    """`usual` is the geometric mean of the residuals over their sizes; or for a `warm` start, how far off it is."""
     if goal.p < 2:
-        h = max(usual * (2 - goal.p) ** 2 * (WARM if warm else 1.0), goal.noise)
+        h = max(usual * (2 - goal.p) ** 2, goal.noise)
         return _fresh(goal.p, 1.0, h, 1.0 if warm else (goal.p - 1) ** 0.5)
     # A least-squares step meets the limits, and the others stay within them.
     return _stage(goal, 2.0 if has_side else _next_power(goal.p, 2.0), 1.0)
@@ -117,7 +114,8 @@ def _clipped(value: float) -> float:
 
 
 @leaf
-def _move(rows: tuple, fitted: np.ndarray, length: float) -> None:
+def move(rows: tuple, fitted: np.ndarray, length: float) -> None:
+    """`rows` is (r, g, w, y), and `fitted` is Q dz. Write y, and take the step."""
     r, g, w, y = rows
     for i in range(len(r)):
         y[i] = g[i] - w[i] * fitted[i]
@@ -166,16 +164,14 @@ def _steep(rows: tuple, plan: Plan, lean: float) -> Sums:
 
 
 @leaf
-def visit(rows: tuple, fitted: np.ndarray, sizes: np.ndarray, plan: Plan, lean: float) -> Sums:
-    """`rows` is (r, g, w, y), and `fitted` is Q dz. Write y, take the step, and write g and w."""
-    _move(rows, fitted, plan.length)
+def linearise(rows: tuple, sizes: np.ndarray, plan: Plan, lean: float) -> Sums:
+    """Write g and w."""
     return _smoothed(rows, sizes, plan, lean) if plan.power < 2 else _steep(rows, plan, lean)
 
 
 @leaf
-def visit_huber(rows: tuple, fitted: np.ndarray, sizes: np.ndarray, plan: Plan, knee: np.ndarray) -> Sums:
-    """As `visit` at p = 1, with h as the least knee."""
-    _move(rows, fitted, plan.length)
+def linearise_huber(rows: tuple, sizes: np.ndarray, plan: Plan, knee: np.ndarray) -> Sums:
+    """As at p = 1, with h as the least knee."""
     r, g, w, y = rows
     value = blur = within = 0.0
     for i in range(len(r)):
@@ -283,52 +279,3 @@ def gap_of(goal: Goal, plan: Plan, size: float, dual_size: float, level: float) 
     excess = dual_size / own
     conjugate = (p - 1) / p * excess ** (p / (p - 1)) + 1 / p
     return conjugate - level / (size * own)
-
-
-@kernel
-def fit_one(problem: tuple, side: Side | None, goal: Goal, warm: bool) -> Plan:
-    """`problem` is (Q, b, sizes, z, y), with z at zero. Returns the last plan."""
-    Q, b, sizes, z, y = problem
-    k, space, small = len(Q), zeros(5, len(b)), zeros(len(Q) + 2, len(Q))
-    rows, fitted, H, pull, dz = (space[0], space[1], space[2], y), space[3], small[:k], small[k], small[k + 1]
-    assign(rows[0], 1.0, b)
-    logs, count, squares = typical(b, sizes)
-    goal = Goal(
-        goal.p, goal.lean, goal.priced, goal.rows, np.sqrt(squares / goal.rows), goal.noise, goal.tol, goal.wanted
-    )
-    plan = first_plan(goal, np.exp(logs / max(count, 1.0)), side is not None, warm)
-    for _ in range(MOST_STEPS):
-        if (plan.near and goal.wanted > 0) or plan.gain != plan.gain:
-            break
-        combine(Q, dz, fitted, 0)
-        sums = visit(rows, fitted, sizes, plan, goal.lean)
-        if plan.near:
-            size, dual_size = tilted_sizes(rows[0], y, goal.p, (1 + goal.lean) / 2, space[4])
-            if gap_of(goal, plan, size, dual_size, dot(rows[0], y)) <= goal.tol:
-                break
-        for j in range(k):
-            for i in range(H.shape[1]):
-                H[j, i] = 0.0
-        add_gram(Q, rows[2], H, space[4, :TILE])
-        project(Q, rows[1], pull)
-        plan = decide(goal, plan, sums, H, pull, side, z, dz)
-    assign(y, plan.price, y)
-    return plan
-
-
-@kernel
-def fit_smooth(
-    jobs: tuple, sides: Side | None, priced: bool, warm: bool, m: int, tol: float, widths: np.ndarray, wanted: int
-) -> None:
-    """Solve the jobs with 1 < p < ∞; `quick` says what jobs are.
-
-    If `wanted` is positive, those with p = 1 are brought near enough that about so many rows, within `widths` of zero,
-    are left in doubt.
-    """
-    Q, sizes, which, b, facts, z, y = jobs
-    for fit in range(len(b)):
-        p, quantile, noise = facts[fit, 0], facts[fit, 1], facts[fit, 2]
-        if 1 < p < np.inf or (p == 1 and wanted > 0):
-            goal = Goal(p, 2 * quantile - 1, priced, float(m), 1.0, noise, tol, wanted / 2 if p == 1 else 0.0)
-            problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit]
-            widths[fit] = fit_one(problem, side_of(sides, fit), goal, warm).h

@@ -45,22 +45,36 @@ def _power_sum(values: np.ndarray, p: float, logs: np.ndarray) -> tuple[float, f
 @leaf
 def tilt_of(p: float, quantile: float) -> tuple[float, float]:
     """As `Measure.tilt`."""
-    power = 1.0 if p == np.inf or quantile == 0.5 else 1 / p
+    if p in (1.0, np.inf) or quantile == 0.5:
+        return 2 * quantile, 2 - 2 * quantile
+    power = 1 / p
     return (2 * quantile) ** power, (2 - 2 * quantile) ** power
+
+
+@leaf
+def _tilted_norm(values: np.ndarray, p: float, above: float, below: float, scratch: np.ndarray) -> float:
+    """The p-norm of above·values⁺ + below·values⁻. `scratch` has two rows, whose length is that of a tile."""
+    top = total = 0.0
+    for start in range(0, len(values), scratch.shape[1]):
+        tile = values[start : start + scratch.shape[1]]
+        tilted = scratch[0, : len(tile)]
+        for i in range(len(tile)):
+            tilted[i] = tile[i] * (above if tile[i] > 0 else below)
+        own_top, own_total = _power_sum(tilted, p, scratch[1])
+        if not own_top <= top:
+            top, total, own_top, own_total = own_top, own_total, top, total
+        total += own_total * (own_top / top) ** p if own_top > 0 and p < np.inf else 0.0
+        if top != top:
+            break
+    return top * total ** (1 / p)
 
 
 @leaf
 def tilted_sizes(r: np.ndarray, y: np.ndarray, p: float, quantile: float, scratch: np.ndarray) -> tuple[float, float]:
     """The size of the residuals r, and that of the multipliers y in the dual norm, for 0 < quantile < 1."""
     above, below = tilt_of(p, quantile)
-    size = dual_size = 0.0
-    for values in (r, y):
-        for i in range(len(r)):
-            scratch[i] = values[i] * (above if values[i] > 0 else below)
-        top, total = _power_sum(scratch, p, scratch)
-        size, dual_size = dual_size, top * total ** (1 / p)
-        above, below, p = 1 / above, 1 / below, 1.0 if p == np.inf else p / (p - 1)
-    return size, dual_size
+    q = 1.0 if p == np.inf else p / (p - 1)
+    return _tilted_norm(r, p, above, below, scratch), _tilted_norm(y, q, 1 / above, 1 / below, scratch)
 
 
 @kernel

@@ -23,14 +23,26 @@ _padded = inline(padded)
 
 
 @kernel
-def zeros(rows: int, columns: int) -> np.ndarray:
-    """A padded matrix that starts on a line of the cache."""
+def empty(rows: int, columns: int) -> np.ndarray:
+    """A padded matrix that starts on a line of the cache. Not even its padding has values yet."""
     width = _padded(columns)
     flat = np.empty(rows * width + WIDTH)
-    for i in range(len(flat)):
-        flat[i] = 0.0
     start = -np.int64(flat.ctypes.data // 8) % WIDTH
     return flat[start : start + rows * width].reshape((rows, width))
+
+
+@kernel
+def zeros(rows: int, columns: int) -> np.ndarray:
+    matrix = empty(rows, columns)
+    for place in range(0, matrix.size, WIDTH):
+        store(matrix, place, repeated(0.0))
+    return matrix
+
+
+@leaf
+def clear(target: np.ndarray) -> None:
+    for i in range(0, len(target), WIDTH):
+        store(target, i, repeated(0.0))
 
 
 @leaf
@@ -89,41 +101,67 @@ def add_products(C: np.ndarray, y: np.ndarray, out: np.ndarray, start: int) -> N
                 second = multiply_add(factors, load(C, min(j + 1, last) * stride + place), second)
                 third = multiply_add(factors, load(C, min(j + 2, last) * stride + place), third)
                 fourth = multiply_add(factors, load(C, min(j + 3, last) * stride + place), fourth)
-            out[j] += summed(first)
-            if j + 1 <= last:
-                out[j + 1] += summed(second)
-            if j + 2 <= last:
-                out[j + 2] += summed(third)
-            if j + 3 <= last:
-                out[j + 3] += summed(fourth)
+            _add_four(out, j, last, (first, second, third, fourth))
 
 
 @leaf
 def project(C: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
     """out = C @ y, and zero beyond that."""
-    for i in range(0, len(out), WIDTH):
-        store(out, i, repeated(0.0))
+    clear(out)
     add_products(C, y, out, 0)
 
 
 @leaf
-def add_gram(C: np.ndarray, weights: np.ndarray, H: np.ndarray, scratch: np.ndarray) -> None:
-    """Add the lower triangle of C·diag(weights)·Cᵀ to H. `scratch` holds a tile."""
-    for start in range(0, len(weights), TILE):
-        tile = scratch[: min(TILE, len(weights) - start)]
-        for j in range(len(C)):
-            for i in range(0, len(tile), WIDTH):
-                place = start + i
-                store(tile, i, multiply_add(load(weights, place), load(C, j * C.shape[1] + place), repeated(0.0)))
-            add_products(C[: j + 1], tile, H[j], start)
+def load_columns(A: np.ndarray, start: int, out: np.ndarray, at: int, count: int) -> None:
+    """out[:, at : at + count] = A[start : start + count].T, with zeros for rows that A does not have."""
+    present = max(min(count, len(A) - start), 0)
+    for j in range(A.shape[1]):
+        column, source = out[j, at : at + count], A[start : start + present, j]
+        for i in range(present):
+            column[i] = source[i]
+        for i in range(present, len(column)):
+            column[i] = 0.0
 
 
 @leaf
-def transform(T: np.ndarray, C: np.ndarray, out: np.ndarray) -> None:
-    """out = T @ C for a lower triangular T."""
-    for start in range(0, C.shape[1], TILE):
-        for j in range(len(T)):
-            combine(C[: j + 1], T[j], out[j, start : start + TILE], start)
+def _add_four(out: np.ndarray, j: int, last: int, sums: tuple) -> None:
+    out[j] += summed(sums[0])
+    if j + 1 <= last:
+        out[j + 1] += summed(sums[1])
+    if j + 2 <= last:
+        out[j + 2] += summed(sums[2])
+    if j + 3 <= last:
+        out[j + 3] += summed(sums[3])
+
+
+@leaf
+def add_gram(C: np.ndarray, start: int, weights: np.ndarray, H: np.ndarray) -> None:
+    """Add the lower triangle of C·diag(weights)·Cᵀ to H, for a tile of C from column `start`, in blocks of 2 × 4."""
+    stride, last, zero = C.shape[1], len(C) - 1, repeated(0.0)
+    for row in range(0, len(C), 2):
+        upper, lower = row * stride + start, min(row + 1, last) * stride + start
+        for j in range(0, min(row + 2, len(C)), 4):
+            first = j * stride + start
+            second, third = min(j + 1, last) * stride + start, min(j + 2, last) * stride + start
+            fourth = min(j + 3, last) * stride + start
+            a = b = c = d = e = f = g = h = zero
+            for i in range(0, len(weights), WIDTH):
+                u = multiply_add(load(weights, i), load(C, upper + i), zero)
+                v = multiply_add(load(weights, i), load(C, lower + i), zero)
+                a, e = multiply_add(u, load(C, first + i), a), multiply_add(v, load(C, first + i), e)
+                b, f = multiply_add(u, load(C, second + i), b), multiply_add(v, load(C, second + i), f)
+                c, g = multiply_add(u, load(C, third + i), c), multiply_add(v, load(C, third + i), g)
+                d, h = multiply_add(u, load(C, fourth + i), d), multiply_add(v, load(C, fourth + i), h)
+            _add_four(H[row], j, row, (a, b, c, d))
+            if row < last:
+                _add_four(H[row + 1], j, row + 1, (e, f, g, h))
+
+
+@leaf
+def transform(T: np.ndarray, C: np.ndarray, out: np.ndarray, start: int) -> None:
+    """out = T @ C for a lower triangular T, in the tile from column `start`."""
+    for j in range(len(T)):
+        combine(C[: j + 1], T[j], out[j, start : start + TILE], start)
 
 
 @kernel

@@ -8,7 +8,21 @@ import numpy as np
 from .compiler import kernel, leaf
 from .elementary import bits, from_bits
 from .norms import tilt_of, tilted_sizes
-from .padded import EPS, TILE, add, add_gram, assign, combine, dot, inverse_root, project, transform, zeros
+from .padded import (
+    EPS,
+    TILE,
+    add,
+    add_gram,
+    assign,
+    combine,
+    dot,
+    empty,
+    inverse_root,
+    load_columns,
+    project,
+    transform,
+    zeros,
+)
 
 # What is known of each design's scaled columns.
 LENGTHS, MAXIMA = 0, 1
@@ -50,24 +64,71 @@ def _residuals(A: np.ndarray, b: np.ndarray, x: np.ndarray, out: np.ndarray) -> 
 
 
 @kernel
-def find_bases(A: np.ndarray, scale: np.ndarray, m: int, Q: np.ndarray, T: np.ndarray, columns: np.ndarray) -> None:
-    """Q = scale·(T @ A) has orthogonal rows of unit mean square. T is NaN where a design is too ill-conditioned."""
-    n, rows = A.shape[1], zeros(2, A.shape[2])
+def load_designs(given: np.ndarray, scale: np.ndarray, gaps: bool, A: np.ndarray) -> None:
+    """Copy one design or as many as A holds. With `gaps`, the rows of scale zero become zeros."""
     for design in range(len(A)):
-        H, known = zeros(n, n), columns[design]
-        _scaled(rows[0], scale[design], scale[design])
-        add_gram(A[design], rows[0], H, rows[1, :TILE])
-        root, condition, sound = inverse_root(H), 0.0, True
+        for start in range(0, A.shape[2], TILE):
+            load_columns(given[min(design, len(given) - 1)], start, A[design], start, TILE)
+            for i in range(start, min(start + TILE, A.shape[2]) if gaps else 0):
+                for j in range(A.shape[1] if scale[design, i] == 0 else 0):
+                    A[design, j, i] = 0.0
+
+
+@leaf
+def _survey(A: np.ndarray, scale: np.ndarray, H: np.ndarray, maxima: np.ndarray, scratch: np.ndarray) -> float:
+    """Sum the Gram matrix H, and find the columns' maxima. Returns the least scale that is not zero."""
+    least = bits(1.0)
+    for start in range(0, len(scale), TILE):
+        own = scale[start : start + TILE]
+        squares = scratch[: len(own)]
+        for i in range(len(own)):
+            squares[i], least = own[i] ** 2, min(least, bits(own[i] or 1.0))
+        add_gram(A, start, squares, H)
+        for j in range(len(A)):
+            column, top = A[j, start : start + TILE], bits(maxima[j])
+            for i in range(len(own)):
+                top = max(top, bits(abs(own[i] * column[i])))
+            maxima[j] = from_bits(top)
+    return from_bits(least)
+
+
+@leaf
+def _add_lengths(Q: np.ndarray, start: int, out: np.ndarray) -> None:
+    for j in range(len(Q) if len(out) else 0):
+        column = Q[j, start:]
+        for i in range(len(out)):
+            out[i] += column[i] ** 2
+    for i in range(len(out)):
+        out[i] = np.sqrt(out[i])
+
+
+@kernel
+def find_bases(designs: tuple, m: int, weighted: bool, leverages: np.ndarray) -> None:
+    """Q = scale·(T @ A) has orthogonal rows of unit mean square. T is NaN where a design is too ill-conditioned.
+
+    Unless it is empty, `leverages` gets the length of each of the first design's rows in Q.
+    """
+    A, scale, Q, T, columns = designs
+    n, scratch = A.shape[1], empty(1, TILE)[0]
+    for design in range(len(A)):
+        H, (lengths, maxima) = zeros(n, n), (columns[design, LENGTHS], columns[design, MAXIMA])
+        sound = _survey(A[design], scale[design], H, maxima, scratch) > 1 / _SAFE
+        root, condition = inverse_root(H), 0.0
         for j in range(n):
-            _, known[LENGTHS, j], known[MAXIMA, j] = _scaled(rows[1], scale[design], A[design, j])
-            sound &= 1 / _SAFE < known[LENGTHS, j] < _SAFE and abs(H[j, j] / known[LENGTHS, j] ** 2 - 1) < 1e-10
+            lengths[j] = np.sqrt(H[j, j])
+            sound &= 1 / _SAFE < lengths[j] < _SAFE
             for i in range(j + 1):
-                condition += (root[j, i] * known[LENGTHS, i]) ** 2
+                condition += (root[j, i] * lengths[i]) ** 2
         for j in range(n):
             assign(T[design, j], np.sqrt(m) if sound and condition < _MOST_CONDITION**2 else np.nan, root[j])
-        transform(T[design], A[design], Q[design])
-        for j in range(n):
-            _scaled(Q[design, j], scale[design], Q[design, j])
+        for start in range(0, A.shape[2], TILE):
+            transform(T[design], A[design], Q[design], start)
+            own = scale[design, start : start + TILE]
+            for j in range(n if weighted else 0):
+                column = Q[design, j, start : start + TILE]
+                for i in range(len(own)):
+                    column[i] *= own[i]
+            _add_lengths(Q[design], start, leverages[start : start + (0 if design else TILE)])
 
 
 @kernel
@@ -79,7 +140,7 @@ def centre(
     The origin is the least-squares fit, unless gross outliers have made that worse than none at all.
     """
     A, scale, Q, T, columns = designs
-    z = zeros(1, A.shape[1])[0]
+    z, plain = zeros(1, A.shape[1])[0], empty(1, A.shape[2])[0]
     for fit in range(len(b)):
         design, origin, p = which[fit], x[fit], facts[fit, POWER]
         at_zero, length, _ = _scaled(r[fit], scale[design], b[fit])
@@ -87,8 +148,8 @@ def centre(
             project(Q[design], r[fit], z)
             assign(z, 1 / m, z)
             combine(T[design], z, origin, 0)
-        _residuals(A[design], b[fit], origin, r[fit])
-        total = _scaled(r[fit], scale[design], r[fit])[0]
+        _residuals(A[design], b[fit], origin, plain)
+        total = _scaled(r[fit], scale[design], plain)[0]
         if p < 2 and at_zero < total:
             assign(origin, 0.0, origin)
             total = _scaled(r[fit], scale[design], b[fit])[0]
@@ -152,7 +213,7 @@ def prove(
     scalars: Σ|μ|·slack, Σ ridge·x², and whether there is a ridge. A batch with neither has one such entry, of zeros.
     """
     (A, scale, _, T, columns), (x, y, r) = designs, claims
-    n, rows, small = A.shape[1], zeros(2, A.shape[2]), zeros(2, A.shape[1])
+    n, rows, small, scratch = A.shape[1], empty(1, A.shape[2]), zeros(2, A.shape[1]), empty(2, 4 * TILE)
     defect, error = small[0], small[1]
     for fit in range(len(b)):
         design, p, quantile, extra = (
@@ -178,8 +239,9 @@ def prove(
             rows[0, i] = scaled = scale[design, i] * r[fit, i]
             y_total, y_squares = y_total + abs(dual[i]), y_squares + dual[i] ** 2
             level, level_size = level + scaled * dual[i], level_size + abs(scaled * dual[i])
-        size, dual_size = tilted_sizes(rows[0], dual, p, quantile, rows[1])
-        _scaled(dual, scale[design], dual)
+        size, dual_size = tilted_sizes(rows[0], dual, p, quantile, scratch)
+        for i in range(len(dual)):
+            dual[i] *= scale[design, i]
 
         project(A[design], dual, defect)
         add(defect, 1.0, extra[PULL])

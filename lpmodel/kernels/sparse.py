@@ -70,3 +70,15 @@ def independent_set(starts: np.ndarray, columns: np.ndarray, order: np.ndarray) 
             for place in range(starts[j], starts[j + 1]):
                 blocked[columns[place]] = True
     return chosen
+
+
+@exact_kernel
+def times(starts: np.ndarray, columns: np.ndarray, values: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    """out = A x. SciPy's checks take longer than this for thousands of entries."""
+    place = np.uint64(0)
+    for i in range(len(out)):
+        total, end = 0.0, np.uint64(starts[i + 1])
+        while place < end:
+            total += values[place] * x[np.uint64(columns[place])]
+            place += np.uint64(1)
+        out[i] = total

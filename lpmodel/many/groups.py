@@ -8,7 +8,7 @@ from ..problem.batch import Batch, Index, Stack
 from .answers import Answers
 
 # The values that a group works on: enough to hide the calls into it, and few enough to stay in cache.
-_GROUP_VALUES = 80_000
+_GROUP_VALUES = 130_000
 # From this many values in A, a fit of the same data as the one before starts from its answer.
 _CHAINED_VALUES = 30_000
 # Such a chain is one thread's work. A batch is cut into at least so many, of at most so many fits.
@@ -24,8 +24,11 @@ class Groups:
         # Weights enter the row scales to the power 1/p.
         parts = (batch.A, batch.weights, batch.sigma, batch.weights and batch.p)
         self._of_design = [stack for stack in parts if stack and stack.varies]
-        self._shared = None if self._of_design else self._designs(np.unravel_index([0], batch.shape))
-        self._chained = m * n >= _CHAINED_VALUES
+        self._loaded: quick.Designs | None = None
+        self._chained, first = m * n >= _CHAINED_VALUES, np.unravel_index([0], batch.shape)
+        self._shared = None if self._of_design else self._designs(first)
+        if self._chained and self._of_design and not batch.A.varies and np.isfinite(A := self._dense(first)).all():
+            self._loaded = quick.Designs(A, None)
         self.length = min(batch.size // _LEAST_CHAINS, _LONGEST_CHAIN) if self._chained else self._group_length(m, n)
         self.length = max(self.length, 1)
 
@@ -77,8 +80,12 @@ class Groups:
         if batch.sigma:
             sigma = batch.sigma.take(index)
             scale = np.where(scale == 0, 0.0, np.where((sigma > 0) & (sigma < np.inf), scale / sigma, np.nan))
-        A = batch.A.array.toarray() if inputs.is_sparse(batch.A.array) else batch.A.take(index)
-        return quick.Designs(A, scale, len(scale), gaps=batch.weights is not None)
+        A, weighted = self._loaded or self._dense(index), batch.weights or batch.sigma
+        return quick.Designs(A, scale if weighted else None, len(scale), gaps=batch.weights is not None)
+
+    def _dense(self, index: Index) -> np.ndarray:
+        A = self._batch.A
+        return A.array.toarray()[None] if inputs.is_sparse(A.array) else A.take(index)
 
 
 def _changes(stacks: list[Stack], index: Index) -> np.ndarray:

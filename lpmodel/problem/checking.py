@@ -1,5 +1,6 @@
 """Check the arguments of a fit: Σ weights·c·|(b − A x)/sigma|^p + Σ ridge·x² under linear limits."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,9 +128,14 @@ def _interval(lower: Any, upper: Any, name: str, count: int, unit: str) -> tuple
     return lower, upper
 
 
+@lru_cache(maxsize=8)
+def _no_bounds(n: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.broadcast_to(-np.inf, n), np.broadcast_to(np.inf, n)
+
+
 def check_bounds(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
     if bounds is None:
-        return np.full(n, -np.inf), np.full(n, np.inf)
+        return _no_bounds(n)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = bounds.lb, bounds.ub
     try:

@@ -48,7 +48,7 @@ class Sides:
 
     @classmethod
     def of(cls, given: Fit | Limits) -> "Sides | None":
-        bounded = np.isfinite(given.lower).any() or np.isfinite(given.upper).any()
+        bounded = max(given.lower.tolist()) > -np.inf or min(given.upper.tolist()) < np.inf
         return cls(given) if bounded or given.constraints or given.ridge is not None else None
 
     def posed(self, T: np.ndarray, origins: np.ndarray, facts: np.ndarray) -> "Posed":

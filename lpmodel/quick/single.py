@@ -12,6 +12,8 @@ from ..solvers.contract import Monitor
 from .limits import Sides
 from .stages import Designs, Solved, is_small, solve
 
+# Beyond this size, a plain fit at a moderate p is quicker on the general route, whose steps then need no Gram matrix.
+_MOST_SMOOTH_VALUES = 500_000
 _FIRST = np.zeros(1, dtype=np.int64)
 
 
@@ -20,8 +22,10 @@ def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
     if not (is_in_memory(fit.A) and is_small(*fit.A.shape) and 0 < fit.quantile < 1 and Sides.fit_in(fit)):
         return None
     sides, (m, n) = Sides.of(fit), fit.A.shape
+    if m * n > _MOST_SMOOTH_VALUES and 1.2 < fit.p <= 4 and fit.quantile == 0.5 and sides is None:
+        return None
     with np.errstate(all="ignore"):
-        designs = Designs(fit.A, 1.0 if fit.row_scale is None else fit.row_scale)
+        designs = Designs(fit.A[None], fit.row_scale)
         solved = solve(designs, _FIRST, fit.b, fit.p, fit.quantile, sides, monitor.tol)
         if not solved.proven[0]:
             return None
@@ -36,14 +40,15 @@ def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
     of_bounds, of_constraints = (
         (np.zeros(n), ()) if sides is None or solved.mu is None else sides.unstack(slope * solved.mu[0])
     )
+    dual = solved.y[0, :m]
     monitor.record(reported, gap, 1.0)
     return Result(
         x=x,
-        residuals=solved.residuals[0, :m].copy(),
+        residuals=solved.residuals[0, :m],
         norm=size,
         objective=objective,
         gap=gap,
-        dual=slope * solved.y[0, :m],
+        dual=np.multiply(slope, dual, out=dual),
         bound_multipliers=of_bounds,
         constraint_multipliers=of_constraints,
         kkt=kkt,

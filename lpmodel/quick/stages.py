@@ -1,49 +1,46 @@
-"""Take a group of fits of one shape through the kernels: origin, solver, the way back, proof.
-
-The solvers get *jobs*: the bases Q and row scales of the designs, which design each fit has, the residuals at its
-origin, its facts (p, the quantile, the residuals' rounding error and their unit), and room for its z and y.
-"""
+"""Take a group of fits of one shape through the kernels: origin, solver, the way back, proof."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import small
-from ..kernels.absolute import fit_absolute
-from ..kernels.minimax import fit_minimax
-from ..kernels.newton import fit_smooth
-from ..kernels.padded import padded, zeros
+from ..kernels.padded import empty, zeros
+from .jobs import Jobs, Solver, is_tall
 from .limits import Sides
 
 # Beyond these sizes the general route is as quick, with its threads and BLAS, and it makes no copy of the design.
 _MOST_VALUES, _MOST_COLUMNS = 2_100_000, 64
-# Up to this many rows for each one in doubt, pivoting on all of them is quicker than choosing among them.
-_FEW_ROWS = 3
 # The shares of `tol` that a solver aims at, and that the proof may use. The rest is a margin to the general proof.
-_AIM, _ACCEPTED = 0.01, 0.5
+_AIM, _ACCEPTED = 0.2, 0.5
+_NO_EXTRAS, _NOTHING = np.zeros((1, 3, _MOST_COLUMNS)), np.zeros(0)
 
 
 def is_small(m: int, n: int) -> bool:
     return n < m and n <= _MOST_COLUMNS and m * n <= _MOST_VALUES
 
 
-def _stack(count: int, rows: int, columns: int) -> np.ndarray:
-    return zeros(count * rows, columns).reshape(count, rows, -1)
-
-
 class Designs:
     """Some designs of shape (m, n), each with its row scales, and their bases."""
 
-    def __init__(self, A: np.ndarray, scale: np.ndarray | float, count: int = 1, gaps: bool = False) -> None:
-        """With `gaps`, the rows of scale zero may hold anything."""
-        self.m, self.n = m, n = A.shape[-2:]
-        self.A, self.Q = _stack(2 * count, n, m).reshape(2, count, n, -1)
-        self.scale, self.T, self.columns = zeros(count, m), _stack(count, n, n), _stack(count, 2, n)
-        self.A[..., :m], self.scale[:, :m] = A.swapaxes(-1, -2), scale
-        if gaps:
-            np.copyto(self.A, 0.0, where=self.scale[:, None] == 0)
-        small.find_bases(self.A, self.scale, m, self.Q, self.T, self.columns)
-        self.arrays = self.A, self.scale, self.Q, self.T, self.columns
+    def __init__(self, A: "np.ndarray | Designs", scale: np.ndarray | None, count: int = 1, gaps: bool = False) -> None:
+        """A has one leading axis, or is one design that is loaded. With `gaps`, rows of scale zero may hold anything."""
+        self.m, self.n = m, n = (A.m, A.n) if isinstance(A, Designs) else A.shape[1:]
+        known, self.scale, self.Q = (
+            zeros(count * (n + 2), n),
+            zeros(count, m),
+            empty(count * n, m).reshape(count, n, -1),
+        )
+        self.T, self.columns = known[: count * n].reshape(count, n, -1), known[count * n :].reshape(count, 2, -1)
+        self.scale[:, :m] = 1.0 if scale is None else scale
+        if isinstance(A, Designs):
+            loaded = A.arrays[0]
+        else:
+            loaded, given = empty(count * n, m).reshape(count, n, -1), A if A.flags.aligned else A.copy()
+            small.load_designs(np.asarray(given, np.float64), self.scale, gaps, loaded)
+        self.arrays: tuple[np.ndarray, ...] = loaded, self.scale, self.Q, self.T, self.columns
+        self.leverages = zeros(1, m)[0] if is_tall(m, n) else None
+        small.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
 
 
 class Solved(NamedTuple):
@@ -77,28 +74,18 @@ def solve(
 ) -> Solved:
     """Fit number i has the design which[i]. `start` is a point near the answers."""
     count, m, n, arrays = len(which), designs.m, designs.n, designs.arrays
-    (values, r, y), (x, z), facts = _stack(3, count, m), _stack(2, count, n), np.empty((count, 4))
+    values, r, y, facts = zeros(count, m), empty(count, m), zeros(count, m), np.empty((count, 4))
+    x, z = zeros(count, n), zeros(count, n)
     values[:, :m], facts[:, small.POWER], facts[:, small.QUANTILE] = b, p, quantile
     if start is not None:
         x[:, :n] = start
     small.centre(arrays, which, values, m, x, r, facts)
     posed = sides.posed(designs.T[which], x, facts) if sides else None
-    least, most = (p, p) if isinstance(p, float) else (np.fmin.reduce(p), np.fmax.reduce(p))
-    jobs, side = (designs.Q, designs.scale, which, r, facts, z, y), posed.side if posed else None
-
-    wanted = 20 * n + m // 200 + 100
-    wanted, widths = wanted if m > _FEW_ROWS * wanted + 2 * n * n else 0, np.full(count, np.inf)
-    if (least == 1 and wanted) or (most > 1 and least < np.inf):
-        fit_smooth(
-            jobs, side, bool(sides and sides.ridged), start is not None, m, _AIM * min(tol, 1e-8), widths, wanted
-        )
-    if least == 1:
-        fit_absolute(jobs, side, widths, wanted)
-    if most == np.inf:
-        fit_minimax(jobs, side)
-
+    powers = (p, p) if isinstance(p, float) else (np.fmin.reduce(p), np.fmax.reduce(p))
+    solver = Solver(posed.side if posed else None, bool(sides and sides.ridged), _AIM * min(tol, 1e-8), powers)
+    solver.solve(Jobs(designs.Q, designs.scale, which, r, facts, z, y), m, start is not None, designs.leverages)
     small.restore(arrays, which, values, z, x, facts)
-    mu, extras = posed.claim(x, y) if posed else (None, np.zeros((1, 3, padded(n))))
+    mu, extras = posed.claim(x, y) if posed else (None, _NO_EXTRAS)
     verdicts = np.empty((count, 4))
     small.prove(arrays, which, values, m, (x, y, r), facts, extras, verdicts)
     proven = verdicts[:, small.GAP] <= _ACCEPTED * tol

@@ -50,16 +50,15 @@ def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: flo
     Yields the last point. Whenever many rows look tied, it yields the point with multipliers, and goes on if asked.
     """
     point, stride = Newton(problem, side, monitor.tol), sample_stride(problem.m)
-    old_h, visited = point.plan.h, False
+    old_h, visited, gap = point.plan.h, False, 1.0
     for _ in range(MOST_STEPS // 2):
-        if not visited:
-            point.visit()
+        gap = gap if visited else point.visit()
         h, z = point.plan.h, point.z
+        monitor.record(problem.objective(z, point.size), gap, 1.0)
         point.decide()
         if point.failed:
             break
         z, moved, visited = point.z, point.moved, False
-        monitor.record(point.objective(), point.promise, 1.0)
         sample = problem.rows.sweep(_sample, stride, read=[point.r])
         noise, sizes = 1e3 * problem.rounding(z) / point.goal.spread, np.concatenate(sample)
         wanted_h = max(quantile(sample, last_share), noise)
@@ -70,8 +69,7 @@ def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: flo
         shrink = _TIED_SHRINK if within > 0.8 * beyond else _SHRINK
         point.plan = point.plan._replace(h=float(max(wanted_h, h / shrink, min(h, moved / 2))))
         if within > 16 * last_share and (beyond - within <= 4 * last_share or h <= noise) and moved <= old_h:
-            visited = True
-            point.visit()
+            visited, gap = True, point.visit()
             yield Near(z, point.y)
         if (h <= 2 * wanted_h and moved <= h) or monitor.limit_reached():
             break

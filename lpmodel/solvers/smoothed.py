@@ -13,8 +13,9 @@ from ..kernels.padded import zeros
 from ..normalise import Normalised
 from ..problem.problem import Measure
 from .contract import Candidate, Monitor
+from .sampling import aperiodic, share_within_error
 from .side import Side
-from .working_set import aperiodic, every_nth
+from .working_set import every_nth
 
 # Where only the side tells some columns apart, this share of the largest curvature keeps the model definite.
 _PROXIMITY = 1e-13
@@ -38,7 +39,7 @@ class Newton:
         self.goal = Goal(float(measure.p), lean, not problem.lone, float(problem.m), spread, noise, tol, 0.0)
         usual, far = float(np.exp(logs / max(count, 1.0))), _fit_of_sample(problem, side)
         if far:
-            self._z[: problem.k], usual = far[0], far[1] / spread / newton.WARM
+            self._z[: problem.k], usual = far[0], far[1] / spread
         self._shift = problem.lift(self.z) if far else None
         self.plan = newton.first_plan(self.goal, usual, side.arrays is not None, bool(far))
 
@@ -51,37 +52,28 @@ class Newton:
         return bool(np.isnan(self.plan.gain))
 
     @property
-    def promise(self) -> float:
-        """What the model expects the step to gain, with what smoothing costs, over the objective."""
-        return min(self.plan.gain + self.sums.blur / (self.sums.value or 1.0), 1.0)
-
-    @property
     def moved(self) -> float:
         """The root mean square change of the unweighted residuals in the next visit."""
         return abs(self.plan.length) * float(np.linalg.norm(self._dz)) / self.goal.spread
 
-    def objective(self) -> float:
-        """A running figure, from rᵀg."""
-        unit, power = self.plan.unit, self.plan.power
-        return self._problem.objective(self.z, unit * (self.sums.value / np.float64(unit)) ** (1 / power))
-
     def visit(self, measure_gap: bool = False) -> float:
-        """Take the planned step. Returns the gap if asked to, and then leaves the Newton system for `decide` to sum."""
+        """Take the planned step, and sum the model there or measure the gap. Returns that, or a guess at it."""
         problem, main = self._problem, self._problem.main
         dx, self._shift = problem.lift(self._dz[: problem.k]) if self.plan.length else self._shift, None
         small = dx, self.plan, self.goal.lean, main.measure if measure_gap else None
-        (value, blur, within, top), self._system, sizes = problem.rows.sweep(
-            _visit, *small, read=[main.knee], write=[self._vectors]
-        )
-        self.sums = Sums(value, blur, within, top.value)
-        if sizes is None:
-            return np.nan
-        size, dual_size, level, curvature = sizes
-        return newton.gap_of(self.goal, self.plan, float(size.value), float(dual_size.value), level - curvature)
+        found = problem.rows.sweep(_visit, *small, read=[main.knee], write=[self._vectors])
+        self._model = None if measure_gap else found
+        if not measure_gap:
+            self.size = self.plan.unit * (found[0][0] / np.float64(self.plan.unit)) ** (1 / self.plan.power)
+            return min(self.plan.gain + found[0][1] / (found[0][0] or 1.0), 1.0)
+        self.size, dual_size, level = float(found[0].value), float(found[1].value), found[2] - found[3]
+        return newton.gap_of(self.goal, self.plan, self.size, dual_size, level)
 
     def decide(self) -> None:
-        problem, k = self._problem, self._problem.k
-        gram, product = self._system or problem.rows.sweep(_system, self.plan, self.goal.lean, read=[self._vectors])
+        problem, k, small = self._problem, self._problem.k, (self.plan, self.goal.lean)
+        model = self._model or problem.rows.sweep(_model, *small, read=[problem.main.knee], write=[self._vectors])
+        (value, blur, within, top), gram, product = model
+        self.sums = Sums(value, blur, within, top.value)
         gram = problem.frame.plain_grams[problem.main_number] if gram is None else gram
         if isinstance(gram, Unformed):
             Q = np.asarray(problem.main.design.kept)
@@ -105,8 +97,7 @@ def _fit_of_sample(problem: Normalised, side: Side) -> tuple[np.ndarray, float] 
     sample = every_nth(problem, aperiodic(problem.m // count))
     boost = (problem.m / len(sample.b)) ** (1 / main.measure.p)  # so that they weigh as all rows do
     point = Newton(sample.posed(problem, boost), side, _SAMPLE_TOL)
-    # The share of the residuals that are smaller than the sampling error of the fit.
-    share = 3 * (k / count * main.measure.quantile * (1 - main.measure.quantile)) ** 0.5 + 2 * k / count
+    share = share_within_error(k, count, main.measure.quantile)
     for _ in range(_MOST_SAMPLE_STEPS):
         point.visit()
         point.decide()
@@ -123,8 +114,8 @@ def descend_smoothly(problem: Normalised, monitor: Monitor) -> Candidate | None:
     for step in range(newton.MOST_STEPS):
         gap = point.visit(point.plan.near)
         if step:
-            monitor.record(point.objective(), point.promise if np.isnan(gap) else gap, point.plan.length)
-        if gap <= point.goal.tol or monitor.limit_reached():
+            monitor.record(problem.objective(point.z, point.size), gap, point.plan.length)
+        if (point.plan.near and gap <= point.goal.tol) or monitor.limit_reached():
             return side.candidate(point.z, point.y, point.plan.price)
         point.decide()
         if point.failed:
@@ -146,19 +137,21 @@ def _start(block: Block, b: np.ndarray, vectors: tuple) -> tuple[float, float, f
 def _visit(
     block: Block, knee: Knee, vectors: tuple, dx: np.ndarray | None, plan: Plan, lean: float, measure: Measure | None
 ) -> tuple:
-    fitted = np.zeros(block.size) if dx is None else block.dot(dx)
-    if not plan.length:  # the move to the start, which is no step
-        np.subtract(vectors[0], fitted, out=vectors[0])
-    if knee:
-        sums = newton.visit_huber(vectors, fitted, _sizes(block), plan, knee[0])
-    else:
-        sums = newton.visit(vectors, fitted, _sizes(block), plan, lean)
-    joinable, (r, _, _, y) = (*sums[:-1], Largest(sums.top)), vectors
+    r, _, _, y = vectors
+    if plan.length:
+        newton.move(vectors, block.dot(dx), plan.length)
+    elif dx is not None:  # the move to the start, which is no step
+        r -= block.dot(dx)
     if measure is None:
-        return joinable, _system(block, vectors, plan, lean), None
-    return joinable, None, (size_of(r, knee, measure), dual_size_of(y, measure), r @ y, curvature_of(y, knee))
+        return _model(block, knee, vectors, plan, lean)
+    return size_of(r, knee, measure), dual_size_of(y, measure), r @ y, curvature_of(y, knee)
 
 
-def _system(block: Block, vectors: tuple, plan: Plan, lean: float) -> tuple[Gram | None, np.ndarray]:
-    """For plain squares, the Gram matrix is known."""
-    return None if plan.power == 2 and not lean else block.gram(vectors[2]), block.tdot(vectors[1])
+def _model(block: Block, knee: Knee, vectors: tuple, plan: Plan, lean: float) -> tuple[tuple, Gram | None, np.ndarray]:
+    """The sums, QᵀWQ and Qᵀg. For plain squares, the Gram matrix is known."""
+    if knee:
+        sums = newton.linearise_huber(vectors, _sizes(block), plan, knee[0])
+    else:
+        sums = newton.linearise(vectors, _sizes(block), plan, lean)
+    gram = None if plan.power == 2 and not lean else block.gram(vectors[2])
+    return (*sums[:-1], Largest(sums.top)), gram, block.tdot(vectors[1])

@@ -9,13 +9,12 @@ from ..design.residuals import tilted
 from ..design.rows import Vector, rowless
 from ..normalise import Normalised
 from ..problem.problem import Measure
+from .sampling import REINS
 
 Parts = tuple[list[np.ndarray], list[np.ndarray], list[np.ndarray]]
 
 # The values that a working set may hold: 160 MB.
 MOST_VALUES = 20_000_000
-# The size of the rows that keep a fit within bounds in a rare direction, which a working set may miss altogether.
-_REINS = 1e-3
 
 
 class WorkingSet(NamedTuple):
@@ -36,19 +35,11 @@ class WorkingSet(NamedTuple):
     def posed(self, problem: Normalised, factor: float = 1.0) -> Normalised:
         """The problem with these rows, times a factor, for its main term. A few more rows follow them."""
         k = problem.k
-        return problem.on_rows(factor * np.vstack([self.Q, _REINS * np.eye(k)]), factor * np.r_[self.b, np.zeros(k)])
+        return problem.on_rows(factor * np.vstack([self.Q, REINS * np.eye(k)]), factor * np.r_[self.b, np.zeros(k)])
 
     def union(self, other: "WorkingSet") -> "WorkingSet":
         index, first = np.unique(np.concatenate([self.numbers, other.numbers]), return_index=True)
         return WorkingSet(index, np.concatenate([self.Q, other.Q])[first], np.concatenate([self.b, other.b])[first])
-
-
-def aperiodic(stride: int) -> int:
-    """The next stride that is prime to the small periods that ordered data tend to have."""
-    stride = max(1, stride)
-    while any(stride % prime == 0 for prime in (2, 3, 5, 7)):
-        stride += 1
-    return stride
 
 
 def every_nth(problem: Normalised, stride: int) -> WorkingSet:

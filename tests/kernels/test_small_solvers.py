@@ -20,8 +20,10 @@ def test_products(n, m):
     H, out, product, Q = padded.zeros(n, n), 0 * y, padded.zeros(1, n)[0], 0 * C
     padded.combine(C, z, out, 0)
     padded.project(C, y, product)
-    padded.add_gram(C, w, H, np.empty(padded.TILE))
-    padded.transform(padded.inverse_root(H), C, Q)
+    for start in range(0, m, padded.TILE):
+        padded.add_gram(C, start, w[start : start + padded.TILE], H)
+    for start in range(0, len(w), padded.TILE):
+        padded.transform(padded.inverse_root(H), C, Q, start)
     np.testing.assert_allclose(out, z @ C, atol=1e-13)
     np.testing.assert_allclose(product[:n], C @ y, atol=1e-12)
     np.testing.assert_allclose(H[:, :n], np.tril(C * w @ C.T), atol=1e-11)

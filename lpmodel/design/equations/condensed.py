@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from ...kernels.sparse import dense_gram, fill_gram
 from ...problem.kinds import SparseMatrix
+from ..matrices import Products
 from ..precise import csr_parts
 from .dense import Solve
 from .factorisation import JITTER, Factorisation
@@ -23,34 +24,44 @@ class Condensed(Factorisation):
         super().__init__(structure.linking_rows)
         self._border = structure.bordering[structure.linking]
         self._summed = self.rows[~self._border]
-        self._transposed = self._summed.T.tocsr()
+        self._products, self._inner = Products(self._summed), ~self._border
         # The lower triangle by rows is the upper one by columns. The bordering rows come last, and keep their values.
         self._lower = lower = sp.tril(structure.condensed, format="csr")
         lower.sort_indices()
         self._on_diagonal = lower.indptr[1:] - 1
-        off_diagonal = np.setdiff1d(np.arange(lower.indptr[self.n], lower.nnz), self._on_diagonal, assume_unique=True)
+        off_diagonal = np.arange(lower.nnz) >= lower.indptr[self.n]
+        off_diagonal[self._on_diagonal] = False
         lower.data[off_diagonal] = self.rows[self._border].data
         self._solver: qdldl.Solver = None
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
         diagonal, compliance = self._regularised(diagonal, weights, JITTER)
-        border, n, summed_weights = self._border, self.n, weights[~self._border]
-        if not self.decompose(diagonal, summed_weights, compliance[border]):
+        border, inner, n, summed_weights = self._border, self._inner, self.n, weights[self._inner]
+        # A zero pivot that goes unreported leaves a wrong factor, which the refinement against the rows finds out.
+        if not self._decompose(diagonal, summed_weights, compliance[border]):
             return None
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            pulled = rhs + self._transposed @ (summed_weights * target[~border])
+            aimed = target[inner]
+            pulled = rhs + self._products.transposed_times(summed_weights * aimed)
             solution, forces = self._substitute(np.concatenate([pulled, target[border]])), np.empty(len(border))
             forces[border] = solution[n:]
-            forces[~border] = summed_weights * (self._summed @ solution[:n] - target[~border])
+            forces[inner] = summed_weights * (self._products.times(solution[:n]) - aimed)
             return solution[:n], forces
 
         return solve
 
     def decompose(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
         """Factor with no regularisation, and say whether that worked."""
+        # QDLDL's `update` does not report a zero pivot as its constructor does.
+        return self._decompose(diagonal, summed_weights, compliance) and self._has_all_pivots()
+
+    def _has_all_pivots(self) -> bool:
+        return bool(self.pivots().all())
+
+    def _decompose(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
         lower = self._lower
-        fill_gram(csr_parts(self._summed), csr_parts(self._transposed), summed_weights, csr_parts(lower))
+        fill_gram(csr_parts(self._summed), csr_parts(self._products.transposed), summed_weights, csr_parts(lower))
         lower.data[self._on_diagonal[: self.n]] += diagonal
         lower.data[self._on_diagonal[self.n :]] = -compliance
         return bool(np.isfinite(lower.data).all()) and self._eliminate(lower)
@@ -58,13 +69,13 @@ class Condensed(Factorisation):
     def _eliminate(self, lower: SparseMatrix) -> bool:
         try:
             if self._solver is None:
-                self._solver = qdldl.Solver(lower.T, upper=True)
-                return True
-            self._solver.update(lower.T, upper=True)
+                self._upper = lower.T  # with the same values
+                self._solver = qdldl.Solver(self._upper, upper=True)
+            else:
+                self._solver.update(self._upper, upper=True)
         except RuntimeError:
             return False
-        # `update` does not report a zero pivot as the constructor does, and leaves the last factor's in its place.
-        return bool(self.pivots().all())
+        return True
 
     def _substitute(self, rhs: np.ndarray) -> np.ndarray:
         return self._solver.solve(rhs)
@@ -83,6 +94,9 @@ class DenseTail(Condensed):
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
         self._head = structure.independent
+
+    def _has_all_pivots(self) -> bool:
+        return True  # LAPACK reports a zero one
 
     def _eliminate(self, lower: SparseMatrix) -> bool:
         head, K = self._head, (lower + sp.tril(lower, -1).T).tocsr()

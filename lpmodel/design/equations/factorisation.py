@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...problem.kinds import Matrix
+from ..matrices import Products, with_values
 from .dense import Solve
 
 # Elimination without pivoting leaves rounding errors of about n·eps in the pivot of a dependent column.
@@ -17,7 +18,11 @@ PIVOTED_JITTER = 1e-26
 
 class Factorisation(ABC):
     def __init__(self, rows: Matrix) -> None:
-        self.n, self.rows, self._squares = rows.shape[1], rows, rows**2
+        self.n, self.rows, self._squares = (
+            rows.shape[1],
+            rows,
+            Products(rows**2 if isinstance(rows, np.ndarray) else with_values(rows, rows.data**2)),
+        )
 
     @abstractmethod
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
@@ -26,10 +31,10 @@ class Factorisation(ABC):
     def _regularised(self, diagonal: np.ndarray, weights: np.ndarray, jitter: float) -> tuple[np.ndarray, np.ndarray]:
         """The diagonal and 1/weights, both raised just enough for a factorisation to exist."""
         equal = np.isinf(weights)
-        total = diagonal + np.where(equal, 0.0, weights) @ self._squares
+        total = diagonal + self._squares.transposed_times(np.where(equal, 0.0, weights))
         total = np.where(total > 0, total, 1.0)
         compliance = 1 / np.maximum(weights, 1e-200)
         if equal.any():
             share = _EQUALITY_JITTER if jitter == JITTER else _EQUALITY_JITTER**1.5
-            compliance[equal] = share * (self._squares @ (1 / total))[equal]
+            compliance[equal] = share * self._squares.times(1 / total)[equal]
         return diagonal + jitter * total, compliance

@@ -2,16 +2,21 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from ..matrices import row_numbers
+from ...kernels import banded
+from ..matrices import inverse_order, scale_columns, scale_rows
+from ..precise import csr_parts
 from .dense import Solve
 from .factorisation import JITTER, PIVOTED_JITTER, Factorisation
 from .structure import Structure
+
+Inverse = Callable[[np.ndarray], np.ndarray]
 
 
 class _Pivoted(Factorisation):
@@ -19,58 +24,52 @@ class _Pivoted(Factorisation):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure.linking_rows)
-        size, self._entry_rows = self.n + self.rows.shape[0], row_numbers(self.rows)
-        self._i = np.concatenate([np.arange(size), self.n + self._entry_rows, self.rows.indices])
-        self._j = np.concatenate([np.arange(size), self.rows.indices, self.n + self._entry_rows])
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
         diagonal, compliance = self._regularised(diagonal, weights, PIVOTED_JITTER)
+        diagonal = np.concatenate([diagonal, -compliance])
         # No entry is above 1, so that a row or column which is all but decoupled is its own pivot.
-        of_columns = 1 / np.sqrt(np.maximum(diagonal, 1.0))
-        of_rows = 1 / np.sqrt(np.maximum(compliance, 1.0))
-        entries = self.rows.data * of_rows[self._entry_rows] * of_columns[self.rows.indices]
-        values = np.concatenate([diagonal * of_columns**2, -compliance * of_rows**2, entries, entries])
-        inverse = self._decompose(values) if np.isfinite(values).all() else None
+        units = 1 / np.sqrt(np.maximum(np.abs(diagonal), 1.0))
+        inverse = self._decompose(diagonal * units**2, units) if np.isfinite(diagonal).all() else None
         if inverse is None:
             return None
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            solution = inverse(np.concatenate([of_columns * rhs, of_rows * target]))
-            return of_columns * solution[: self.n], of_rows * solution[self.n :]
+            solution = inverse(np.concatenate([rhs, target]))
+            return solution[: self.n], solution[self.n :]
 
         return solve
 
     @abstractmethod
-    def _decompose(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None: ...
+    def _decompose(self, diagonal: np.ndarray, units: np.ndarray) -> Inverse | None:
+        """Factor the system with its unknowns in these units, in which the diagonal is given. The solve is in ours."""
 
 
 class Banded(_Pivoted):
-    """By LAPACK, within a narrow band."""
+    """Within a narrow band."""
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
-        self._order, self._width = structure.band
-        self._place = np.argsort(self._order)
-        i, j = self._place[self._i], self._place[self._j]
-        self._cells = j * (3 * self._width + 1) + 2 * self._width + i - j
+        order, self._width = structure.band
+        self._place, self._band = inverse_order(order), np.empty((len(order) + self._width) * (3 * self._width + 1))
 
-    def _decompose(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
-        width, band = self._width, np.zeros((len(self._order), 3 * self._width + 1))
-        band.ravel()[self._cells] = values
-        lu, pivots, failed = lapack.dgbtrf(band.T, width, width, overwrite_ab=True)
-        if failed:
-            return None
-        return lambda rhs: lapack.dgbtrs(lu, width, width, rhs[self._order], pivots, overwrite_b=True)[0][self._place]
+    def _decompose(self, diagonal: np.ndarray, units: np.ndarray) -> Inverse | None:
+        band, width, place, pivots = self._band, self._width, self._place, np.empty(len(units), np.uint8)
+        banded.fill(band, width, place, csr_parts(self.rows), diagonal, units)
+        return partial(banded.solve, band, width, pivots, place, units) if banded.factor(band, width, pivots) else None
 
 
 class General(_Pivoted):
     """By SuperLU."""
 
-    def _decompose(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
+    def _decompose(self, diagonal: np.ndarray, units: np.ndarray) -> Inverse | None:
+        rows = scale_columns(scale_rows(self.rows, units[self.n :]), units[: self.n])
+        matrix = sp.block_array([[None, rows.T], [rows, None]], format="csc") + sp.diags_array(diagonal)
         try:
-            return splu(sp.csc_array((values, (self._i, self._j))), diag_pivot_thresh=0.1).solve
+            factors = splu(sp.csc_array(matrix), diag_pivot_thresh=0.1)
         except RuntimeError:  # a zero pivot
             return None
+        return lambda rhs: units * factors.solve(units * rhs)
 
 
 class SetAside(Factorisation):

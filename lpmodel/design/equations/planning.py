@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...memory import limit_bytes, require_memory
 from ...problem.kinds import Matrix
-from ..matrices import Mixed, as_dense, as_sparse, single_entries, stacked
+from ..matrices import Mixed, Products, as_dense, as_sparse, single_entries, stacked, with_values
 from .condensed import Condensed, DenseTail
 from .dense import Solve
 from .factorisation import Factorisation
@@ -81,7 +82,13 @@ class SparseFactors:
             affordable = 8 * _PIVOTED_FILL * cost.doubles < limit_bytes() and cost.doubles < _MOST_FILL * M.nnz + 1e6
             self._sturdier = sturdier if affordable else None
         single = single_entries(thin)
-        self._single = tuple(part[~equal[single[0]]] for part in single)
+        rows, columns, values = (part[~equal[single[0]]] for part in single)
+        self._single = Products(sp.csr_array((values, columns, np.arange(len(rows) + 1)), shape=(len(rows), self._n)))
+        self._squares = Products(with_values(self._single.matrix, values**2))
+        self._single_rows, self._linking_rows = _run_or_list(rows), _run_or_list(np.flatnonzero(self._linking))
+        empty = ~self._linking & ~equal
+        empty[rows] = False
+        self._empty_rows = np.flatnonzero(empty)
 
     def fall_back(self) -> bool:
         """Move on to a sturdier factorisation, if there is one that fits in memory."""
@@ -95,16 +102,21 @@ class SparseFactors:
         self._factorisation = self._first
 
     def factor(self, diagonal: float, weights: np.ndarray) -> Solve:
-        (rows, columns, values), linking, n = self._single, self._linking, self._n
-        weighted, finite = weights[rows] * values, np.where(np.isinf(weights), 0.0, weights)
-        inner = self._factorisation.factor(diagonal + np.bincount(columns, weighted * values, n), weights[linking])
+        single, rows, linking, empty = self._single, self._single_rows, self._linking_rows, self._empty_rows
+        own = weights[rows]
+        inner = self._factorisation.factor(diagonal + self._squares.transposed_times(own), weights[linking])
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if inner is None:
                 return np.nan * rhs, np.nan * target
-            forces = -finite * target
-            z, forces[linking] = inner(rhs + np.bincount(columns, weighted * target[rows], n), target[linking])
-            forces[rows] = weights[rows] * (values * z[columns] - target[rows])
+            forces, aimed = np.zeros(len(target)), target[rows]
+            z, forces[linking] = inner(rhs + single.transposed_times(own * aimed), target[linking])
+            forces[rows], forces[empty] = own * (single.times(z) - aimed), -weights[empty] * target[empty]
             return z, forces
 
         return solve
+
+
+def _run_or_list(index: np.ndarray) -> np.ndarray | slice:
+    """Increasing numbers, as a slice if they are consecutive."""
+    return slice(index[0], index[-1] + 1) if len(index) and index[-1] - index[0] == len(index) - 1 else index

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import qdldl
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
@@ -12,13 +13,18 @@ from ...dependencies import installed
 from ...kernels.sparse import column_counts, independent_set
 from ...memory import limit_bytes
 from ...problem.kinds import SparseMatrix
+from ..matrices import inverse_order, row_numbers
 from ..precise import pattern
 
 # Nanoseconds for a multiplication and an addition: in BLAS, in a banded or sparse factorisation, and what any
 # factorisation and its solves spend on each unknown and entry.
 DENSE_TIME, _BANDED_TIME, _SPARSE_TIME, _TIME_PER_ENTRY = 0.05, 0.4, 0.8, 30.0
+# What SciPy takes to cut the tail out of a matrix, however small.
+_TAIL_OVERHEAD = 1.5e6
 # An ordering need not be looked for if a factorisation within the band would take less than this many nanoseconds.
 _NEGLIGIBLE_TIME = 2e6
+# Up to this many, a trial factorisation is the quickest way to learn the fill.
+_TRIAL_TIME = 5e7
 # Beyond this half width, pivoting within a band is slower than a sparse factorisation with a better ordering.
 _WIDEST_BAND = 32
 
@@ -71,15 +77,13 @@ class Structure:
     @cached_property
     def augmented(self) -> SparseMatrix:
         """The pattern of [[I, Mᵀ], [M, I]] for the linking rows."""
-        rows = pattern(self.linking_rows)
-        return sp.block_array([[sp.eye_array(self.n), rows.T], [rows, sp.eye_array(rows.shape[0])]], format="csr")
+        return _bordered(None, self.linking_rows)
 
     @cached_property
     def condensed(self) -> SparseMatrix:
         """The pattern of [[MᵀM + I, Bᵀ], [B, I]], where B is the bordering rows and M the other linking ones."""
-        rows, border = pattern(self.M[self.linking & ~self.bordering]), pattern(self.M[self.bordering])
-        gram = rows.T @ rows + sp.eye_array(self.n)
-        return sp.block_array([[gram, border.T], [border, sp.eye_array(border.shape[0])]], format="csr")
+        summed, border = self.linking & ~self.bordering, self.M[self.bordering]
+        return _bordered((rows := pattern(self.M[summed])).T @ rows if summed.any() else None, border)
 
     @cached_property
     def band(self) -> tuple[np.ndarray, int]:
@@ -108,14 +112,14 @@ class Structure:
 
     def dense_tail_cost(self, rival: float) -> Cost:
         least = self.least_condensed_cost()
-        if least.time >= rival or 8 * least.doubles > limit_bytes():
+        if least.time + _TAIL_OVERHEAD >= rival or 8 * least.doubles > limit_bytes():
             return Cost(np.inf, np.inf)
         links, tail = (
             np.diff(self.condensed.indptr)[self.independent].astype(np.float64),
             float((~self.independent).sum()),
         )
         time = DENSE_TIME * tail**3 / 3 + _SPARSE_TIME * (links @ links + 8 * tail**2)
-        return Cost(least.time + time, least.doubles + 4 * tail**2)
+        return Cost(least.time + time + _TAIL_OVERHEAD, least.doubles + 4 * tail**2)
 
     def least_condensed_cost(self) -> Cost:
         """What forming the matrix costs, before any fill."""
@@ -131,6 +135,11 @@ class Structure:
         least = self.least_condensed_cost()
         if least.time >= rival or 8 * least.doubles > limit_bytes():
             return least
+        if not (self.linking & ~self.bordering).any():  # the coefficients' block is diagonal, and may go first
+            k, heights = float(self.bordering.sum()), np.bincount(self.linking_rows.indices).astype(np.float64)
+            time = least.time + _SPARSE_TIME * (heights @ heights / 2 + k**3 / 6)
+            if time < min(rival, _NEGLIGIBLE_TIME):
+                return Cost(time, least.doubles + 2 * k * k)
         cost = self._within_envelope + np.array(least)
         if (cost[0] > rival and cost[0] > _NEGLIGIBLE_TIME) or 8 * cost[1] > limit_bytes() / 4:
             cost = np.minimum(cost, self._well_ordered + np.array(least))
@@ -153,7 +162,7 @@ class Structure:
         K = self._core[0]
         if not K.shape[0]:
             return self._factor_cost(np.zeros(0))
-        place = np.argsort(reverse_cuthill_mckee(K, symmetric_mode=True))
+        place = inverse_order(reverse_cuthill_mckee(K, symmetric_mode=True))
         first = np.minimum.reduceat(place[K.indices], K.indptr[:-1])
         return self._factor_cost(np.cumsum(np.bincount(first, minlength=len(place)) - 1.0))
 
@@ -163,9 +172,29 @@ class Structure:
         K = self._core[0]
         if not K.shape[0]:
             return self._factor_cost(np.zeros(0))
+        if self._within_envelope[0] <= _TRIAL_TIME:
+            return self._factor_cost(_by_factoring(K))
         order = _by_dissection(K) if installed("pymetis") else _by_least_degree(K)
         K = K[order][:, order]
         return self._factor_cost(1.2 * column_counts(K.indptr, K.indices, limit_bytes() / 8))
+
+
+def _bordered(corner: SparseMatrix | None, border: SparseMatrix) -> SparseMatrix:
+    """The pattern of [[corner + I, borderᵀ], [border, I]], for a symmetric corner."""
+    size, below = sum(border.shape), border.shape[1] + row_numbers(border)
+    i, j = [np.arange(size), below, border.indices], [np.arange(size), border.indices, below]
+    if corner is not None:
+        i, j = [*i, row_numbers(corner)], [*j, corner.indices]
+    return sp.csr_array((np.ones(sum(map(len, i))), (np.concatenate(i), np.concatenate(j))), shape=(size, size))
+
+
+def _by_factoring(K: SparseMatrix) -> np.ndarray:
+    """The entries in each column of the factor of a matrix with this pattern."""
+    K = K.sorted_indices()
+    rows = row_numbers(K)
+    lower, starts = K.indices <= rows, np.r_[0, np.cumsum(np.bincount(rows, K.indices <= rows), dtype=int)]
+    upper = sp.csc_array((np.where(K.indices == rows, 1.0, 1e-9)[lower], K.indices[lower], starts), shape=K.shape)
+    return np.diff(qdldl.Solver(upper, upper=True).factors()[0].indptr).astype(np.float64)
 
 
 def _by_dissection(K: SparseMatrix) -> np.ndarray:
@@ -188,5 +217,5 @@ def _by_least_degree(K: SparseMatrix) -> np.ndarray:
 
 def _narrowed(K: SparseMatrix) -> tuple[np.ndarray, int]:
     order = reverse_cuthill_mckee(K, symmetric_mode=True)
-    place = np.argsort(order)
+    place = inverse_order(order)
     return order, int(np.abs(np.repeat(place, np.diff(K.indptr)) - place[K.indices]).max(initial=0))

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from ...kernels.norms import largest
 from ...problem.kinds import Matrix
-from ..matrices import Mixed, inverse
+from ..matrices import Mixed, Products, inverse
 from .dense import DenseFactors, InBasis, accurate_root
 
 if TYPE_CHECKING:
@@ -39,8 +39,9 @@ class Equations:
         self._M, self._equal = M, equal
         self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal)
         self._dense = DenseFactors(M, equal) if self._sparse is None and min(M.shape) else None
-        self._transposed_times = M.transposed_times if isinstance(M, Mixed) else M.T.__matmul__
+        self._products = M if isinstance(M, Mixed) else Products(M)
         self._root: np.ndarray | None = None
+        self._raw_error = np.inf
 
     def update(
         self, weights: np.ndarray, H: np.ndarray | None = None, diagonal: float = 0.0, in_basis: InBasis | None = None
@@ -48,6 +49,7 @@ class Equations:
         """Factor anew. `in_basis(T)` sums TᵀHT from the rows."""
         self._diagonal, k = diagonal, self._M.shape[1]
         self._weights = np.where(self._equal, np.inf, weights) if len(weights) else weights
+        self._counted = self._weights > 0
         self._compliance = inverse(self._weights) if len(weights) else weights
         if self._sparse is not None:
             self._solve = self._sparse.factor(diagonal, self._weights)
@@ -62,14 +64,16 @@ class Equations:
         if self._dense is not None:
             self._solve = self._dense.factor(self._root, self._weights)
 
-    def solve(self, rhs: np.ndarray, target: np.ndarray | None = None) -> Solved:
-        """NaN if the system cannot be factored."""
+    def solve(self, rhs: np.ndarray, target: np.ndarray | None = None, rough: bool = False) -> Solved:
+        """NaN if the system cannot be factored. A `rough` answer is not refined if the last one hardly needed that."""
         m, k = self._M.shape
         if not k:
             return Solved(rhs, np.zeros(m) if target is None else -np.where(self._equal, 0, self._weights) * target)
         if not m and self._root is not None:
             return Solved(lapack.dpotrs(self._root, rhs)[0] if len(self._root) else 0 * rhs, np.zeros(0))
         target = np.zeros(m) if target is None else target
+        if rough and self._raw_error <= _INACCURATE:
+            return Solved(*self._solve(rhs, np.where(self._counted, target, 0.0)))
         best = self._refined(rhs, target)
         if not best.accurate and self._sparse is not None and self._sparse.fall_back():
             first, self._solve = self._solve, self._sparse.factor(self._diagonal, self._weights)
@@ -82,13 +86,13 @@ class Equations:
 
     def _times(self, z: np.ndarray, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         curved = self._diagonal * z if self._root is None else (self._root @ z) @ self._root
-        return curved + self._transposed_times(forces), np.where(
-            self._weights > 0, self._M @ z - self._compliance * forces, 0.0
+        return curved + self._products.transposed_times(forces), np.where(
+            self._counted, self._products.times(z) - self._compliance * forces, 0.0
         )
 
     def _refined(self, rhs: np.ndarray, target: np.ndarray) -> Solved:
         """The generalised conjugate residual method, which also mends the few directions that a jitter has spoilt."""
-        target, k = np.where(self._weights > 0, target, 0.0), len(rhs)
+        target, k = np.where(self._counted, target, 0.0), len(rhs)
         z, forces = self._solve(rhs, target)
         scales = (
             1 / max(_top(rhs), _SLIGHT * _top(forces)),
@@ -99,6 +103,7 @@ class Equations:
             balance, fit = self._times(z, forces)
             residual = np.concatenate([scales[0] * (rhs - balance), scales[1] * (target - fit)])
             error = _top(residual)
+            self._raw_error = self._raw_error if earlier else error
             idle = 0 if error < best.error / 2 else idle + 1
             best = Solved(z, forces, error) if error < best.error else best
             if not error > _ACCURATE or idle >= (_MOST_IDLE if best.error > _INACCURATE else 1):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...design.matrices import Products
 from ...design.sums import norm
 from ...normalise import Normalised
 
@@ -33,14 +34,13 @@ class Slacks:
 
 class Limits(Slacks):
     def __init__(self, problem: Normalised, rows: int, mu: float) -> None:
-        self.G, self.h = problem.frame.inequalities.matrix, problem.h
-        self.E, self.f = problem.frame.equalities.matrix, problem.f
+        self.G, self.h = Products(problem.frame.inequalities.matrix), problem.h
+        self.E, self.f = Products(problem.frame.equalities.matrix), problem.f
         # A few limits must balance all the rows, so on the central path each counts as several. Counting it as
         # rows/k would hold z away from it for too long, and then drag many residuals through zero.
         weight, slack = max(1.0, rows / max(len(self.h), problem.k, 1)) ** 0.5, np.maximum(self.h, 0) + 1
         super().__init__(slack, weight * mu / slack, weight)
         self.nu, self.d_nu = np.zeros((2, len(self.f)))
-        self._G_transposed, self._E_transposed = self.G.T, self.E.T
 
     def advance(self, primal: float, dual: float, barrier: float) -> None:
         super().advance(primal, dual, barrier)
@@ -48,7 +48,7 @@ class Limits(Slacks):
 
     def measure(self, z: np.ndarray) -> tuple[float, float, np.ndarray, float]:
         """The worst violation, Σ multiplier·(limit − value), the multipliers' pull on z, and its size."""
-        room, mismatch = self.h - self.G @ z, self.f - self.E @ z
+        room, mismatch = self.h - self.G.times(z), self.f - self.E.times(z)
         # Far from a limit, this difference would be all rounding error.
         residual = np.where(np.abs(room - self.slack) > 1e-14 * self.slack, room - self.slack, 0.0)
         self.targets = np.concatenate([residual, mismatch])
@@ -57,7 +57,7 @@ class Limits(Slacks):
         return violation, spent, self.pull(self.reported), norm(self.reported) + norm(self.nu)
 
     def pull(self, lam: np.ndarray) -> np.ndarray:
-        return self._G_transposed @ lam + self._E_transposed @ self.nu
+        return self.G.transposed_times(lam) + (self.E.transposed_times(self.nu) if len(self.nu) else 0.0)
 
     def expand(self, forces: np.ndarray, d_nu: np.ndarray, mu: float, second: float) -> tuple[np.ndarray, np.ndarray]:
         self.d_nu = d_nu

@@ -165,9 +165,9 @@ class Point:
         for term in self.terms:
             rhs = rhs + term.design.lower((1.0, mu) @ term.right_side.product)
         plain = (
-            problem.frame.solve(rhs - limits.pull(limits.aim(*target)), limits.targets)
+            problem.frame.solve(rhs - limits.pull(limits.aim(*target)), limits.targets, rough=correct)
             if limits
-            else problem.frame.solve(rhs)
+            else problem.frame.solve(rhs, rough=correct)
         )
         dz, all_forces, dkappa, dt, d_price = borders.complete(plain, *target)
 

@@ -12,8 +12,9 @@ from ...design.blocks import Block
 from ...design.rows import Vector, rowless
 from ...normalise import Normalised
 from ..contract import Candidate, Monitor
+from ..sampling import aperiodic
 from ..side import Side
-from ..working_set import MOST_VALUES, WorkingSet, aperiodic, every_nth, scatter, take
+from ..working_set import MOST_VALUES, WorkingSet, every_nth, scatter, take
 from .pieces import lean_of, solve_pieces
 
 _MOST_ROUNDS = 12
