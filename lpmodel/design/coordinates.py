@@ -125,9 +125,8 @@ def _sparse_basis(
         anchored[columns[np.abs(values) >= _ANCHORING * norms[columns]]] = True
     free = free & (norms > 0)
     loose = np.flatnonzero(free & ~anchored)
-    rows = [_counted_rows(data, data.term.A[:, loose]) for data, _ in counted] + [
-        matrix[:, loose] for matrix, _ in others
-    ]
+    rows = [_counted_rows(data, data.term.A[:, loose]) for data, _ in counted if len(loose)]
+    rows += [matrix[:, loose] for matrix, _ in others if len(loose)]
     stack = stacked([as_sparse(matrix) for matrix in rows or [np.zeros((0, len(loose)))]]).copy()
     stack.eliminate_zeros()
     return sparse_basis(stack, loose, np.where(norms > 0, norms, 1.0), free)
@@ -193,12 +192,12 @@ def _sparse_designs(
     import scipy.sparse as sp
 
     count = basis.strong.shape[1] + basis.weak.shape[1] * with_weak
-    T = Precise(
-        *(sp.hstack([getattr(basis.strong, half), getattr(basis.weak, half)], format="csr") for half in ("high", "low"))
+    halves = (
+        sp.hstack([getattr(basis.strong, half), getattr(basis.weak, half)], format="csr") for half in ("high", "low")
     )
+    T = Precise(*halves) if basis.weak.shape[1] else basis.strong
 
-    unchanged, combinations = basis.strong.high[:, : basis.exact_from].tocsc().indices, T[:, basis.exact_from :]
-    same = len(unchanged) == T.shape[1] == prepared.n
+    same = basis.exact_from == T.shape[1] == prepared.n
 
     def twin(matrix: Matrix, scale: np.ndarray | float) -> Matrix:
         """It may be the matrix itself."""
@@ -207,6 +206,7 @@ def _sparse_designs(
             rows.eliminate_zeros()
             return rows
         if not same:
+            unchanged, combinations = T.high[:, : basis.exact_from].tocsc().indices, T[:, basis.exact_from :]
             combined = product(matrix, Precise(as_dense(combinations.high), as_dense(combinations.low)))
             matrix = np.hstack([matrix[:, unchanged], combined.high])
         return matrix.astype(np.float64, copy=False) if np.all(scale == 1) else matrix * np.reshape(scale, (-1, 1))
@@ -228,7 +228,8 @@ def _sparse_designs(
         _kept(scale_columns(Q if same else Q[:, :count], factors[:count]), data)
         for Q, data in zip(twins, prepared.terms, strict=True)
     ]
-    return T[:, :count], T[:, count:], designs, float(touched[:count].mean()) if count else 1.0
+    W, left_out = (T, basis.weak) if same else (T[:, :count], T[:, count:])
+    return W, left_out, designs, float(touched[:count].mean()) if count else 1.0
 
 
 def _touched_rows(matrix: Matrix) -> np.ndarray:

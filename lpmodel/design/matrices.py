@@ -72,7 +72,8 @@ def as_dense(matrix: Matrix) -> np.ndarray:
 def as_sparse(matrix: Matrix) -> SparseMatrix:
     import scipy.sparse as sp
 
-    return sp.csr_array(matrix, dtype=np.float64)
+    ready = isinstance(matrix, sp.csr_array) and matrix.dtype == np.float64
+    return matrix if ready else sp.csr_array(matrix, dtype=np.float64)
 
 
 def stacked(matrices: Sequence[Matrix]) -> Matrix:

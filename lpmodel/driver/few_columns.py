@@ -23,6 +23,9 @@ from .separable import Separable
 _MOST_ROUNDS, _FIRST_COLUMNS = 40, 40
 # With more rows than this for each column, one Gram matrix of them all is cheaper.
 _TALL = 2
+# Each round of another loss is a solve from the start. Once the coefficients that move are this many for the rows, and
+# more want to, one solve on all columns is cheaper, unless those are very many.
+_ROWS_PER_MOVING, _FAR_WIDER = 12, 20
 # The active-set method cannot be interrupted. Beyond this many operations, BLAS serves an interior-point method better.
 _MOST_OPERATIONS = 4e9
 # A pull that exceeds its range by less than this many roundings of its terms is within it.
@@ -69,7 +72,10 @@ def on_few_columns(run: Run, x0: np.ndarray | None, solve: Solve) -> Outcome | N
         wanting = np.flatnonzero(~chosen & ~(excess <= _ROUNDINGS * EPS * norm(part.y)))
         if not len(wanting):
             return _judged(run, problem, part, pull)
-        count = max(_FIRST_COLUMNS, int(np.count_nonzero(x != rest)))
+        moving = int(np.count_nonzero(x != rest))
+        if not by_squares and moving > m / _ROWS_PER_MOVING and prepared.n < _FAR_WIDER * m and len(wanting) > moving:
+            return None
+        count = max(_FIRST_COLUMNS, moving)
         chosen &= (x != rest) | (ranges[0] == ranges[1]) | (len(columns) < 3 * count)
         chosen[wanting[np.argpartition(-excess[wanting], min(count, len(wanting) - 1))[:count]]] = True
     return None

@@ -5,7 +5,7 @@ import numpy as np
 from . import folding
 from .active_set import quadratic_step
 from .compiler import kernel, leaf
-from .padded import EPS, add, clear, combine, dot, empty, zeros
+from .padded import EPS, add, clear, combine, dot, zeros
 from .pieces import (
     EXTRA_ROWS,
     HIGH,
@@ -86,8 +86,8 @@ def _solve(pieces: np.ndarray, side: Side | None, z: np.ndarray, noise: float, s
 @kernel
 def _fit(problem: tuple, side: Side | None, lean: float, noise: float, width: float, wanted: int) -> None:
     """Only the rows near zero are pieces, as `folding` says. `width` is a guess at what is near, or 0 to take all."""
-    Q, b, sizes, z, y = problem
-    k, rows, step, chosen = len(Q), empty(2, len(b)), zeros(1, len(Q))[0], np.empty(len(b) + 1, np.int64)
+    Q, b, sizes, z, y, rows = problem
+    k, step, chosen = len(Q), zeros(1, len(Q))[0], np.empty(len(b) + 1, np.int64)
     r = rows[0]
     combine(Q, z, r, 0)
     for i in range(len(b)):
@@ -116,9 +116,9 @@ def _fit(problem: tuple, side: Side | None, lean: float, noise: float, width: fl
 @kernel
 def fit_absolute(jobs: tuple, sides: Side | None, widths: np.ndarray, wanted: int) -> None:
     """Solve the jobs with p = 1; `quick` says what jobs are."""
-    Q, sizes, which, b, facts, z, y = jobs
+    Q, sizes, which, b, facts, z, y, space = jobs
     for fit in range(len(b)):
         p, quantile, noise = facts[fit, 0], facts[fit, 1], facts[fit, 2]
         if p == 1:
-            problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit]
+            problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit], space
             _fit(problem, side_of(sides, fit), 2 * quantile - 1, noise, widths[fit], wanted)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import kernel
-from .elementary import bits, exp, from_bits, log
+from .elementary import bits, from_bits, raise_to
 
 # A residual smaller than this many units is taken to be this, where it is divided by.
 _SMALLEST = 1e-30
@@ -19,11 +19,12 @@ def step(r: np.ndarray, d: np.ndarray, length: float, g: np.ndarray, unit: float
     value = slope = curvature = 0.0
     top = 0
     for i in range(len(r)):
-        g[i] = (p - 1.0) * log(abs(r[i] - length * d[i]) * inverse)
+        g[i] = abs(r[i] - length * d[i]) * inverse
+    raise_to(g, p - 1.0)
     for i in range(len(r)):
         moved = r[i] - length * d[i]
         size = abs(moved)
-        power = exp(g[i])
+        power = g[i]
         g[i] = signed = power if moved > 0 else (-power if moved < 0 else 0.0)
         value += size * power
         slope += d[i] * signed

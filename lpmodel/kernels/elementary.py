@@ -1,7 +1,4 @@
-"""log, exp and max in forms that LLVM vectorises; the library calls run one element at a time.
-
-A power is twice as fast in two loops, one of log and one of exp, as in one, whose chain of latencies is too long.
-"""
+"""log, exp and max in forms that LLVM vectorises; the library calls run one element at a time."""
 
 from typing import Any
 
@@ -9,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .compiler import inline
+from .compiler import inline, leaf
 
 TINY = 2.2250738585072014e-308
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -57,3 +54,22 @@ def exp(x: float) -> float:
     odd = 1 / 6 + r2 * (1 / 120 + r2 * (1 / 5040 + r2 * (1 / 362880 + r2 * (1 / 39916800 + r2 * (1 / 6227020800)))))
     value = (1.0 + (r + r2 * (even + r * odd))) * from_bits((bits(shifted) + 1023) << 52)
     return 0.0 if x < -600.0 else value
+
+
+@leaf
+def raise_to(values: np.ndarray, exponent: float) -> None:
+    """In place, for values that are not negative and an exponent that is not either. 1 stays exactly 1.
+
+    In general that takes two loops, which are twice as fast as one, whose chain of latencies is too long.
+    """
+    if exponent == 0.5 or exponent == 1.5:
+        for i in range(len(values)):
+            values[i] = np.sqrt(values[i]) * (values[i] if exponent > 1 else 1.0)
+    elif exponent == 2 or exponent == 3:
+        for i in range(len(values)):
+            values[i] *= values[i] * (values[i] if exponent > 2 else 1.0)
+    elif exponent != 1:
+        for i in range(len(values)):
+            values[i] = exponent * log(values[i])
+        for i in range(len(values)):
+            values[i] = exp(values[i])

@@ -38,13 +38,20 @@ def _add_worst(r: np.ndarray, tilt: tuple, level: float, run: int, chosen: np.nd
 
 @kernel
 def fit_one(
-    Q: np.ndarray, b: np.ndarray, side: Side | None, quantile: float, noise: float, z: np.ndarray, y: np.ndarray
+    Q: np.ndarray,
+    b: np.ndarray,
+    side: Side | None,
+    quantile: float,
+    noise: float,
+    z: np.ndarray,
+    y: np.ndarray,
+    r: np.ndarray,
 ) -> bool:
-    """Move z to the optimum, write the multipliers y, and say whether that worked."""
+    """Move z to the optimum, write the multipliers y, and say whether that worked. r is scratch."""
     k, tilt = len(Q), (2 * quantile, 2 - 2 * quantile)
     run = 1 + len(b) // (3 * k + 8)
     most = _MOST_ROUNDS * (len(b) // run + 1)
-    r, chosen, multipliers = zeros(1, len(b))[0], np.empty(most, np.int64), np.empty(most)
+    chosen, multipliers = np.empty(most, np.int64), np.empty(most)
     level, count, proximity, unit, settled = 0.0, 0, _PROXIMITY, 0.0, False
     for _ in range(_MOST_ROUNDS):
         combine(Q, z, r, 0)
@@ -90,7 +97,7 @@ def fit_one(
 @kernel
 def fit_minimax(jobs: tuple, sides: Side | None) -> None:
     """Solve the jobs with p = ∞; `quick` says what jobs are."""
-    Q, _, which, b, facts, z, y = jobs
+    Q, _, which, b, facts, z, y, space = jobs
     for fit in range(len(b)):
         if facts[fit, 0] == np.inf:
-            fit_one(Q[which[fit]], b[fit], side_of(sides, fit), facts[fit, 1], facts[fit, 2], z[fit], y[fit])
+            fit_one(Q[which[fit]], b[fit], side_of(sides, fit), facts[fit, 1], facts[fit, 2], z[fit], y[fit], space[0])

@@ -17,7 +17,7 @@ import numpy as np
 
 from .active_set import quadratic_step
 from .compiler import inline, kernel, leaf
-from .elementary import bits, exp, from_bits, log
+from .elementary import bits, from_bits, raise_to
 from .padded import add, assign, dot
 from .pieces import Side, add_curvature, keep_multipliers, penalty, with_side
 
@@ -126,18 +126,16 @@ def move(rows: tuple, fitted: np.ndarray, length: float) -> None:
 def _smoothed(rows: tuple, sizes: np.ndarray, plan: Plan, lean: float) -> Sums:
     (r, g, w, y), p, h, trust = rows, plan.power, plan.h, plan.trust
     for i in range(len(r)):
-        w[i] = r[i] * r[i] + (h * sizes[i]) ** 2 + 1e-200
-        g[i] = 1.0
+        w[i] = s = np.sqrt(r[i] * r[i] + (h * sizes[i]) ** 2 + 1e-200)
+        g[i] = s if p > 1 else 1.0
     if p > 1:
-        for i in range(len(r)):
-            g[i] = (p - 1) / 2 * log(w[i])
-        for i in range(len(r)):
-            g[i] = exp(g[i])
+        raise_to(g, p - 1)
     value = blur = within = 0.0
     for i in range(len(r)):
-        power, inverse = g[i], 1.0 / np.sqrt(w[i])
+        power, over_both = g[i], 1.0 / (g[i] * w[i])
+        inverse = over_both * power
         sign = r[i] * inverse
-        estimate = _clipped(y[i] / power - lean) if plan.length else trust * sign
+        estimate = _clipped(y[i] * (over_both * w[i]) - lean) if plan.length else trust * sign
         g[i] = power * (sign + lean) if sizes[i] > 0 else 0.0
         w[i] = power * inverse * (1 + 1e-9 + ((p - 1) * lean - (2 - p) * estimate) * sign)
         value += power * (abs(r[i]) + lean * r[i])
@@ -151,9 +149,8 @@ def _steep(rows: tuple, plan: Plan, lean: float) -> Sums:
     (r, g, w, _), p, inverse = rows, plan.power, 1 / plan.unit
     if p > 2:
         for i in range(len(r)):
-            g[i] = (p - 2) * log(abs(r[i]) * inverse)
-        for i in range(len(r)):
-            g[i] = exp(g[i])
+            g[i] = abs(r[i]) * inverse
+        raise_to(g, p - 2)
     value, top = 0.0, 0
     for i in range(len(r)):
         curvature = (g[i] if p > 2 else 1.0) * (1 + lean if r[i] > 0 else 1 - lean) * inverse
@@ -213,7 +210,8 @@ def _after_smoothed(goal: Goal, plan: Plan, sums: Sums, gain: float, moved: floa
     blur, h = sums.blur / (sums.value or 1.0), plan.h
     if blur > goal.tol / 8 or goal.wanted or plan.near:
         h = max(h * _SHRINK ** (-1 / bend), min(h, max(moved * bend**2 / 2, enough)), goal.noise)
-    near = gain <= _NEAR and blur * h / plan.h <= goal.tol
+    # Towards p = 1 the last step no longer squares the error.
+    near = gain <= max(_NEAR * min(2 * (1 - bend), 1.0) ** 2, 20 * goal.tol) and blur * h / plan.h <= goal.tol
     if goal.wanted:
         near = plan.h <= 2 * max(enough, goal.noise) and moved <= plan.h
     return Plan(plan.power, 1.0, h, 1.0, 0.0, np.inf, gain, near, price)

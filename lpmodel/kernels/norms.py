@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import kernel, leaf
-from .elementary import TINY, bits, exp, from_bits, log
+from .elementary import TINY, bits, from_bits, raise_to
 
 
 @leaf
@@ -22,7 +22,7 @@ def power_sum(values: np.ndarray, p: float) -> tuple[float, float]:
 
 
 @leaf
-def _power_sum(values: np.ndarray, p: float, logs: np.ndarray) -> tuple[float, float]:
+def _power_sum(values: np.ndarray, p: float, powers: np.ndarray) -> tuple[float, float]:
     top = largest(values)
     if p == np.inf or not 0.0 < top < np.inf:
         return top, 1.0
@@ -36,9 +36,10 @@ def _power_sum(values: np.ndarray, p: float, logs: np.ndarray) -> tuple[float, f
         for i in range(len(values)):
             size = abs(values[i])
             # Exactly 1 at the top, where a rounding error would be raised to the power p.
-            logs[i] = p * log(1.0 if size == top else size * inverse)
+            powers[i] = 1.0 if size == top else size * inverse
+        raise_to(powers[: len(values)], p)
         for i in range(len(values)):
-            total += exp(logs[i])
+            total += powers[i]
     return max(top, TINY), total
 
 
@@ -83,9 +84,8 @@ def gradient(r: np.ndarray, unit: float, p: float) -> np.ndarray:
     g = np.empty(len(r))
     inverse = 1.0 / unit
     for i in range(len(r)):
-        g[i] = (p - 1.0) * log(abs(r[i]) * inverse)
-    for i in range(len(r)):
-        g[i] = exp(g[i])
+        g[i] = abs(r[i]) * inverse
+    raise_to(g, p - 1.0)
     return g
 
 

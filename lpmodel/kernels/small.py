@@ -133,14 +133,22 @@ def find_bases(designs: tuple, m: int, weighted: bool, leverages: np.ndarray) ->
 
 @kernel
 def centre(
-    designs: tuple, which: np.ndarray, b: np.ndarray, m: int, x: np.ndarray, r: np.ndarray, facts: np.ndarray
+    designs: tuple,
+    which: np.ndarray,
+    b: np.ndarray,
+    m: int,
+    x: np.ndarray,
+    r: np.ndarray,
+    facts: np.ndarray,
+    plain: np.ndarray,
 ) -> None:
     """Move x to the origin, and write its scaled residuals r in units of their mean. An x that is not zero stays.
 
-    The origin is the least-squares fit, unless gross outliers have made that worse than none at all.
+    The origin is the least-squares fit, unless gross outliers have made that worse than none at all. `plain` is
+    scratch.
     """
     A, scale, Q, T, columns = designs
-    z, plain = zeros(1, A.shape[1])[0], empty(1, A.shape[2])[0]
+    z = zeros(1, A.shape[1])[0]
     for fit in range(len(b)):
         design, origin, p = which[fit], x[fit], facts[fit, POWER]
         at_zero, length, _ = _scaled(r[fit], scale[design], b[fit])
@@ -206,14 +214,14 @@ def prove(
 ) -> None:
     """Bound the gap of x by the multipliers y, as `lpmodel.certificate` does, but with no repairs and no excuses.
 
-    `claims` is (x, y, r). y becomes the multipliers of the user's rows, which prove the bound when multiplied by the
+    `claims` is (x, y, r) and a row of scratch. y becomes the multipliers of the user's rows, which prove the bound when multiplied by the
     verdict's multiple, and r becomes b − A x. The gap is NaN or large where plain arithmetic proves nothing.
 
     A fit's `extras` are what its limits and its ridge add to the defect, the size of the terms of that, and three
     scalars: Σ|μ|·slack, Σ ridge·x², and whether there is a ridge. A batch with neither has one such entry, of zeros.
     """
-    (A, scale, _, T, columns), (x, y, r) = designs, claims
-    n, rows, small, scratch = A.shape[1], empty(1, A.shape[2]), zeros(2, A.shape[1]), empty(2, 4 * TILE)
+    (A, scale, _, T, columns), (x, y, r, row) = designs, claims
+    n, small, scratch = A.shape[1], zeros(2, A.shape[1]), empty(2, 4 * TILE)
     defect, error = small[0], small[1]
     for fit in range(len(b)):
         design, p, quantile, extra = (
@@ -229,17 +237,17 @@ def prove(
             tilt_of(p, quantile),
         )
         _residuals(A[design], b[fit], x[fit], r[fit])
-        _, terms_length, terms_top = _scaled(rows[0], scale[design], b[fit])
+        _, terms_length, terms_top = _scaled(row, scale[design], b[fit])
         for j in range(n):
             terms_length, terms_top = terms_length + lengths[j] * abs(x[fit, j]), terms_top + maxima[j] * abs(x[fit, j])
         doubt = (1 + np.sqrt(n) / 2) * EPS * max(above, below) * _most_norm(terms_length, terms_top, m, p)
         y_total = y_squares = level = level_size = 0.0
         for i in range(len(dual)):
             dual[i] = dual[i] if scale[design, i] > 0 else 0.0
-            rows[0, i] = scaled = scale[design, i] * r[fit, i]
+            row[i] = scaled = scale[design, i] * r[fit, i]
             y_total, y_squares = y_total + abs(dual[i]), y_squares + dual[i] ** 2
             level, level_size = level + scaled * dual[i], level_size + abs(scaled * dual[i])
-        size, dual_size = tilted_sizes(rows[0], dual, p, quantile, scratch)
+        size, dual_size = tilted_sizes(row, dual, p, quantile, scratch)
         for i in range(len(dual)):
             dual[i] *= scale[design, i]
 

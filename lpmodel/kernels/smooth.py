@@ -54,8 +54,8 @@ def _visit(problem: tuple, rows: tuple, plan: Plan, lean: float, moves: bool, su
 @kernel
 def _fit(problem: tuple, side: Side | None, goal: Goal, distance: float, orthogonal: bool) -> float:
     """Move z towards the optimum, and write the multipliers y. Returns the last h."""
-    Q, b, sizes, z, y = problem
-    k, space, small, scratch = len(Q), empty(3, len(b)), zeros(len(Q) + 2, len(Q)), empty(2, min(len(b), 4 * TILE))
+    Q, b, sizes, z, y, space = problem
+    k, small, scratch = len(Q), zeros(len(Q) + 2, len(Q)), empty(2, min(len(b), 4 * TILE))
     rows, model = (space[0], space[1], space[2], y), (small[:k], small[k], small[k + 1])
     r = rows[0]
     combine(Q, z, r, 0)
@@ -95,10 +95,10 @@ def fit_smooth(
     If `wanted` is positive, those with p = 1 are brought near enough that about so many rows, within `widths` of zero,
     are left in doubt.
     """
-    Q, sizes, which, b, facts, z, y = jobs
+    Q, sizes, which, b, facts, z, y, space = jobs
     for fit in range(len(b)):
         p, quantile, noise = facts[fit, 0], facts[fit, 1], facts[fit, 2]
         if 1 < p < np.inf or (p == 1 and wanted > 0):
             goal = Goal(p, 2 * quantile - 1, priced, float(m), 1.0, noise, tol, wanted / 2 if p == 1 else 0.0)
-            problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit]
+            problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit], space
             widths[fit] = _fit(problem, side_of(sides, fit), goal, widths[fit], orthogonal)

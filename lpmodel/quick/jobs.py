@@ -7,18 +7,19 @@ import numpy as np
 from ..kernels import folding
 from ..kernels.absolute import fit_absolute
 from ..kernels.minimax import fit_minimax
-from ..kernels.padded import combine, empty, zeros
+from ..kernels.padded import combine, zeros
 from ..kernels.pieces import Side
 from ..kernels.small import NOISE, POWER, QUANTILE
 from ..kernels.smooth import fit_smooth
 from ..solvers.sampling import REINS, aperiodic, share_within_error
+from .memory import room
 
 # Up to this many rows for each one in doubt, pivoting on all of them is quicker than choosing among them.
 _FEW_ROWS = 3
 # From this many rows, and so many for each column, a rough fit of a sample is worth having first.
 _LEAST_ROWS, _TALL, _SAMPLE_TOL = 10_000, 1000, 1e-4
 # The rows in doubt are those within this many errors of the start, for each unit of leverage.
-_BAND = 1.6
+_BAND = 2.5
 # An answer that adds less than this share to them is a good start for the next.
 _NEARLY = 1.3
 
@@ -40,6 +41,7 @@ class Jobs(NamedTuple):
     facts: np.ndarray
     z: np.ndarray
     y: np.ndarray
+    scratch: np.ndarray  # three rows
 
 
 class Solver(NamedTuple):
@@ -64,7 +66,7 @@ class Solver(NamedTuple):
         r, count = jobs.b[0], m / 2 if warm else m / stride
         if not warm:
             self._fit_sample(jobs, m, stride)
-            combine(jobs.Q[0], jobs.z[0], r := empty(1, m)[0], 0)
+            combine(jobs.Q[0], jobs.z[0], r := jobs.scratch[0], 0)
             np.subtract(jobs.b[0], r, out=r)
         share = share_within_error(k, count, jobs.facts[0, QUANTILE])
         if self.powers[0] > 1:
@@ -96,7 +98,7 @@ class Solver(NamedTuple):
     def _solve_band(self, jobs: Jobs, m: int, r: np.ndarray, share: float, reach: np.ndarray) -> None:
         """Solve on the rows that the start leaves in doubt, as `folding` says. `r` are the residuals there."""
         Q, y, z, lean = jobs.Q[0], jobs.y[0], jobs.z[0], 2 * jobs.facts[0, QUANTILE] - 1
-        scratch, chosen, count = empty(1, m)[0], np.empty(len(r) + 1, np.int64), 0
+        scratch, chosen, count = jobs.scratch[1], np.empty(len(r) + 1, np.int64), 0
         start, distance = z, folding.band(r, jobs.sizes[0], 1e-6, int(share * m))
         width = folding.band(r, reach, 1e-6, int(_BAND * share * m))
         for _ in range(folding.MOST_ROUNDS):
@@ -125,7 +127,13 @@ class Solver(NamedTuple):
 def _part(jobs: Jobs, m: int) -> Jobs:
     """Room for one fit of m rows, like the first of the jobs."""
     k = jobs.Q.shape[1]
-    rows = zeros(k + 3, m)
+    rows = room(k + 6, m)
     return Jobs(
-        rows[None, :k], rows[k : k + 1], jobs.which, rows[k + 1 : k + 2], jobs.facts, zeros(1, k), rows[k + 2 :]
+        rows[None, :k],
+        rows[k : k + 1],
+        jobs.which,
+        rows[k + 1 : k + 2],
+        jobs.facts,
+        zeros(1, k),
+        *np.split(rows[k + 2 :], [1]),
     )

@@ -14,6 +14,8 @@ from .stages import Designs, Solved, is_small, solve
 
 # Beyond this size, a plain fit at a moderate p is quicker on the general route, whose steps then need no Gram matrix.
 _MOST_SMOOTH_VALUES = 500_000
+# Rows taken at a time, so that the temporaries stay in cache.
+_KKT_ROWS = 8192
 _FIRST = np.zeros(1, dtype=np.int64)
 
 
@@ -71,8 +73,8 @@ def _kkt(fit: Fit, designs: Designs, solved: Solved) -> KKT:
     if fit.row_scale is not None:
         r, y = r * designs.scale[0], y / np.maximum(designs.scale[0], 1e-300)
     slope = 1.0 if fit.ridge is None else exponent(p) * size ** (exponent(p) - 1)
-    stationarity, complementarity, mass, pressure = norms.unsplit_residuals(
-        r, y, multiple, size, slope, p, norms.tilt_of(p, fit.quantile)
-    )
+    tilt, parts = norms.tilt_of(p, fit.quantile), (slice(i, i + _KKT_ROWS) for i in range(0, len(r), _KKT_ROWS))
+    sums = [norms.unsplit_residuals(r[part], y[part], multiple, size, slope, p, tilt) for part in parts]
+    stationarity, complementarity, mass, pressure = map(sum, zip(*sums, strict=True))
     complementarity += size * max(pressure, slope) - mass if p == np.inf else 0.0
     return KKT(0.0, max(stationarity / mass, defect), abs(complementarity) / mass)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import small
-from ..kernels.padded import empty, zeros
+from ..kernels.padded import zeros
 from .jobs import Jobs, Solver, is_tall
 from .limits import Sides
+from .memory import room
 
 # Beyond these sizes the general route is as quick, with its threads and BLAS, and it makes no copy of the design.
 _MOST_VALUES, _MOST_COLUMNS = 2_100_000, 64
@@ -26,20 +27,18 @@ class Designs:
     def __init__(self, A: "np.ndarray | Designs", scale: np.ndarray | None, count: int = 1, gaps: bool = False) -> None:
         """A has one leading axis, or is one design that is loaded. With `gaps`, rows of scale zero may hold anything."""
         self.m, self.n = m, n = (A.m, A.n) if isinstance(A, Designs) else A.shape[1:]
-        known, self.scale, self.Q = (
-            zeros(count * (n + 2), n),
-            zeros(count, m),
-            empty(count * n, m).reshape(count, n, -1),
-        )
-        self.T, self.columns = known[: count * n].reshape(count, n, -1), known[count * n :].reshape(count, 2, -1)
-        self.scale[:, :m] = 1.0 if scale is None else scale
+        size, known = count * n, zeros(count * (n + 2), n)
+        large = room((1 if isinstance(A, Designs) else 2) * size + count + 1, m, cleared=False)
+        self.leverages, self.scale = large[0] if is_tall(m, n) else None, large[1 : count + 1]
+        large[: count + 1] = 0.0
+        self.Q, self.scale[:, :m] = large[-size:].reshape(count, n, -1), 1.0 if scale is None else scale
+        self.T, self.columns = known[:size].reshape(count, n, -1), known[size:].reshape(count, 2, -1)
         if isinstance(A, Designs):
             loaded = A.arrays[0]
         else:
-            loaded, given = empty(count * n, m).reshape(count, n, -1), A if A.flags.aligned else A.copy()
+            loaded, given = large[count + 1 : -size].reshape(count, n, -1), A if A.flags.aligned else A.copy()
             small.load_designs(np.asarray(given, np.float64), self.scale, gaps, loaded)
         self.arrays: tuple[np.ndarray, ...] = loaded, self.scale, self.Q, self.T, self.columns
-        self.leverages = zeros(1, m)[0] if is_tall(m, n) else None
         small.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
 
 
@@ -74,20 +73,23 @@ def solve(
 ) -> Solved:
     """Fit number i has the design which[i]. `start` is a point near the answers."""
     count, m, n, arrays = len(which), designs.m, designs.n, designs.arrays
-    values, r, y, facts = zeros(count, m), empty(count, m), zeros(count, m), np.empty((count, 4))
+    kept, work, facts = room(2 * count, m), room(count + 3, m), np.empty((count, 4))
+    r, y, values, scratch = kept[:count], kept[count:], work[:count], work[count:]
     x, z = zeros(count, n), zeros(count, n)
     values[:, :m], facts[:, small.POWER], facts[:, small.QUANTILE] = b, p, quantile
     if start is not None:
         x[:, :n] = start
-    small.centre(arrays, which, values, m, x, r, facts)
+    small.centre(arrays, which, values, m, x, r, facts, scratch[0])
     posed = sides.posed(designs.T[which], x, facts) if sides else None
     powers = (p, p) if isinstance(p, float) else (np.fmin.reduce(p), np.fmax.reduce(p))
     solver = Solver(posed.side if posed else None, bool(sides and sides.ridged), _AIM * min(tol, 1e-8), powers)
-    solver.solve(Jobs(designs.Q, designs.scale, which, r, facts, z, y), m, start is not None, designs.leverages)
+    solver.solve(
+        Jobs(designs.Q, designs.scale, which, r, facts, z, y, scratch), m, start is not None, designs.leverages
+    )
     small.restore(arrays, which, values, z, x, facts)
     mu, extras = posed.claim(x, y) if posed else (None, _NO_EXTRAS)
     verdicts = np.empty((count, 4))
-    small.prove(arrays, which, values, m, (x, y, r), facts, extras, verdicts)
+    small.prove(arrays, which, values, m, (x, y, r, scratch[0]), facts, extras, verdicts)
     proven = verdicts[:, small.GAP] <= _ACCEPTED * tol
     if posed:
         proven &= posed.is_feasible(verdicts[:, small.SIZE], designs.columns[which, small.LENGTHS], m)

@@ -31,7 +31,7 @@ _ROUGHLY = 1.0
 
 def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
     """The exact fit at p = 1, or None if too many rows stay in doubt."""
-    wanted, side = 25 * problem.k + min(problem.m // 250, 50_000) + 500, Side(problem)
+    wanted, side = 25 * problem.k + min(problem.m // 125, 50_000) + 500, Side(problem)
     few = problem.m <= (2 * wanted if side.curved else max(_FEW_ROWS, 2 * wanted))
     for near in [Near(np.zeros(problem.k))] if few else _approach(problem, side, monitor, wanted / problem.m / 2):
         if monitor.limit_reached():

@@ -17,7 +17,7 @@ from ..equations import Equations
 from ..equations.factorisation import JITTER
 from ..equations.planning import require_room, symmetric_plan
 from ..equations.structure import Structure, is_wide
-from ..matrices import inverse, lengths, powers_of_two, row_numbers, scale_columns, scale_rows
+from ..matrices import inverse, lengths, powers_of_two, row_numbers, scale_columns, scale_rows, with_values
 from ..precise import Precise, pattern, product
 from .basis import EXACTLY_NULL, Basis, rank_threshold
 
@@ -61,7 +61,13 @@ def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free
             kept[loose[found.columns[replaced]]] = False
             for kind, chosen in (("strong", replaced & ~null & ~weak), ("weak", weak), ("null", null)):
                 groups[kind].append(_as_columns(found.combination * units, own[chosen], of_columns, loose, n))
-    plain = sp.eye_array(n, format="csr")[:, np.flatnonzero(kept)]
+    count = int(kept.sum())
+    plain = sp.csr_array((np.ones(count), np.arange(count), np.r_[0, np.cumsum(kept)]), shape=(n, count))
+    if not any(groups.values()) and not (wide or unresolved):
+        nothing = sp.csr_array((n, 0))
+        return Basis(
+            Precise(plain, with_values(plain, np.zeros(count))), Precise(nothing, nothing), count, count, norms
+        )
     strong = _side_by_side([Precise(plain, 0 * plain), *groups["strong"]], n)
     idle = _side_by_side(groups["null"] + groups["weak"], n).high
     rank = strong.shape[1] - unresolved

@@ -65,11 +65,11 @@ def fit_minimax(
     z[:k] = start
 
     def solve(rows: WorkingSet) -> Candidate | None:
-        count, space = len(rows.b), zeros(k + 2, len(rows.b))
+        count, space = len(rows.b), zeros(k + 3, len(rows.b))
         space[:k, :count], space[k, :count] = rows.Q.T, rows.b
         facts = problem.main.measure.quantile, problem.rounding(z)
         stopped = monitor.limit_reached() if record else monitor.seconds_left == 0
-        solved = not stopped and minimax.fit_one(space[:k], space[k], side.arrays, *facts, z, space[k + 1])
+        solved = not stopped and minimax.fit_one(space[:k], space[k], side.arrays, *facts, z, *space[k + 1 :])
         return Candidate(z[:k].copy(), [space[k + 1, :count]]) if solved else None
 
     outcome = exchange(problem, working, solve, _SLACK, rounds, monitor if record else None)
