@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..design.executors import is_in_memory
 from ..driver.report import proven_message
 from ..kernels import norms
 from ..problem.checking import Fit
@@ -21,7 +20,7 @@ _FIRST = np.zeros(1, dtype=np.int64)
 
 def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
     """The proven result, or None. The whole solve counts as one iteration."""
-    if not (is_in_memory(fit.A) and is_small(*fit.A.shape) and 0 < fit.quantile < 1 and Sides.fit_in(fit)):
+    if not (isinstance(fit.A, np.ndarray) and is_small(*fit.A.shape) and 0 < fit.quantile < 1 and Sides.fit_in(fit)):
         return None
     sides, (m, n) = Sides.of(fit), fit.A.shape
     if m * n > _MOST_SMOOTH_VALUES and 1.2 < fit.p <= 4 and fit.quantile == 0.5 and sides is None:

@@ -14,6 +14,8 @@ from .memory import room
 _MOST_VALUES, _MOST_COLUMNS = 2_100_000, 64
 # The shares of `tol` that a solver aims at, and that the proof may use. The rest is a margin to the general proof.
 _AIM, _ACCEPTED = 0.2, 0.5
+# The error of x is about the root of the gap, so a fit whose steps cost next to nothing aims closer.
+_CHEAP_VALUES, _CLOSE_AIM = 10_000, 1e-4
 _NO_EXTRAS, _NOTHING = np.zeros((1, 3, _MOST_COLUMNS)), np.zeros(0)
 
 
@@ -82,7 +84,8 @@ def solve(
     small.centre(arrays, which, values, m, x, r, facts, scratch[0])
     posed = sides.posed(designs.T[which], x, facts) if sides else None
     powers = (p, p) if isinstance(p, float) else (np.fmin.reduce(p), np.fmax.reduce(p))
-    solver = Solver(posed.side if posed else None, bool(sides and sides.ridged), _AIM * min(tol, 1e-8), powers)
+    aim = (_AIM if m * n > _CHEAP_VALUES else _CLOSE_AIM) * min(tol, 1e-8)
+    solver = Solver(posed.side if posed else None, bool(sides and sides.ridged), aim, powers)
     solver.solve(
         Jobs(designs.Q, designs.scale, which, r, facts, z, y, scratch), m, start is not None, designs.leverages
     )

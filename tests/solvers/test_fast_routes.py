@@ -58,7 +58,7 @@ def test_dask_rows_take_the_same_routes(p, monkeypatch):
     assert result.objective == pytest.approx(expected.objective, rel=2e-8)
 
 
-WIDE = RNG.normal(size=(40, 700))
+WIDE = RNG.normal(size=(40, 900))
 SIGNAL = WIDE[:, :5] @ [3, -2, 1, 1, -1] + 0.2 * RNG.normal(size=40)
 
 
@@ -75,7 +75,7 @@ def test_a_wide_elastic_net_is_scikit_learns(share, positive, monkeypatch):
 
 def test_a_wide_quantile_lasso_is_scikit_learns(monkeypatch):
     peer = QuantileRegressor(quantile=0.7, alpha=0.1).fit(WIDE, SIGNAL)
-    penalty = 8 * norm(p=1, weights=np.arange(701) > 0)
+    penalty = 8 * norm(p=1, weights=np.arange(901) > 0)
     forbid(monkeypatch, attempts.Run, "with_restarts")
     solution = minimize(loss(np.c_[np.ones(40), WIDE], SIGNAL, 1, quantile=0.7) + penalty)
     np.testing.assert_allclose(solution.x, np.r_[peer.intercept_, peer.coef_], atol=1e-7)
@@ -93,9 +93,9 @@ def test_wide_problems_with_shifted_kinks_boxes_and_weights(seed):
     rng = np.random.default_rng(seed)
     rows = {"weights": rng.integers(0, 3, 40), "sigma": 10.0 ** rng.integers(-1, 2)}
     data = [loss(WIDE, SIGNAL, 2, **rows), norm(WIDE, SIGNAL, 1.5, **rows), huber(WIDE, SIGNAL, 0.3)][seed % 3]
-    kinks = rng.normal(size=700) * (rng.random(700) < 0.02)
-    penalty = loss(b=kinks, p=1, quantile=rng.uniform(0.3, 0.7), weights=rng.uniform(0.5, 2, 700))
-    objective, bounds = penalty + data + seed % 2 * loss(b=0.01, p=2), (rng.choice([-np.inf, -0.5, 0], 700), 1.5)
+    kinks = rng.normal(size=900) * (rng.random(900) < 0.02)
+    penalty = loss(b=kinks, p=1, quantile=rng.uniform(0.3, 0.7), weights=rng.uniform(0.5, 2, 900))
+    objective, bounds = penalty + data + seed % 2 * loss(b=0.01, p=2), (rng.choice([-np.inf, -0.5, 0], 900), 1.5)
     solution, expected = minimize(objective, bounds=bounds), minimize(objective, "specialized", bounds=bounds)
     assert solution.success
     assert solution.objective == pytest.approx(expected.objective, rel=2e-8)
