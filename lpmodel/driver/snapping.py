@@ -42,7 +42,12 @@ class Kinks(NamedTuple):
 def nudged(outcome: Outcome) -> Outcome:
     """For an unproven point. An optimum at which all terms vanish has no relative gap until it is met exactly."""
     kinks = list(_kinks(outcome.coordinates.prepared, smooth_too=True))
-    return outcome._replace(verdict=_to_nearest(outcome, kinks, None)[0])
+    verdict = _to_nearest(outcome, kinks, None)[0]
+    # Nor is a row exact whose only term is the rounding error of a coefficient that should be zero.
+    x = np.where(np.abs(verdict.x) <= _unseen(outcome), 0.0, verdict.x)
+    if not verdict.optimal and (x != verdict.x).any() and (cleared := verdict.at(x)).optimal:
+        verdict = cleared
+    return outcome._replace(verdict=verdict)
 
 
 def snapped(outcome: Outcome, solve: Solve) -> Outcome:
@@ -73,11 +78,8 @@ def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve | None) -> tu
     """The verdict with as many coefficients moved as its proof allows, and which those are."""
     verdict, problem = outcome.verdict, outcome.verdict.problem
     tried, steps = verdict.x, outcome.scale * outcome.coordinates.reach
-    # What moves the first term by less than its rounding is close too.
-    norms = outcome.coordinates.prepared.terms[0].columns.norms if problem.terms else np.zeros(problem.n)
-    unseen = EPS * (norms @ np.abs(verdict.x)) * inverse(norms)
     for close in _CLOSE:
-        x, held = _nearest(problem, kinks, verdict.x, np.maximum(close * steps, unseen))
+        x, held = _nearest(problem, kinks, verdict.x, np.maximum(close * steps, _unseen(outcome)))
         if np.array_equal(x, verdict.x):
             return verdict, held
         if np.array_equal(x, tried):
@@ -93,6 +95,13 @@ def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve | None) -> tu
         if moved.optimal and (moved.point.magnitude or verdict.value >= 0):
             return moved, held
     return verdict, np.ones(problem.n, dtype=bool)
+
+
+def _unseen(outcome: Outcome) -> np.ndarray:
+    """For each coefficient, what moves the first term by less than its rounding."""
+    prepared = outcome.coordinates.prepared
+    norms = prepared.terms[0].columns.norms if prepared.terms else np.zeros(prepared.n)
+    return EPS * (norms @ np.abs(outcome.verdict.x)) * inverse(norms)
 
 
 def _without_pressure(outcome: Outcome, x: np.ndarray) -> np.ndarray:

@@ -170,3 +170,11 @@ def test_certify_promises_no_more_than_fit_reaches(seed):
     fitted = lpmodel.fit(A, y, 1.3, constraints=limit)
     said = lpmodel.certify(A, y, 1.3, lpmodel.fit(A, y + 5, 1.3).x, constraints=limit)
     assert 0 < said.lower_bound <= fitted.norm * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("p", [1, 2, np.inf])
+@pytest.mark.parametrize("end", [3.0, 1e7, 7e11])
+def test_a_line_through_the_origin_and_one_more_point_is_exact(p, end):
+    result = lpmodel.fit([[1, 0], [1, end]], [0, 1], p)
+    assert result.success
+    np.testing.assert_allclose(result.x, [0, 1 / end], rtol=1e-15)
