@@ -94,14 +94,8 @@ def fit(
     monitor = checked_monitor(tol, max_iter, time_limit, verbose, callback, "objective^(1/p)")
     limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
     checked = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits)
-    unwatched = x0 is None and max_iter is None and time_limit is None and not verbose and callback is None
-    if (
-        isinstance(backend, str)
-        and backend == "auto"
-        and unwatched
-        and not options
-        and (quick := fit_quickly(checked, monitor))
-    ):
+    steered = verbose or options or not (x0 is max_iter is time_limit is callback is None)
+    if isinstance(backend, str) and backend == "auto" and not steered and (quick := fit_quickly(checked, monitor)):
         return quick
     result, caveat = solve_fit(checked, backend, monitor, options, x0)
     report.warn(result.message, result.status, caveat)

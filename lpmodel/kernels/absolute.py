@@ -5,7 +5,7 @@ import numpy as np
 from . import folding
 from .active_set import quadratic_step
 from .compiler import kernel, leaf
-from .padded import EPS, add, clear, combine, dot, zeros
+from .padded import EPS, add, assign, clear, combine, dot, zeros
 from .pieces import (
     EXTRA_ROWS,
     HIGH,
@@ -34,7 +34,7 @@ def _vertex(pieces: np.ndarray, noise: float, step: np.ndarray) -> bool:
     for j in range(k):
         edges[j, j], basis[j] = 1.0, -1
     most = 50 * k + 1000
-    for jitter in JITTERS:
+    for jitter in JITTERS:  # noqa: SIM110  (Numba takes no generators)
         if not 0 <= pivots(pieces, basis, edges, step, jitter, noise, most) < most:
             return False
     return True
@@ -83,23 +83,28 @@ def _solve(pieces: np.ndarray, side: Side | None, z: np.ndarray, noise: float, s
     return _vertex(pieces, noise, step)
 
 
+@leaf
+def _set_slopes(pieces: np.ndarray, first: int, count: int, lean: float) -> None:
+    for at in range(first, first + count):
+        pieces[LOW, at], pieces[HIGH, at] = lean - 1, lean + 1
+        pieces[Y, at] = lean + 1 if pieces[TARGET, at] > 0 else lean - 1
+
+
 @kernel
-def _fit(problem: tuple, side: Side | None, lean: float, noise: float, width: float, wanted: int) -> None:
-    """Only the rows near zero are pieces, as `folding` says. `width` is a guess at what is near, or 0 to take all."""
+def _fit_near(problem: tuple, side: Side | None, lean: float, noise: float, width: float, wanted: int) -> None:
+    """Only the rows near zero are pieces, as `folding` says. `width` is a guess at what is near."""
     Q, b, sizes, z, y, rows = problem
     k, step, chosen = len(Q), zeros(1, len(Q))[0], np.empty(len(b) + 1, np.int64)
     r = rows[0]
     combine(Q, z, r, 0)
     for i in range(len(b)):
         r[i] = b[i] - r[i]
-    width, count = folding.band(r, sizes, width, wanted) if width else np.inf, 0
+    width, count = folding.band(r, sizes, width, wanted), 0
     for _ in range(folding.MOST_ROUNDS):
         count = count or folding.choose(r, sizes, width, lean, y, chosen)
         pieces, first = with_side(side, z, k, count + 1)
         folding.gather(Q, r, lean, chosen[:count], y, pieces[:k], pieces[TARGET], first)
-        for at in range(first, first + count + 1):
-            pieces[LOW, at], pieces[HIGH, at] = lean - 1, lean + 1
-            pieces[Y, at] = lean + 1 if pieces[TARGET, at] > 0 else lean - 1
+        _set_slopes(pieces, first, count + 1, lean)
         if not _solve(pieces, side, z, noise, step):
             return
         known, count = count, folding.add_changed(Q, r, step, noise, y, chosen, count, rows[1])
@@ -114,11 +119,28 @@ def _fit(problem: tuple, side: Side | None, lean: float, noise: float, width: fl
 
 
 @kernel
-def fit_absolute(jobs: tuple, sides: Side | None, widths: np.ndarray, wanted: int) -> None:
-    """Solve the jobs with p = 1; `quick` says what jobs are."""
+def fit_near(jobs: tuple, sides: Side | None, widths: np.ndarray, wanted: int) -> None:
+    """Solve the jobs with p = 1 from z, at which about `wanted` residuals are in doubt, within about `widths`."""
     Q, sizes, which, b, facts, z, y, space = jobs
     for fit in range(len(b)):
         p, quantile, noise = facts[fit, 0], facts[fit, 1], facts[fit, 2]
         if p == 1:
             problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit], space
-            _fit(problem, side_of(sides, fit), 2 * quantile - 1, noise, widths[fit], wanted)
+            _fit_near(problem, side_of(sides, fit), 2 * quantile - 1, noise, widths[fit], wanted)
+
+
+@kernel
+def fit_absolute(jobs: tuple, sides: Side | None) -> None:
+    """Solve the jobs with p = 1 on all their rows; `quick` says what jobs are."""
+    Q, _, which, b, facts, z, y, _ = jobs
+    k, m = Q.shape[1], b.shape[1]
+    for fit in range(len(b)):
+        if facts[fit, 0] == 1:
+            side, origin = side_of(sides, fit), zeros(1, k)[0]
+            pieces, first = with_side(side, origin, k, m)
+            for j in range(k + 1):
+                assign(pieces[j, first : first + m], 1.0, Q[which[fit], j] if j < k else b[fit])
+            _set_slopes(pieces, first, m, 2 * facts[fit, 1] - 1)
+            _solve(pieces, side, origin, facts[fit, 2], z[fit])
+            assign(y[fit], 1.0, pieces[Y, first:])
+            keep_multipliers(side, pieces)

@@ -1,7 +1,8 @@
 """LU with partial pivoting for a narrow band. LAPACK's calls BLAS for every column, which then takes most of the time.
 
-`band` is flat. Its row i holds the matrix's entries (i, i − width) to (i, i + 2·width), of which the last `width` are for fill.
-`width` rows of zeros follow the last. Unknown number j is at place[j] in the band.
+`band` is flat. Its row i holds the matrix's entries (i, i − width) to (i, i + 2·width), of which the last `width`
+are for fill. `width` rows of zeros follow the last. Unknown number j is at place[j] in the band. Indices are unsigned,
+which spares the test for negative ones.
 """
 
 import numpy as np
@@ -34,7 +35,7 @@ def factor(band: np.ndarray, width: int, pivots: np.ndarray) -> bool:
     for column in range(np.uint64(len(pivots))):
         corner, best = column * (stride + one) + w, np.uint64(0)
         for below in range(one, w + one):
-            best = below if abs(band[corner + below * stride]) > abs(band[corner + best * stride]) else best
+            best = np.uint64(below) if abs(band[corner + below * stride]) > abs(band[corner + best * stride]) else best
         pivots[column], other = best, corner + best * stride
         if band[other] == 0:
             return False
@@ -65,11 +66,11 @@ def solve(
         for below in range(one, w + one):
             x[column + below] -= band[corner + below * stride] * value
     for done in range(size):
-        column = size - one - done
-        corner, value = column * (stride + one) + w, x[column]
+        row = size - one - done
+        corner, value = row * (stride + one) + w, x[row]
         for right in range(w + w):  # the newest unknown comes last, since the sum has to wait for it
-            value -= band[corner + w + w - right] * x[column + w + w - right]
-        x[column] = value * band[corner]
+            value -= band[corner + w + w - right] * x[row + w + w - right]
+        x[row] = value * band[corner]
     for j in range(len(rhs)):
         rhs[j] = units[j] * x[place[j]]
     return rhs

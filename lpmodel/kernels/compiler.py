@@ -1,6 +1,7 @@
 """How kernels are compiled: on first use, without the GIL, and cached on disk where that works."""
 
 import copy
+import gc
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator
@@ -70,6 +71,18 @@ def _jit_enabled() -> Iterator[None]:
             config.DISABLE_JIT = disabled
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes millions of objects, and searching them for garbage would add a tenth to its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class _Unfinished(JITCodeLibrary):
     """Code that is optimised and assembled only as a part of the kernel that Python calls.
 
@@ -118,7 +131,7 @@ class _Entry(CPUDispatcher):
 
     def compile(self, sig: Any) -> Any:
         # Numba's versions of NumPy's functions look at the setting when a kernel that uses them is compiled.
-        with _jit_enabled():
+        with _jit_enabled(), _collector_paused():
             return super().compile(sig)
 
 

@@ -8,7 +8,6 @@ from .norms import tilted_sizes
 from .padded import TILE, add_gram, add_products, assign, clear, combine, dot, empty, zeros
 from .pieces import Side, side_of
 
-
 # Where the size of a residual does not depend on its row, the weights average out, and the Gram matrix is not needed.
 # That is tried in this range of p and from this many columns and rows for each, for as long as it gains this fast.
 _EVEN_POWERS, _EVEN_COLUMNS, _EVEN_ROWS, _EVEN_GAIN = (1.3, 3.0), 8, 150, 10.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import folding
-from ..kernels.absolute import fit_absolute
+from ..kernels.absolute import fit_absolute, fit_near
 from ..kernels.minimax import fit_minimax
 from ..kernels.padded import combine, zeros
 from ..kernels.pieces import Side
@@ -77,11 +77,13 @@ class Solver(NamedTuple):
         k, (least, most) = jobs.Q.shape[1], self.powers
         wanted, widths, plain = 20 * k + m // 200 + 100, np.empty(len(jobs.b)), tuple(jobs)
         wanted = wanted if m > _FEW_ROWS * wanted + 2 * k * k else 0
-        widths.fill(distance if wanted or least > 1 else 0.0)
+        widths.fill(distance)
         if (least == 1 and wanted) or (most > 1 and least < np.inf):
             fit_smooth(plain, self.sides, self.priced, m, self.tol, widths, wanted, self.orthogonal)
-        if least == 1 and (exactly or not wanted):
-            fit_absolute(plain, self.sides, widths, wanted)
+        if least == 1 and not wanted:
+            fit_absolute(plain, self.sides)
+        elif least == 1 and exactly:
+            fit_near(plain, self.sides, widths, wanted)
         if most == np.inf:
             fit_minimax(plain, self.sides)
 
@@ -111,10 +113,8 @@ class Solver(NamedTuple):
             combine(part.Q[0], z, part.y[0], 0)
             part.b[0], part.z[0] = part.b[0] + part.y[0], start
             self._solve_whole(part, count + 1, distance / 2)
-            known, count = (
-                count,
-                folding.add_changed(Q, r, part.z[0] - z, jobs.facts[0, NOISE], y, chosen, count, scratch),
-            )
+            known, step = count, part.z[0] - z
+            count = folding.add_changed(Q, r, step, jobs.facts[0, NOISE], y, chosen, count, scratch)
             if count == known:
                 y[chosen[:count]], z[:] = part.y[0, :count], part.z[0]
                 return None
@@ -127,13 +127,5 @@ class Solver(NamedTuple):
 def _part(jobs: Jobs, m: int) -> Jobs:
     """Room for one fit of m rows, like the first of the jobs."""
     k = jobs.Q.shape[1]
-    rows = room(k + 6, m)
-    return Jobs(
-        rows[None, :k],
-        rows[k : k + 1],
-        jobs.which,
-        rows[k + 1 : k + 2],
-        jobs.facts,
-        zeros(1, k),
-        *np.split(rows[k + 2 :], [1]),
-    )
+    Q, sizes, b, y, scratch = np.split(room(k + 6, m), [k, k + 1, k + 2, k + 3])
+    return Jobs(Q[None], sizes, jobs.which, b, jobs.facts, zeros(1, k), y, scratch)

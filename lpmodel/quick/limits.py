@@ -5,7 +5,7 @@ import numpy as np
 from ..certificate.limits import allowed_excess
 from ..design.matrices import as_dense
 from ..design.precise import EPS
-from ..kernels import small
+from ..kernels import proof, small
 from ..kernels.padded import padded
 from ..kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 from ..problem.batch import Limits
@@ -102,12 +102,12 @@ class Posed:
         self._terms = np.einsum("fk,lk->fl", np.abs(x), np.abs(sides.C)) + np.abs(sides.limit)
         self._room, self._error = self._rooms(x), (n + 1) * EPS * self._terms * ~of_bounds
         extras = np.zeros((len(x), 3, padded_x.shape[1]))
-        extras[:, small.PULL, :n] = np.einsum("fl,lk->fk", mu, sides.C) - 2 * sides.ridge * x
+        extras[:, proof.PULL, :n] = np.einsum("fl,lk->fk", mu, sides.C) - 2 * sides.ridge * x
         size = np.einsum("fl,lk->fk", np.abs(mu), np.abs(sides.C)) + 2 * sides.ridge * np.abs(x)
-        extras[:, small.PULL_SIZE, :n] = size * (1 + len(sides.limit) ** 0.5 / 4)
+        extras[:, proof.PULL_SIZE, :n] = size * (1 + len(sides.limit) ** 0.5 / 4)
         # What a broken limit gains is charged too, like the room of one that is not met.
-        extras[:, small.SCALARS, 0] = (np.abs(mu) * (np.abs(self._room) + self._error)).sum(axis=1)
-        extras[:, small.SCALARS, 1], extras[:, small.SCALARS, 2] = (sides.ridge * x * x).sum(axis=1), sides.ridged
+        extras[:, proof.SCALARS, 0] = (np.abs(mu) * (np.abs(self._room) + self._error)).sum(axis=1)
+        extras[:, proof.SCALARS, 1], extras[:, proof.SCALARS, 2] = (sides.ridge * x * x).sum(axis=1), sides.ridged
         return mu, extras
 
     def is_feasible(self, sizes: np.ndarray, lengths: np.ndarray, m: int) -> np.ndarray:

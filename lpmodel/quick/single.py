@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..design.sums import join
 from ..driver.report import proven_message
 from ..kernels import norms
 from ..problem.checking import Fit
-from ..problem.problem import exponent
+from ..problem.problem import Measure, exponent
 from ..result import KKT, Result, Status
 from ..solvers.contract import Monitor
 from .limits import Sides
@@ -72,8 +73,10 @@ def _kkt(fit: Fit, designs: Designs, solved: Solved) -> KKT:
     if fit.row_scale is not None:
         r, y = r * designs.scale[0], y / np.maximum(designs.scale[0], 1e-300)
     slope = 1.0 if fit.ridge is None else exponent(p) * size ** (exponent(p) - 1)
-    tilt, parts = norms.tilt_of(p, fit.quantile), (slice(i, i + _KKT_ROWS) for i in range(0, len(r), _KKT_ROWS))
-    sums = [norms.unsplit_residuals(r[part], y[part], multiple, size, slope, p, tilt) for part in parts]
-    stationarity, complementarity, mass, pressure = map(sum, zip(*sums, strict=True))
+    facts = multiple, size, slope, p, Measure(p, quantile=fit.quantile).tilt
+    sums = norms.unsplit_residuals(r[:_KKT_ROWS], y[:_KKT_ROWS], *facts)
+    for i in range(_KKT_ROWS, len(r), _KKT_ROWS):
+        sums = join(sums, norms.unsplit_residuals(r[i : i + _KKT_ROWS], y[i : i + _KKT_ROWS], *facts))
+    stationarity, complementarity, mass, pressure = sums
     complementarity += size * max(pressure, slope) - mass if p == np.inf else 0.0
     return KKT(0.0, max(stationarity / mass, defect), abs(complementarity) / mass)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import small
+from ..kernels import bases, proof, small
 from ..kernels.padded import zeros
 from .jobs import Jobs, Solver, is_tall
 from .limits import Sides
@@ -26,8 +26,11 @@ def is_small(m: int, n: int) -> bool:
 class Designs:
     """Some designs of shape (m, n), each with its row scales, and their bases."""
 
+    m: int
+    n: int
+
     def __init__(self, A: "np.ndarray | Designs", scale: np.ndarray | None, count: int = 1, gaps: bool = False) -> None:
-        """A has one leading axis, or is one design that is loaded. With `gaps`, rows of scale zero may hold anything."""
+        """A has one leading axis, or is a loaded design. With `gaps`, rows of scale zero may hold anything."""
         self.m, self.n = m, n = (A.m, A.n) if isinstance(A, Designs) else A.shape[1:]
         size, known = count * n, zeros(count * (n + 2), n)
         large = room((1 if isinstance(A, Designs) else 2) * size + count + 1, m, cleared=False)
@@ -39,9 +42,9 @@ class Designs:
             loaded = A.arrays[0]
         else:
             loaded, given = large[count + 1 : -size].reshape(count, n, -1), A if A.flags.aligned else A.copy()
-            small.load_designs(np.asarray(given, np.float64), self.scale, gaps, loaded)
+            bases.load_designs(np.asarray(given, np.float64), self.scale, gaps, loaded)
         self.arrays: tuple[np.ndarray, ...] = loaded, self.scale, self.Q, self.T, self.columns
-        small.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
+        bases.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
 
 
 class Solved(NamedTuple):
@@ -56,11 +59,11 @@ class Solved(NamedTuple):
 
     @property
     def norm(self) -> np.ndarray:
-        return self.verdicts[:, small.SIZE]
+        return self.verdicts[:, proof.SIZE]
 
     @property
     def gap(self) -> np.ndarray:
-        return self.verdicts[:, small.GAP]
+        return self.verdicts[:, proof.GAP]
 
 
 def solve(
@@ -92,8 +95,8 @@ def solve(
     small.restore(arrays, which, values, z, x, facts)
     mu, extras = posed.claim(x, y) if posed else (None, _NO_EXTRAS)
     verdicts = np.empty((count, 4))
-    small.prove(arrays, which, values, m, (x, y, r, scratch[0]), facts, extras, verdicts)
-    proven = verdicts[:, small.GAP] <= _ACCEPTED * tol
+    proof.prove(arrays, which, values, m, (x, y, r, scratch[0]), facts, extras, verdicts)
+    proven = verdicts[:, proof.GAP] <= _ACCEPTED * tol
     if posed:
-        proven &= posed.is_feasible(verdicts[:, small.SIZE], designs.columns[which, small.LENGTHS], m)
+        proven &= posed.is_feasible(verdicts[:, proof.SIZE], designs.columns[which, small.LENGTHS], m)
     return Solved(proven, x, r, y, mu, verdicts)

@@ -138,7 +138,7 @@ def _visit(
     block: Block, knee: Knee, vectors: tuple, dx: np.ndarray | None, plan: Plan, lean: float, measure: Measure | None
 ) -> tuple:
     r, _, _, y = vectors
-    if plan.length:
+    if dx is not None and plan.length:
         newton.move(vectors, block.dot(dx), plan.length)
     elif dx is not None:  # the move to the start, which is no step
         r -= block.dot(dx)

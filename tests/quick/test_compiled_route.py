@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import lpmodel
 from lpmodel.driver.report import no_convergence_warning
-from lpmodel.kernels import small
+from lpmodel.kernels import proof, small
 from lpmodel.problem.checking import check_fit
 from lpmodel.quick import fit_quickly
 from lpmodel.solvers.contract import Monitor
@@ -75,7 +75,7 @@ def test_the_certificate_accepts_what_the_compiled_route_does(seed, kind, p):
 def test_the_gap_of_a_spoilt_claim_is_still_a_bound(seed, kind, p, digits, with_false_proof):
     """The point is moved, and given the old multipliers, or ones that would prove it if they balanced."""
     A, b, keywords = problem(seed, kind)
-    restore, prove, rng = small.restore, small.prove, np.random.default_rng(seed)
+    restore, prove, rng = small.restore, proof.prove, np.random.default_rng(seed)
 
     def moved(designs, which, values, z, x, facts):
         z[:, : A.shape[1]] += 10.0**digits * rng.normal(size=A.shape[1])
@@ -89,7 +89,7 @@ def test_the_gap_of_a_spoilt_claim_is_still_a_bound(seed, kind, p, digits, with_
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(small, "restore", moved)
-        patch.setattr(small, "prove", with_gradient if with_false_proof else prove)
+        patch.setattr(proof, "prove", with_gradient if with_false_proof else prove)
         result = quickly(A, b, p, keywords, tol=0.5)
     if result:
         assert_the_certificate_agrees(result, A, b, p, keywords, 0.5)

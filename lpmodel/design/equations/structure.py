@@ -137,7 +137,7 @@ class Structure:
             return least
         if not (self.linking & ~self.bordering).any():  # the coefficients' block is diagonal, and may go first
             k, heights = float(self.bordering.sum()), np.bincount(self.linking_rows.indices).astype(np.float64)
-            time = least.time + _SPARSE_TIME * (heights @ heights / 2 + k**3 / 6)
+            time = least.time + _SPARSE_TIME * (float(heights @ heights) / 2 + k**3 / 6)
             if time < min(rival, _NEGLIGIBLE_TIME):
                 return Cost(time, least.doubles + 2 * k * k)
         cost = self._within_envelope + np.array(least)
