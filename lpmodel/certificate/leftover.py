@@ -46,9 +46,19 @@ class Leftover:
         radius = np.maximum(residual * np.maximum(1 / (EPS * growth), _LEAST_RADIUS), _LEAST_RADIUS * own / growth)
         return float(charge + defect[~seen] @ radius[~seen])
 
+    def along_columns(self, defect: np.ndarray) -> float:
+        """What a defect in x is worth along any one coefficient. No weighting of the frame can hide that."""
+        prepared, stiffness = self._point.prepared, np.zeros(len(defect))
+        if self._coordinates.frame.orthogonal:
+            return 0.0
+        for number, change in self._changes.items():
+            stiffness = np.maximum(stiffness, prepared.terms[number].columns.norms / change)
+        movable = (stiffness > 0) & (prepared.problem.lower < prepared.problem.upper)
+        return float((np.abs(defect[movable]) / stiffness[movable]).max(initial=0.0))
+
     @cached_property
-    def _growing(self) -> dict[int, float]:
-        """For each term that bounds its own residuals, the most that they can differ from those at x, in the stack."""
+    def _changes(self) -> dict[int, float]:
+        """For each term that bounds its own residuals, the most that they can differ from those at x."""
         point, problem, changes = self._point, self._point.prepared.problem, {}
         for number, (measure, term, data) in enumerate(
             zip(point.measures, point.terms, point.prepared.terms, strict=True)
@@ -60,7 +70,13 @@ class Leftover:
                 size = measure.size_at(total) + term.size
                 size += np.sqrt(2 * size * data.mean_knee * data.rows.m) if data.knee else 0.0
                 spread = data.rows.m ** max(0.0, 0.5 - 1 / measure.p) / min(measure.tilt)
-                changes[number] = self._coordinates.weights.terms[number] * size * spread
+                changes[number] = size * spread
+        return changes
+
+    @cached_property
+    def _growing(self) -> dict[int, float]:
+        """The same in the stack."""
+        changes = {number: self._coordinates.weights.terms[number] * change for number, change in self._changes.items()}
         # A term whose rate is negligible allows any distance, and is better left out than counted.
         least = min(changes.values(), default=0.0)
         return {number: change for number, change in changes.items() if change <= least / EPS}

@@ -125,6 +125,7 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
             return np.inf
         error = _ROUNDINGS * noise * (4 * EPS if multipliers.compensated else 1.0)
         size, charge = float(norm(defect)), leftover.charge(np.abs(defect) + error, noise / EPS + typical)
+        charge = max(charge, leftover.along_columns(of_x.high))
         clean, affordable = size <= _CLEAN * norm(noise), _affordable(multipliers, tol)
         if (clean and charge <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
             break

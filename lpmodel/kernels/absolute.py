@@ -5,7 +5,8 @@ import numpy as np
 from . import folding
 from .active_set import quadratic_step
 from .compiler import kernel, leaf
-from .padded import EPS, add, assign, clear, combine, dot, zeros
+from .norms import largest
+from .padded import EPS, add, assign, clear, combine, dot, empty, zeros
 from .pieces import (
     EXTRA_ROWS,
     HIGH,
@@ -40,13 +41,21 @@ def _vertex(pieces: np.ndarray, noise: float, step: np.ndarray) -> bool:
     return True
 
 
-@leaf
-def _steepen_limits(pieces: np.ndarray) -> None:
-    low, high, steep = pieces[LOW], pieces[HIGH], 0.0
-    for i in range(len(low)):
+@kernel
+def _vertex_within_limits(pieces: np.ndarray, noise: float, step: np.ndarray) -> bool:
+    """With steep slopes for the limits. False, with the pieces as they were, if those were not steep enough."""
+    posed, steep = empty(len(pieces), pieces.shape[1]), 0.0
+    for j in range(len(pieces)):
+        assign(posed[j], 1.0, pieces[j])
+    low, high, y = posed[LOW], posed[HIGH], posed[Y]
+    for i in range(len(y)):
         steep += _STEEP * (high[i] - low[i]) if high[i] - low[i] < np.inf else 0.0
-    for i in range(len(low)):
+    for i in range(len(y)):
         low[i], high[i] = max(low[i], -steep), min(high[i], steep)
+    if not (_vertex(posed, noise, step) and largest(y) < steep / 2):
+        return False
+    assign(pieces[Y], 1.0, y)
+    return True
 
 
 @kernel
@@ -77,9 +86,10 @@ def solve_curved(pieces: np.ndarray, side: Side, z: np.ndarray, noise: float, st
 def _solve(pieces: np.ndarray, side: Side | None, z: np.ndarray, noise: float, step: np.ndarray) -> bool:
     clear(step)
     if side is not None:
-        if is_curved(side):
-            return solve_curved(pieces, side, z, noise, step)
-        _steepen_limits(pieces)
+        if not is_curved(side) and _vertex_within_limits(pieces, noise, step):
+            return True
+        clear(step)
+        return solve_curved(pieces, side, z, noise, step)
     return _vertex(pieces, noise, step)
 
 

@@ -32,6 +32,8 @@ from .pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 _DEPENDENT = 1e-12
 # Residuals within this many roundings of their terms count as zero.
 _ROUNDINGS = 16.0
+# The share of its terms by which a limit that depends on others may miss them.
+_MISSED = 1e-9
 # A y that starts between its bounds was free in an earlier solution, and goes first.
 _PRIORITY = 1e30
 
@@ -92,7 +94,7 @@ def _enter(
 ) -> int:
     """Move y[new] until it is free or at a bound. Returns the number of free pieces, or −1 if nothing stops it."""
     k, y = len(pieces) - EXTRA_ROWS, pieces[Y]
-    column, outside, spanned, overlaps, shares = space
+    column, outside, spanned, overlaps, shares, weights = space
     for j in range(k):
         column[j] = pieces[j, new]
     while True:
@@ -116,12 +118,16 @@ def _enter(
         step, blocking = abs(residual) / curvature if independent else np.inf, count + 1
         if abs(own_end - y[new]) <= step:
             step, blocking = abs(own_end - y[new]), count
+        # Beside a dependent column, a share that is only rounding would allow a step without end.
+        least = 0.0 if independent else _DEPENDENT * np.sqrt(squares)
         for i in range(count):
             room = (pieces[HIGH if shares[i] > 0 else LOW, free[i]] - y[free[i]]) / shares[i]
-            if room < step and shares[i] != 0:
+            if room < step and abs(shares[i]) > least * weights[free[i]]:
                 step, blocking = max(room, 0.0), i
         if not step < np.inf:
-            return -1
+            # Limits that meet in one point may miss it by their rounding. This one is then left as it is.
+            weights[new] = 0.0
+            return count if abs(residual) <= _MISSED * np.sqrt(squares * max(dot(w, w), 1.0)) else -1
         y[new] = own_end if blocking == count else y[new] + sign * step
         for i in range(count):
             y[free[i]] += step * shares[i]
@@ -162,7 +168,7 @@ def bounded(pieces: np.ndarray, w: np.ndarray, noise: float, most: int) -> bool:
         new = _worst(pieces, fitted, weights, noise, _ROUNDINGS * EPS * np.sqrt(dot(w, w)))
         if new >= 0:
             count, drifted = (
-                _enter(pieces, w, new, U, R, free, count, (long[-3], long[-2], long[-1], short[-2], change)),
+                _enter(pieces, w, new, U, R, free, count, (long[-3], long[-2], long[-1], short[-2], change, weights)),
                 True,
             )
             if count < 0:

@@ -79,9 +79,9 @@ class Groups:
             scale = np.where((weights >= 0) & (weights < np.inf), roots * (weights > 0), np.nan)
         if batch.sigma:
             sigma = batch.sigma.take(index)
-            scale = np.where(scale == 0, 0.0, np.where((sigma > 0) & (sigma < np.inf), scale / sigma, np.nan))
+            scale = np.where(scale == 0, 0.0, np.where((ratio := scale / sigma) > 0, ratio, np.nan))
         A, weighted = self._loaded or self._dense(index), batch.weights or batch.sigma
-        return quick.Designs(A, scale if weighted else None, len(scale), gaps=batch.weights is not None)
+        return quick.Designs(A, scale if weighted else None, len(index[0]), gaps=batch.weights is not None)
 
     def _dense(self, index: Index) -> np.ndarray:
         A = self._batch.A

@@ -151,7 +151,8 @@ def _budget_exponent(prepared: Prepared, at: Survey, number: int) -> float:
 def _in_range(prepared: Prepared, log_relative: np.ndarray) -> np.ndarray:
     logs = np.log2(np.maximum([data.columns.norms for data in prepared.terms], 1e-300))
     strengths = np.where(logs.max(axis=1) > -_LARGEST_EXPONENT, logs.max(axis=1), 0.0)
-    even = strengths[0] - strengths
+    beside = np.where(logs > -_LARGEST_EXPONENT, logs[0], -np.inf).max(axis=1)  # the first term, in the same columns
+    even = np.where(beside > -_LARGEST_EXPONENT, beside, strengths[0]) - strengths
     log_relative = np.clip(log_relative, even - _MOST_STRENGTH, even + _MOST_STRENGTH)
     weighted = logs + log_relative[:, None]
     shared = (logs > -_LARGEST_EXPONENT) & ((logs > -_LARGEST_EXPONENT).sum(axis=0) > 1)

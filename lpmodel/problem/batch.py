@@ -119,6 +119,7 @@ def check_batch(
 
 def _array(value: Any, name: str) -> Any:
     """Masks stay, since they may cover rows of weight zero."""
+    value = inputs.with_masks(value)
     if isinstance(value, np.ma.MaskedArray):
         inputs.real_array(value.data, name)
         return value
@@ -149,7 +150,7 @@ def _numbers(value: Any, name: str) -> np.ndarray:
 def _powers(p: Any) -> np.ndarray:
     if isinstance(p, list | tuple) and any(isinstance(item, str) for item in p):
         p = [inputs.power(item) for item in p]
-    powers = _numbers(p if np.ndim(p) else inputs.power(p), "p")
+    powers = _numbers(p if isinstance(p, list | tuple) or np.ndim(p) else inputs.power(p), "p")
     if powers.size:
         inputs.power(float(powers.min()))
     return powers

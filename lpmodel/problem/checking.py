@@ -103,8 +103,11 @@ def row_scale(weights: Any, sigma: Any, m: int, p: float) -> Any:
     if sigma is not None:
         sigma = inputs.vector(sigma, "sigma", m, "row", broadcast=True)
         inputs.refuse_where(sigma <= 0, "sigma must be positive, and is not")
-        with np.errstate(over="ignore"):
-            scale = (1.0 if scale is None else scale) / sigma
+        with np.errstate(over="ignore", under="ignore"):
+            counted, scale = True if scale is None else scale > 0, (1.0 if scale is None else scale) / sigma
+        inputs.refuse_where(
+            (scale == 0) & counted, "sigma is so large beside the weight that dividing by it underflows"
+        )
         inputs.refuse_where(np.isinf(scale), "sigma is so small that dividing by it overflows")
     return scale
 

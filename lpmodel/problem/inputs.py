@@ -3,6 +3,7 @@
 import copy
 import numbers
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -70,11 +71,26 @@ def count(value: Any, name: str) -> int:
     return int(value)
 
 
+def with_masks(value: Any) -> Any:
+    """Nested lists that hold masked arrays as one masked array, since NumPy would drop the masks. Or the value itself."""
+    if not isinstance(value, list | tuple) or not any(
+        issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, value))
+    ):
+        return value
+    parts = [with_masks(part) for part in value]
+    if not any(isinstance(part, np.ma.MaskedArray) for part in parts):
+        return value
+    with suppress(ValueError):  # ragged, which is refused later
+        return np.ma.stack(parts)
+    return value
+
+
 def real_array(value: Any, name: str) -> Any:
     """A NumPy (or Dask) array of a real dtype, with no copy where `value` already is one.
 
     Only its chunks tell whether a Dask array is masked, so that is left to whatever first reads them.
     """
+    value = with_masks(value)
     if isinstance(value, np.ma.MaskedArray):
         refuse_masked(value, name)
         value = value.data

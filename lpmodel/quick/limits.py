@@ -4,7 +4,7 @@ import numpy as np
 
 from ..certificate.limits import allowed_excess
 from ..design.matrices import as_dense
-from ..design.precise import EPS
+from ..design.precise import EPS, Precise, product
 from ..kernels import proof, small
 from ..kernels.padded import padded
 from ..kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
@@ -15,6 +15,10 @@ from ..problem.checking import Fit
 _MOST_LIMITS = 500
 # A coefficient within this many roundings of a bound is put on it.
 _ROUNDINGS = 64
+# The share of what the certificate allows that a limit may be broken by. One within this many times that is tight.
+_BROKEN, _TIGHT = 1e-3, 10.0
+# The least singular value of the tight limits' unit rows, for which mending them keeps clear of all the others.
+_INDEPENDENT = 1e-3
 
 
 class Sides:
@@ -99,23 +103,41 @@ class Posed:
         x[fits, sides.source[active]] = sides.limit[active]
         np.clip(x, sides.lower, sides.upper, out=x)
 
-        self._terms = np.einsum("fk,lk->fl", np.abs(x), np.abs(sides.C)) + np.abs(sides.limit)
-        self._room, self._error = self._rooms(x), (n + 1) * EPS * self._terms * ~of_bounds
+        self._x, self._room = x, self._rooms(x)
+        if not of_bounds.all():
+            self._room = (product(sides.C, Precise(x.T)) - sides.limit[:, None]).high.T
         extras = np.zeros((len(x), 3, padded_x.shape[1]))
         extras[:, proof.PULL, :n] = np.einsum("fl,lk->fk", mu, sides.C) - 2 * sides.ridge * x
         size = np.einsum("fl,lk->fk", np.abs(mu), np.abs(sides.C)) + 2 * sides.ridge * np.abs(x)
         extras[:, proof.PULL_SIZE, :n] = size * (1 + len(sides.limit) ** 0.5 / 4)
         # What a broken limit gains is charged too, like the room of one that is not met.
-        extras[:, proof.SCALARS, 0] = (np.abs(mu) * (np.abs(self._room) + self._error)).sum(axis=1)
+        extras[:, proof.SCALARS, 0] = (np.abs(mu) * np.abs(self._room)).sum(axis=1)
         extras[:, proof.SCALARS, 1], extras[:, proof.SCALARS, 2] = (sides.ridge * x * x).sum(axis=1), sides.ridged
         return mu, extras
 
     def is_feasible(self, sizes: np.ndarray, lengths: np.ndarray, m: int) -> np.ndarray:
-        """Whether the claimed points meet the limits, to half of what the certificate allows."""
-        sides = self._sides
-        excess = np.maximum(
-            np.where(sides.high > 0, -self._room, -np.inf), np.where(sides.low < 0, self._room, -np.inf)
-        )
-        steps = (sizes * m ** (0.5 - 1 / self._p))[:, None] / lengths[:, : sides.n]
-        natural = np.einsum("fk,lk->fl", steps, np.abs(sides.C))
-        return (excess + self._error <= allowed_excess(self._terms, sides.limit, natural, 0.0) / 2).all(axis=1)
+        """Whether the claimed points meet the limits, or break them by rounding, next to a point that meets them."""
+        sides, room = self._sides, self._room
+        excess = np.maximum(np.where(sides.high > 0, -room, -np.inf), np.where(sides.low < 0, room, -np.inf))
+        feasible = (excess <= 0).all(axis=1)
+        if len(doubted := np.flatnonzero(~feasible & np.isfinite(excess).all(axis=1) & np.isfinite(sizes))):
+            x, excess, C = self._x[doubted], excess[doubted], np.abs(sides.C)
+            steps = (sizes * m ** (0.5 - 1 / self._p))[doubted, None] / lengths[doubted, : sides.n]
+            terms = np.einsum("fk,lk->fl", np.abs(x), C) + np.abs(sides.limit)
+            allowed = allowed_excess(terms, sides.limit, np.einsum("fk,lk->fl", steps, C), 0.0)
+            tight = (excess >= -_TIGHT * allowed) & (sides.source >= sides.n)
+            feasible[doubted] = (excess <= _BROKEN * allowed).all(axis=1) & self._can_be_mended(x, tight, steps)
+        return feasible
+
+    def _can_be_mended(self, x: np.ndarray, tight: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Whether the tight constraints are independent in the coefficients that are off their bounds.
+
+        If they nearly depend on each other, the smallest breach may be worth any amount.
+        """
+        sides, count = self._sides, min(int(tight.sum(axis=1).max()), self._sides.n + 1)
+        first = np.argsort(~tight, axis=1, kind="stable")[:, :count]
+        present, rows = np.take_along_axis(tight, first, axis=1), sides.C[first] * steps[:, None]
+        rows /= np.linalg.norm(rows, axis=2, keepdims=True)
+        rows = np.nan_to_num(rows) * present[..., None] * ((sides.lower < x) & (x < sides.upper))[:, None]
+        grams = np.einsum("fik,fjk->fij", rows, rows) + np.eye(count) * ~present[..., None]
+        return np.linalg.eigvalsh(grams).min(axis=1, initial=1.0) >= _INDEPENDENT**2

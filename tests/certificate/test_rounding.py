@@ -178,3 +178,15 @@ def test_a_line_through_the_origin_and_one_more_point_is_exact(p, end):
     result = lpmodel.fit([[1, 0], [1, end]], [0, 1], p)
     assert result.success
     np.testing.assert_allclose(result.x, [0, 1 / end], rtol=1e-15)
+
+
+@pytest.mark.parametrize("scale", [1e20, 1e35, 1e45, 1e80])
+def test_a_ridge_on_a_tiny_column_beside_a_huge_one(scale):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(30, 2))
+    b, ridge = A @ [5, 1] + rng.normal(size=30), [0, scale**-2]
+    best, units = np.linalg.solve(A.T @ A + np.diag([0, 1]), b @ A), np.array([scale, 1 / scale])
+    result = lpmodel.fit(A * units, b, 2, "specialized", ridge=ridge)
+    np.testing.assert_allclose(result.x * units, best, rtol=1e-5)
+    without = np.array([b @ A[:, 0] / (A[:, 0] @ A[:, 0]), 0]) / units
+    assert not lpmodel.certify(A * units, b, 2, without, ridge=ridge).optimal

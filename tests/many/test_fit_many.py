@@ -239,3 +239,36 @@ def test_ctrl_c_stops_it_within_a_few_tasks(monkeypatch):
     with warnings.catch_warnings(action="error"), pytest.raises(KeyboardInterrupt):
         lpmodel.fit_many(A, np.broadcast_to(B, (100_000, 12, 41)), 1)
     assert len(started) < 100
+
+
+@pytest.mark.parametrize("varying", ["A", "b", "p", "quantile", "weights", "sigma"])
+def test_any_one_argument_may_be_all_that_varies(varying, general_fits):
+    shared = {"A": A, "b": B[0], "p": 1.5, "quantile": 0.4, "weights": 1 + B[1] ** 2, "sigma": 1 + abs(B[2])}
+    given = shared | {varying: np.array([shared[varying] * factor for factor in (1, 1.2, 1.5)])}
+    assert_as_one_at_a_time(lpmodel.fit_many(**given), **given)
+    assert not general_fits
+
+
+def test_a_list_of_masked_arrays_keeps_its_masks():
+    masked = list(np.ma.array(B, mask=B > 3))
+    np.testing.assert_array_equal(
+        lpmodel.fit_many(A, masked, 1, weights=B <= 3).x, lpmodel.fit_many(A, B, 1, weights=B <= 3).x
+    )
+    with pytest.raises(lpmodel.InputError, match="A has a masked value"):
+        lpmodel.fit(masked, np.ones(12), 1)
+
+
+@pytest.mark.parametrize("fit", [lpmodel.fit, lpmodel.fit_many])
+def test_a_row_whose_scale_underflows_is_refused(fit):
+    with pytest.raises(lpmodel.InputError, match="underflows in row 0"):
+        fit(np.ones(3), [1e305, 0, 1], 1, weights=[1e-200, 1, 1], sigma=[1e130, 1, 1])
+
+
+@pytest.mark.parametrize("p", [1, 2, np.inf])
+def test_limits_that_meet_in_one_point_stay_on_the_compiled_route(p, general_fits):
+    t = np.linspace(0, 1, 41)
+    fits = lpmodel.fit_many(
+        np.vander(t, 6), np.exp(t) + 0.01 * B, p, bounds=(0, 1), constraints=LinearConstraint(np.ones(6), 1, 1)
+    )
+    np.testing.assert_allclose(fits.x.sum(axis=1), 1)
+    assert not general_fits

@@ -118,3 +118,14 @@ def test_every_field_is_that_of_the_general_route(p, ridge):
 def test_a_response_of_zeros_is_fitted_exactly():
     result = quickly(np.vander(np.arange(5.0), 2), np.zeros(5), 1.5, {})
     assert (result.x.tolist(), result.norm, result.gap) == ([0, 0], 0, 0)
+
+
+@pytest.mark.parametrize("p", [1, 1.5, np.inf])
+@pytest.mark.parametrize("tiny", [1e-9, 1e-12, 1e-14, 1e-18])
+def test_a_breach_that_hides_behind_a_fixed_coefficient_is_not_accepted(p, tiny):
+    """The limits say that x[0] ≤ 0, but x[0] = 5 breaks them only in the last digits."""
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(30, 2))
+    limits = {"bounds": ([-np.inf, 1], [np.inf, 1]), "constraints": LinearConstraint([[tiny, 1]], -np.inf, 1)}
+    result = quickly(A, A @ [5, 1] + rng.normal(size=30), p, limits)
+    assert result is None or result.x[0] <= 1e-9
