@@ -4,10 +4,9 @@ from .power import Profile, choose_power
 from .quantiles import fit_quantiles
 from .regression import Regression
 from .summary import Summaries, Summary
-from .uncertainty import METHODS, summarize, summarize_quantiles
+from .uncertainty import summarize, summarize_quantiles
 
 __all__ = [
-    "METHODS",
     "Profile",
     "Regression",
     "Summaries",

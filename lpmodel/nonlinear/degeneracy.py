@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..design.sums import norm
 from .curvature import Surface, tangents
 from .derivatives import RELATIVE_STEP
 from .linearised import Linearised
-from .model import Point, length
+from .model import Point
 
 # How far to probe, in units of the distance over which f changes. For a parameter at zero that unit is a guess.
 _DISTANCES = 10.0 ** np.arange(-4, 2.5, 0.5)
@@ -37,7 +38,7 @@ def runaways(local: Linearised) -> np.ndarray:
     start = np.abs(model.p0[model.free])
     grown, shrunk = np.abs(x) > _ENORMOUS * np.where(start == 0, 1.0, start), np.abs(x) < start / _ENORMOUS
     # A parameter that is merely near zero has no effect of its own; a vanishing factor carries the curve.
-    shrunk &= np.abs(x) * local.sensitivities > _FURTHER * length(local.point.fitted) / _ENORMOUS
+    shrunk &= np.abs(x) * local.sensitivities > _FURTHER * norm(local.point.fitted) / _ENORMOUS
     onward = (grown | shrunk) & (np.where(grown, 1, -1) * move / x > _FURTHER)
     if onward.any() and abs(model.decrease(local.point, local.after(move))) <= local.monitor.tol * local.size:
         onward[:] = False  # a flat minimum, across which the move leads

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.precise import EPS
+from ..design.sums import norm
 from ..errors import InputError
 from ..problem import inputs
-from .model import UNDEFINED, Model, Point, length
+from .model import UNDEFINED, Model, Point
 
 # The step that balances rounding against truncation, as a share of the distance over which f changes.
 RELATIVE_STEP = EPS ** (1 / 3)
@@ -75,7 +76,7 @@ class Derivatives:
         return slopes if np.isfinite(slopes).all() else None
 
     def measured(self, point: Point) -> Jacobian:
-        n, size = len(point.x), length(point.fitted) or length(point.residuals) or 1.0
+        n, size = len(point.x), norm(point.fitted) or norm(point.residuals) or 1.0
         slopes, errors = np.zeros((n, len(point.fitted))), np.zeros(n)
         for j in range(n):
             best = self._search(point, j, size)
@@ -125,7 +126,7 @@ class Derivatives:
                 rung.slope.size and last.slope.size
             ):  # at a bound, or outside the domain of f
                 break
-            change = length(rung.slope - last.slope) / (length(rung.slope) or np.nan)
+            change = norm(rung.slope - last.slope) / (norm(rung.slope) or np.nan)
             if change < least and last_change < least:
                 slope, least = last.slope, max(change, last_change)
             if change > _PAST_THE_BEST * least or least <= _ROUNDINGS * EPS:
@@ -157,10 +158,10 @@ class Derivatives:
         first /= a
         bend /= b
         bend -= first
-        bent = 2 * step * length(bend) * (step / abs(b - a))
+        bent = 2 * step * norm(bend) * (step / abs(b - a))
         bend *= a / (b - a)
         first -= bend
-        return _Difference(first, *_judge(step, step * length(first), bent, size))
+        return _Difference(first, *_judge(step, step * norm(first), bent, size))
 
 
 def _judge(step: float, first: float, second: float, size: float) -> tuple[float, float, float]:

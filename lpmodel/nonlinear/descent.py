@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.precise import EPS
+from ..design.sums import norm
 from ..result import Status
 from ..solvers.contract import Monitor
 from .curvature import Surface
 from .degeneracy import escape
 from .derivatives import Derivatives
 from .linearised import Linearised, Step
-from .model import Model, Point, length
+from .model import Model, Point
 
 # A step is taken if it gives the first share of the gain that it promised, and trusted if it gives the second.
 _ACCEPTED, _TRUSTED = 0.01, 0.7
@@ -58,7 +59,7 @@ class Descent:
         """A cautious descent starts with a small region. It gives up at a point whose outcome `is_known`."""
         monitor, local = self.monitor, self._linearise(point)
         if cautious:
-            self.radius = length(local.residuals)
+            self.radius = norm(local.residuals)
         for _ in range(MOST_STEPS if monitor.max_iter is None else monitor.max_iter + 2):
             if self._is_exact(local):
                 return Ending(local, Status.LOCALLY_OPTIMAL, self._gap(local), exact=True)
@@ -158,7 +159,7 @@ class Descent:
             self.derivatives.measured(local.point)  # for its steps
         point = escape(local, self.derivatives.steps, max(self.monitor.tol * local.size, local.rounding))
         if point is not None:
-            self.scales, self.radius = np.zeros(len(point.x)), length(local.residuals)
+            self.scales, self.radius = np.zeros(len(point.x)), norm(local.residuals)
         return point
 
     def _gives(self, local: Linearised, trial: Point, gain: float) -> bool:
@@ -182,5 +183,5 @@ class Descent:
 
     def _share_taken(self, local: Linearised, reached: Point) -> float:
         """The length of the move, against the one that the linearised problem asks for."""
-        taken, asked = (length(local.lengths * move) for move in (reached.x - local.point.x, local.best_step.move))
+        taken, asked = (norm(local.lengths * move) for move in (reached.x - local.point.x, local.best_step.move))
         return min(taken / asked, 1.0) if asked else 1.0

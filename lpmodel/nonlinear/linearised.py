@@ -7,12 +7,13 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from ..design.precise import EPS
+from ..design.sums import norm
 from ..fitting import fit, no_convergence_warning
 from ..problem.problem import Constraint
 from ..result import Result
 from ..solvers.contract import Monitor
 from .derivatives import Jacobian
-from .model import Model, Point, length
+from .model import Model, Point
 
 # A singular value must stand this far above the error of the derivatives, and above what `fit` takes for rounding.
 _ABOVE_ERROR, _LEAST_SINGULAR = 4.0, 1e-12
@@ -45,7 +46,7 @@ class Linearised:
 
     def __init__(self, model: Model, point: Point, jacobian: Jacobian, monitor: Monitor) -> None:
         self.model, self.point, self.monitor = model, point, monitor
-        self.sensitivities = np.array([length(slope) for slope in jacobian.slopes])
+        self.sensitivities = np.array([norm(slope) for slope in jacobian.slopes])
         self.lengths = np.where(self.sensitivities > 0, self.sensitivities, 1.0)
         self.design = (jacobian.slopes / self.lengths[:, None]).T
         self.singular, self.axes = _singular_values(self.design)
@@ -98,7 +99,7 @@ class Linearised:
         before = self.model.norm(b)
         most_gain = before - result.norm * (1 - min(result.gap, 1.0))
         # A multiplier counts if a move as large as the residuals would be worth more than the tolerance.
-        pull = np.abs(multipliers) * np.linalg.norm(matrix, axis=1) * length(b) > self.monitor.tol * before
+        pull = np.abs(multipliers) * np.linalg.norm(matrix, axis=1) * norm(b) > self.monitor.tol * before
         binding = (lower == upper) | (pull & np.where(multipliers > 0, lower == tight.lower, upper == tight.upper))
         return Step(u / self.lengths, before - result.norm, most_gain, result.residuals, result.dual, binding)
 

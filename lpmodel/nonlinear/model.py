@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..design.residuals import size_of
 from ..errors import InputError
 from ..problem import inputs
 from ..problem.problem import Constraint, Measure
@@ -97,13 +98,9 @@ class Model:
         return np.where(residuals > 0, above, -below)
 
     def norm(self, residuals: np.ndarray) -> float:
-        sizes = np.abs(residuals) if self.measure.quantile == 0.5 else self.tilt(residuals) * residuals
-        largest, p = float(sizes.max()), self.measure.p
-        if not 0 < largest < np.inf:
-            return 0.0 if largest == 0 else np.inf
-        if p in (1, np.inf):
-            return float(sizes.sum()) if p == 1 else largest
-        return largest * float(np.sum((sizes / largest) ** p)) ** (1 / p)
+        """Infinite where f is undefined, so that such a point compares as the worst."""
+        size = float(size_of(residuals, (), self.measure).value)
+        return np.inf if np.isnan(size) else size
 
     def decrease(self, old: Point, new: Point) -> float:
         """old.norm − new.norm. At p = 1 it is summed by row, so that the size of an outlier cancels exactly."""
@@ -111,12 +108,3 @@ class Model:
             return old.norm - new.norm
         before, after = self.tilt(old.residuals), self.tilt(new.residuals)
         return float(before @ (new.fitted - old.fitted) + (before - after) @ new.residuals)
-
-
-def length(vector: np.ndarray) -> float:
-    """The 2-norm, also where the squares overflow or underflow."""
-    plain = float(np.sqrt(vector @ vector))
-    if 1e-140 < plain < 1e140:
-        return plain
-    largest = float(np.abs(vector).max(initial=0.0))
-    return largest * float(np.linalg.norm(vector / largest)) if 0 < largest < np.inf else largest

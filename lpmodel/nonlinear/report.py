@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ..design.sums import norm
 from ..result import Status
 from ..text import listing
 from .degeneracy import runaways, undetermined
 from .derivatives import Derivatives
 from .descent import MOST_STEPS, Ending
-from .model import Model, length
+from .model import Model
 from .search import is_minimum
 
 # A derivative is wrong if it differs from the measured one by this share, beyond a multiple of that one's error.
@@ -74,7 +75,7 @@ def _wrong_derivatives(ending: Ending) -> str:
     if given is None:
         return ""
     slopes, errors = derivatives.measured(point)
-    misses = np.array([length(a - b) / length(b) if b.any() else 0.0 for a, b in zip(given, slopes, strict=True)])
+    misses = np.array([norm(a - b) / norm(b) if b.any() else 0.0 for a, b in zip(given, slopes, strict=True)])
     # A difference's error is estimated as the square of its bend, but noise and kinks enter as the bend itself.
     return _names(model, misses > _MISMATCH + np.maximum(_ERRORS * errors, 2 * np.sqrt(errors)))
 

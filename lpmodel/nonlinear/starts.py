@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import LinearConstraint, least_squares
 
+from ..design.sums import norm
 from ..errors import InfeasibleError, InputError
 from ..fitting import fit, no_convergence_warning
 from ..solvers.contract import Monitor
 from .derivatives import Derivatives
-from .model import Model, Point, length
+from .model import Model, Point
 
 # Least squares is only a start, but its steps are cheap, so it may follow a long valley to the end.
 _EVALUATIONS_PER_PARAMETER, _TOLERANCE = 200, 1e-12
@@ -42,17 +43,17 @@ def feasible(model: Model, x: np.ndarray) -> np.ndarray:
 
 def by_least_squares(model: Model, start: Point, derivatives: Derivatives, monitor: Monitor) -> Point:
     """The least-squares fit within the bounds, moved to meet the constraints. The start, if that goes wrong."""
-    size = length(start.residuals)
+    size = norm(start.residuals)
     if not 0 < size < np.inf:
         return start
-    sensitivities = np.array([length(slope) for slope in derivatives.at(start).slopes])
+    sensitivities = np.array([norm(slope) for slope in derivatives.at(start).slopes])
     by_effect = np.where(sensitivities > 0, size / sensitivities, 1.0)
     best, converged = _least_squares(model, start, derivatives, monitor, start.x, by_effect)
     if not converged:
         # Short first steps can lead into a valley that steps as long as the parameters themselves jump over.
         by_size = np.where(start.x == 0, by_effect, np.abs(start.x))
         other, _ = _least_squares(model, start, Derivatives(model, start.x), monitor, 0 * start.x, by_size)
-        best = min(best, other, key=lambda point: length(point.residuals))
+        best = min(best, other, key=lambda point: norm(point.residuals))
     with suppress(InfeasibleError):
         best = best if model.allows(best.x) else model.at(feasible(model, best.x))
         return best if best.norm < np.inf else start
@@ -66,7 +67,7 @@ def _least_squares(
 
     SciPy's tolerances are absolute and its first radius is the length of the start, so it sees (x − origin) / units.
     """
-    size, last, best = length(start.residuals), start, start
+    size, last, best = norm(start.residuals), start, start
 
     def residuals(z: np.ndarray) -> np.ndarray:
         nonlocal last
@@ -91,7 +92,7 @@ def _least_squares(
         return best, False
     if found.active_mask.any():  # SciPy stays strictly inside the bounds
         landed = model.at(np.select([found.active_mask < 0, found.active_mask > 0], [model.lower, model.upper], best.x))
-        best = landed if length(landed.residuals) <= length(best.residuals) + _TOLERANCE * size else best
+        best = landed if norm(landed.residuals) <= norm(best.residuals) + _TOLERANCE * size else best
     return best, found.status not in _STALLED
 
 
@@ -114,4 +115,4 @@ def sample(model: Model, start: Point) -> Model | None:
         difference = small.fitted(start.x) - start.fitted[chosen]
     except Exception:  # f may rely on the number of rows in any way
         return None
-    return small if length(difference) <= _SAME_VALUES * length(start.fitted[chosen]) else None
+    return small if norm(difference) <= _SAME_VALUES * norm(start.fitted[chosen]) else None

@@ -11,7 +11,7 @@ from statsmodels.datasets import engel
 
 import lpmodel
 from lpmodel import InputError, LpRegressor
-from lpmodel.inference import Profile, Regression, bootstrap, geometry, summarize
+from lpmodel.inference import Profile, Regression, bootstrap, geometry, summarize, uncertainty
 from validation import coverage
 
 GROUPS = np.arange(120) // 3
@@ -98,7 +98,7 @@ def test_counts_repeat_rows_and_units_do_not_matter(p, clustered):
     assert not says(repeated, "weights")
 
 
-@pytest.mark.parametrize("method", lpmodel.inference.METHODS)
+@pytest.mark.parametrize("method", uncertainty.METHODS)
 @pytest.mark.parametrize("unit", [1e-200, 1e200])
 def test_a_response_whose_variance_float64_cannot_hold(method, unit):
     X, y = sample()

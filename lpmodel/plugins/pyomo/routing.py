@@ -13,13 +13,12 @@ from ...formulation.pyomo.outcome import Outcome
 from ...formulation.pyomo.term import terms_of
 from ...problem.terms import TooManyTerms
 from .engine import Settings, solve_with_engine
-from .local.search import search
+from .local.search import TIME_OPTIONS, search
 from .structure import NotRecognised
 
 _BACKENDS = ("auto", "specialized", "ipopt")
-_TIME_OPTIONS = ("max_wall_time", "max_cpu_time")
 # IPOPT's options that lpmodel's solver has too, or that only concern IPOPT's printing.
-_SHARED_OPTIONS = {"tol", "max_iter", *_TIME_OPTIONS, "print_level", "sb"}
+_SHARED_OPTIONS = {"tol", "max_iter", *TIME_OPTIONS, "print_level", "sb"}
 
 
 class Request(NamedTuple):
@@ -89,7 +88,7 @@ def _settings(request: Request) -> Settings:
         if not (count := _number(options, "max_iter")).is_integer():
             raise InputError(f"the option 'max_iter' must be a whole number, not {options['max_iter']!r}")
         settings["max_iter"] = int(count)
-    limits = [_number(options, name) for name in _TIME_OPTIONS if name in options]
+    limits = [_number(options, name) for name in TIME_OPTIONS if name in options]
     if limits := limits + ([] if request.seconds is None else [request.seconds]):
         settings["time_limit"] = min(limits)
     return settings

@@ -21,7 +21,7 @@ from .sensitivity import Suspect, suspects
 from .squares import by_ipopt, by_trust_region, has_only_bounds
 
 _IPOPT_TOLERANCE = 1e-8
-_TIME_OPTIONS = ("max_wall_time", "max_cpu_time")
+TIME_OPTIONS = ("max_wall_time", "max_cpu_time")
 # A descent from a good start takes about 20 iterations. These limit one that is needed, and a second opinion.
 _PATIENT, _BRIEF = 500, 100
 # How often an optimum may give way to a better one before the search gives up.
@@ -40,7 +40,7 @@ _FAR = 100.0
 def search(model: BlockData, options: Mapping[str, object], tee: bool, seconds: float | None) -> Outcome:
     """Solve a model and leave it unchanged. All runs share the limits."""
     ipopt = Ipopt(options, tee, seconds=seconds)
-    for name in options.keys() & _TIME_OPTIONS:
+    for name in options.keys() & TIME_OPTIONS:
         ipopt.allow_only(float(str(options[name])))
     try:
         nlp = Nlp(model)
