@@ -66,7 +66,7 @@ class Descent:
             proven = local.best_step.most_gain <= monitor.tol * local.size
             lower = None if proven or monitor.limit_reached() else self._advance(local)
             proven = proven or (lower is None and local.best_step.most_gain <= self._excused(local))
-            if lower is None and not (proven and local.resolved.all()) and self._refines():
+            if lower is None and not (proven and local.is_reliable) and self._refines():
                 local = self._linearise(local.point)
                 continue
             if lower is None and (proven or not monitor.limit_reached()):

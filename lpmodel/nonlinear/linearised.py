@@ -25,6 +25,8 @@ _FAR = 10.0
 _INNER_SHARE, _LEAST_TOL = 1e-3, 1e-13
 # The rounding of one evaluation of f, in units of the last place of its terms.
 _ROUNDINGS = 4
+# Terms this many times the size of f make it noisier than the estimated errors of its differences allow for.
+_CANCELLING = 1e3
 
 
 class Step(NamedTuple):
@@ -64,6 +66,12 @@ class Linearised:
         """How much rounding the parameters, and f itself, can change the norm."""
         terms = np.abs(self.point.fitted) + np.abs(self.design) @ np.abs(self.lengths * self.point.x)
         return _ROUNDINGS * EPS * self.model.norm(terms)
+
+    @property
+    def is_reliable(self) -> bool:
+        """Whether the derivatives resolve every direction, and no large terms cancel in f."""
+        largest_term = np.abs(self.sensitivities * self.point.x).max()
+        return bool(self.resolved.all() and largest_term <= _CANCELLING * norm(self.point.fitted))
 
     @cached_property
     def limits(self) -> Constraint:

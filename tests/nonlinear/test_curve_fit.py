@@ -154,9 +154,10 @@ def test_units_and_origins_do_not_matter(origin, unit, size, p):
     assert moved.norm == pytest.approx(size * plain.norm, rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("p", [1, 2, np.inf])
-def test_terms_that_cancel(p):
-    t, y = 1.7e9 + 60 * T, T + 0.05 * NOISE
+def test_terms_that_cancel(p, seed):
+    t, y = 1.7e9 + 60 * T, T + 0.05 * np.random.default_rng(seed).standard_normal(len(T))
     result = lpmodel.curve_fit(lambda t, a, b: a + b * t, t, y, p=p)
     assert result.norm == pytest.approx(lpmodel.polyfit(t, y, 1, p).result.norm, rel=1e-6)
 

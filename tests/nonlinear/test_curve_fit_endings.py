@@ -93,7 +93,7 @@ def test_a_region_that_only_shrank_proves_nothing():
 def test_limits_on_effort(limit, status):
     result = unproven(f"raise {next(iter(limit))}", rise, T, Y, [1, 1], p=1, **limit)
     assert (result.status, result.iterations) == (status, limit.get("max_iter", 0))
-    assert result.norm <= np.abs(Y - rise(T, 1, 1)).sum()
+    assert np.abs(Y - result(T)).sum() <= np.abs(Y - rise(T, 1, 1)).sum()
 
 
 @pytest.mark.parametrize(
