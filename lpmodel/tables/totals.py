@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -36,6 +37,10 @@ _FEWEST_ROWS, _MANY_ROWS = 4, 5
 # In a series that doubles, each value is the sum of those before it, of which the largest is half.
 _LARGEST_SHARE = 0.45
 _MOST_PLACES, _SAMPLE_ROWS = 9, 16
+# Subtotals stand in tables that are made to be read, and looking for them converts every column.
+_MOST_CELLS_WITH_SUBTOTALS = 50_000
+# A subtotal without a label needs this many parts. Small counts, which add up by chance, are passed over.
+_FEWEST_PARTS, _SMALL_COUNT = 3, 100
 
 
 def _is(pattern: str, text: str) -> bool:
@@ -50,9 +55,14 @@ def without_totals(table: Table, reading: Reading) -> Table:
     if reading.keep_totals or reading.every_row or len(table.lines) < 3:
         return table
     labelled = _labelled(table)
+    if hidden := _behind_statistics(table, labelled, reading):
+        table = _leave_out(table, hidden, reading)
+        labelled = _labelled(table)
     if labelled:
         table = _leave_out(table, _confirmed(table, labelled, reading), reading)
-    return _leave_out(table, _unlabelled(table, reading), reading)
+    table = _leave_out(table, _unlabelled(table, reading), reading)
+    _point_out_subtotals(table, reading)
+    return table
 
 
 def _leave_out(table: Table, rows: list[int], reading: Reading) -> Table:
@@ -199,3 +209,46 @@ def _unlabelled(table: Table, reading: Reading) -> list[int]:
                 f"{names} on {table.where([row])} is the sum of the rest; if it is a total, pass --skip {line}"
             )
     return []
+
+
+def _behind_statistics(table: Table, labelled: dict[str, list[int]], reading: Reading) -> list[int]:
+    """A total without a label beside rows such as "Mean". Among the data, each would spoil the other's test."""
+    statistics = [rows[0] for text, rows in labelled.items() if len(rows) == 1 and _is("|".join(_STATISTICS), text)]
+    if not statistics:
+        return []
+    others = np.delete(np.arange(len(table.lines)), statistics)
+    return others[_unlabelled(table.without(statistics), replace(reading, notes=[]))].tolist()
+
+
+def _point_out_subtotals(table: Table, reading: Reading) -> None:
+    """Note the rows that sum up the same neighbours in two columns, as a region's does above its districts."""
+    if len(table.lines) * len(table.columns) > _MOST_CELLS_WITH_SUBTOTALS:
+        return
+    numeric = [cells for cells in table.columns if any(map(is_value, cells[:_SAMPLE_ROWS].tolist()))]
+    # Without a column of names, the rows are measurements.
+    if not 2 <= len(numeric) < len(table.columns):
+        return
+    mark = _mark(table, reading)
+    # Equal columns are no second witness.
+    columns = np.unique([np.nan_to_num(_amounts(cells, mark, reading)) for cells in numeric], axis=0)
+    found = np.zeros(len(table.lines), dtype=bool)
+    for order in (slice(None), slice(None, None, -1)):
+        parts = np.sort([_parts_below(values[order]) for values in columns], axis=0)
+        found[order] |= ((parts[1:] == parts[:-1]) & (parts[1:] >= _FEWEST_PARTS)).any(axis=0)
+    if rows := np.flatnonzero(found).tolist():
+        reading.notes.append(
+            f"on {table.where(rows)}, several columns hold the sum of the neighbouring rows. "
+            f"To leave out subtotals, pass --skip {' '.join(map(str, table.lines[rows]))}"
+        )
+
+
+def _parts_below(values: np.ndarray) -> np.ndarray:
+    """For each row, the number of rows right below it that add up to it, or 0. Parts are never negative."""
+    if (values < 0).any():
+        return np.zeros(len(values), dtype=int)
+    with np.errstate(all="ignore"):
+        running, slack = np.cumsum(values), _UNLABELLED_SLACK * values
+        last = np.searchsorted(running, running + values - slack).clip(max=len(values) - 1)
+        adds_up = np.abs(running[last] - running - values) < slack
+    is_small_count = (values < _SMALL_COUNT) & (values == values.round()).all()
+    return np.where(adds_up & ~is_small_count, last - np.arange(len(values)), 0)

@@ -136,6 +136,22 @@ def test_a_label_alone_makes_no_total(label):
     assert read(f"shop,x,y\n{label},5.5,12\n" + SHOPS)[0] == [12, *Y]
 
 
+def test_a_total_without_a_label_above_a_mean():
+    values, notes = read("shop,x,y\n" + SHOPS + ",17.5,40.5\nMean,3.5,8.1\n")
+    assert (values, [note.split(" as ")[0] for note in notes]) == (Y, ["left out line 7", "left out line 8"])
+
+
+@pytest.mark.parametrize(("order", "lines"), [(1, "2 6"), (-1, "5 9")])
+def test_subtotals_without_a_label_are_pointed_out(order, lines):
+    rows = ["West,600,7.5", "a,110,1.5", "b,290,2", "c,200,4", "East,912,9.1", "d,400,3", "e,12,0.1", "f,500,6"]
+    values, (note,) = read("\n".join(["area,x,y", *rows[::order]]))
+    assert (len(values), note.partition("--skip ")[2]) == (8, lines)
+
+
+def test_counts_that_add_up_by_chance_are_no_subtotals():
+    assert read("name,x,y\na,2,1\nb,3,4\nc,1,1\nd,1,2\ne,1,1\nf,5,2\n")[1] == []
+
+
 def test_doubtful_totals_stay_with_a_note():
     values, (note,) = read("shop,x,y\n" + SHOPS + "Average,6.5,14\n")
     assert (values, "--skip 7" in note) == ([*Y, 14], True)
