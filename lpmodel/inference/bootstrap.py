@@ -11,6 +11,7 @@ import numpy as np
 
 from ..fitting import no_convergence_warning
 from ..problem.kinds import Matrix
+from .geometry import columns_apart
 from .observations import Observations
 from .sample import Sample
 
@@ -55,11 +56,14 @@ def _draw(observations: Observations, generator: np.random.Generator, out: np.nd
 
 
 def rough_seconds(A: Matrix) -> float:
-    """The order of one fit's time, from the size alone, so that what depends on it is the same on every machine.
+    """The order of one fit's time, from the pattern alone, so that what depends on it is the same on every machine.
 
-    The terms are the passes over the entries and the factorisations, with rates from the benchmark's fits at p = 1.
+    The terms are the passes over the entries and the factorisations, with rates from weighted fits at p = 1. Designs
+    small enough for compiled code are quicker still, but come nowhere near a limit at these rates either.
     """
     m, n = map(float, A.shape)
     if isinstance(A, np.ndarray):
         return 1e-8 * m * n + 1e-10 * m * n**2 + 1e-8 * n**3
-    return 1e-6 * A.nnz + 5e-11 * n**3
+    # One set of dummies costs nothing to eliminate, but slowly fills the factor of the other columns.
+    others = n - np.count_nonzero(columns_apart((A.T @ A).tocsr()))
+    return 2e-7 * A.nnz + min(5e-11 * n**3, 2e-9 * float(others) ** 3)

@@ -101,7 +101,7 @@ class _Eliminated(Geometry):
         from scipy import sparse
 
         gram = sparse.csr_array(A.T @ scaled_rows(A, weights))
-        diagonal, apart = gram.diagonal(), _columns_apart(gram)
+        diagonal, apart = gram.diagonal(), columns_apart(gram)
         scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         self._reciprocals = apart / scale**2
         others = sparse.diags_array(1 / scale, format="csc")[:, np.flatnonzero(~apart)]
@@ -128,7 +128,7 @@ class _Eliminated(Geometry):
         return self.solve((scores.T @ scores) @ self.inverse())
 
 
-def _columns_apart(gram: SparseMatrix) -> np.ndarray:
+def columns_apart(gram: SparseMatrix) -> np.ndarray:
     """Many columns of which no two share a row, chosen greedily from the sparsest."""
     chosen, free = np.zeros(gram.shape[0], dtype=bool), gram.diagonal() > 0
     for column in np.argsort(np.diff(gram.indptr), kind="stable"):

@@ -23,7 +23,7 @@ _FEWEST_RESAMPLES, _USUAL_RESAMPLES = 20, 200
 # Resamples whose fits fail need not be typical, so only this share may be left out.
 _MOST_UNPROVEN = 0.05
 # A bootstrap that nobody asked for by name is not started if it would take longer.
-_MOST_DEFAULT_SECONDS = 120
+_MOST_DEFAULT_SECONDS = 300
 
 
 class _Withheld(Exception):
@@ -56,7 +56,7 @@ def summarize(
         Called now and then with the number of resamples done.
     method : {"asymptotic", "sandwich", "bootstrap"}, optional
         By default the sandwich with `cluster`; otherwise asymptotic from p = 1.75 up, and the bootstrap below that or
-        under fractional weights. A default bootstrap that would take minutes gives way to a note.
+        under fractional weights. A default bootstrap that would take many minutes gives way to a note.
     cluster : array-like, shape (m,), optional
         A label for each row. Errors may be correlated among the rows that share one.
     profile : Profile, optional
@@ -125,7 +125,7 @@ def _default_method(sample: Sample, resamples: int) -> str:
         return "asymptotic"
     if min(resamples, _USUAL_RESAMPLES) * bootstrap.rough_seconds(sample.regression.A) > _MOST_DEFAULT_SECONDS:
         raise _Withheld(
-            f"the default is a bootstrap, whose {resamples} fits of this size would take minutes or more. "
+            f"the default is a bootstrap, whose {resamples} fits of this size would take many minutes. "
             'Use method="sandwich", or method="bootstrap" to run it all the same'
         )
     return "bootstrap"

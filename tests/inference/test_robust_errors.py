@@ -260,9 +260,22 @@ def test_unproven_resamples_are_left_out_and_counted(monkeypatch, failures, meth
     assert says(summary, f"{failures} of the 20 resamples' fits are not proven")
 
 
+def test_only_a_bootstrap_of_many_minutes_is_too_long():
+    def too_long(A):
+        return 200 * bootstrap.rough_seconds(A) > uncertainty._MOST_DEFAULT_SECONDS
+
+    def dummies(rows, *levels):
+        rng = np.random.default_rng(0)
+        return sparse.hstack([sparse.eye_array(k, format="csr")[rng.integers(k, size=rows)] for k in levels])
+
+    assert not too_long(np.broadcast_to(0.0, (1_000_000, 50)))
+    assert not too_long(dummies(400_000, 30, 12))
+    assert not too_long(dummies(70_000, 4_500, 50))
+    assert too_long(dummies(70_000, 3_000, 1_100))
+    assert too_long(np.broadcast_to(0.0, (1_000_000, 200)))
+
+
 def test_a_default_bootstrap_of_minutes_gives_way_to_a_note(monkeypatch):
-    assert 200 * bootstrap.rough_seconds(np.broadcast_to(0.0, (1_000_000, 20))) < 120
-    assert 200 * bootstrap.rough_seconds(sparse.eye_array(73_421, 4_100, format="csr")) > 120
     monkeypatch.setattr(bootstrap, "rough_seconds", lambda A: 10.0)
     model = LpRegressor(1).fit(*sample())
     assert (model.summary().method, says(model.summary(), 'Use method="sandwich"')) == ("none", True)
