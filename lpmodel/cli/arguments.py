@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Sequence
@@ -172,7 +173,8 @@ def _quantile(text: str) -> float:
     with suppress(ValueError):
         if 0 < float(text) < 1:
             return float(text)
-    raise argparse.ArgumentTypeError(f"must be a number strictly between 0 and 1, such as 0.9, not {text!r}")
+    advice = ". Put FILE before --quantile" if os.path.isfile(text) else ""
+    raise argparse.ArgumentTypeError(f"must be a number strictly between 0 and 1, such as 0.9, not {text!r}{advice}")
 
 
 def _penalty(text: str) -> float:

@@ -147,6 +147,7 @@ def test_columns_that_cannot_serve_are_left_out_with_a_note(fitted):
         (LINE, "--y y -p 1 --degree 1000000000", "limit of 2,000"),
         (LINE, "--y y -p 1 --backend nope", "specialized"),
         (LINE, "--y y -p 1 --ridge -1", "at least 0"),
+        (LINE, "--y y --quantile 0.5 line.csv", "Put FILE before --quantile"),
         (LINE, "--y y -p 1 --sheet one", "not one"),
         (LINE, "--y y -p 1 --encoding nope", "not a text encoding"),
         (LINE, "--y y -p 1 --output no/out.csv", "folder that does not exist"),
