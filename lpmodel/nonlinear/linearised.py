@@ -7,12 +7,13 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from ..design.precise import EPS
+from ..design.sums import norm
 from ..fitting import fit, no_convergence_warning
 from ..problem.problem import Constraint
 from ..result import Result
 from ..solvers.contract import Monitor
 from .derivatives import Jacobian
-from .model import Model, Point, length
+from .model import Model, Point
 
 # A singular value must stand this far above the error of the derivatives, and above what `fit` takes for rounding.
 _ABOVE_ERROR, _LEAST_SINGULAR = 4.0, 1e-12
@@ -24,6 +25,8 @@ _FAR = 10.0
 _INNER_SHARE, _LEAST_TOL = 1e-3, 1e-13
 # The rounding of one evaluation of f, in units of the last place of its terms.
 _ROUNDINGS = 4
+# Terms this many times the size of f make it noisier than the estimated errors of its differences allow for.
+_CANCELLING = 1e3
 
 
 class Step(NamedTuple):
@@ -45,7 +48,7 @@ class Linearised:
 
     def __init__(self, model: Model, point: Point, jacobian: Jacobian, monitor: Monitor) -> None:
         self.model, self.point, self.monitor = model, point, monitor
-        self.sensitivities = np.array([length(slope) for slope in jacobian.slopes])
+        self.sensitivities = np.array([norm(slope) for slope in jacobian.slopes])
         self.lengths = np.where(self.sensitivities > 0, self.sensitivities, 1.0)
         self.design = (jacobian.slopes / self.lengths[:, None]).T
         self.singular, self.axes = _singular_values(self.design)
@@ -63,6 +66,12 @@ class Linearised:
         """How much rounding the parameters, and f itself, can change the norm."""
         terms = np.abs(self.point.fitted) + np.abs(self.design) @ np.abs(self.lengths * self.point.x)
         return _ROUNDINGS * EPS * self.model.norm(terms)
+
+    @property
+    def is_reliable(self) -> bool:
+        """Whether the derivatives resolve every direction, and no large terms cancel in f."""
+        largest_term = np.abs(self.sensitivities * self.point.x).max()
+        return bool(self.resolved.all() and largest_term <= _CANCELLING * norm(self.point.fitted))
 
     @cached_property
     def limits(self) -> Constraint:
@@ -98,7 +107,7 @@ class Linearised:
         before = self.model.norm(b)
         most_gain = before - result.norm * (1 - min(result.gap, 1.0))
         # A multiplier counts if a move as large as the residuals would be worth more than the tolerance.
-        pull = np.abs(multipliers) * np.linalg.norm(matrix, axis=1) * length(b) > self.monitor.tol * before
+        pull = np.abs(multipliers) * np.linalg.norm(matrix, axis=1) * norm(b) > self.monitor.tol * before
         binding = (lower == upper) | (pull & np.where(multipliers > 0, lower == tight.lower, upper == tight.upper))
         return Step(u / self.lengths, before - result.norm, most_gain, result.residuals, result.dual, binding)
 
