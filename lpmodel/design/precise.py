@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels import compensated
+from ..kernels.padded import EPS as EPS
 from ..problem.kinds import Matrix, SparseMatrix
-
-EPS = float(np.finfo(np.float64).eps)
 
 
 class Precise:

@@ -8,20 +8,17 @@ import numpy as np
 from ..backends import Backend
 from ..certificate import Verdict
 from ..certificate.verdict import MOST_EXCUSED
-from ..design.blocks import Block
 from ..design.precise import Precise
 from ..design.prepared import Prepared
-from ..design.rows import rowless
 from ..normalise import Attempt, normalise
 from ..normalise.normalised import finite_or_zero
+from ..normalise.survey import has_followed_outliers
 from ..solvers.contract import Monitor
 from .outcome import Outcome
 from .snapping import nudged
 
 Diagnose = Callable[[Outcome], np.ndarray | None]
 
-# Centring on a point this many times larger than the answer leaves that many roundings in it.
-_DISTANT = 1e3
 # What the solver aims at when a gross outlier makes up so much of the objective that the gap says little about x.
 _POLISHED = 1e-14
 # A point that breaks its limits by less than this is a better centre than one that merely meets them.
@@ -140,15 +137,4 @@ def _follows_an_outlier(prepared: Prepared, outcome: Outcome) -> bool:
     """Whether the origin has followed a gross outlier, which a term with p = 1 is meant to ignore."""
     if not prepared.terms or prepared.measures[0].p != 1:
         return False
-    data = prepared.terms[0]
-    excess = data.columns.norms @ (np.abs(outcome.origin) / _DISTANT - np.abs(outcome.verdict.x)) / data.rows.m**0.5
-    if not excess > 0:
-        return False
-    sample = np.concatenate(data.rows.sweep(_nonzero_sample, 1 + data.rows.m // 1000, read=[data.b]))
-    return bool(len(sample) and excess > np.quantile(sample, 0.25, method="lower"))
-
-
-@rowless
-def _nonzero_sample(block: Block, b: np.ndarray, stride: int) -> list[np.ndarray]:
-    sizes = np.abs(block.scaled(b)[::stride])
-    return [sizes[sizes > 0]]
+    return has_followed_outliers(prepared.terms[0], outcome.origin, outcome.verdict.x)

@@ -15,6 +15,8 @@ from .pieces import HIGH, TARGET, Side, Y, add_curvature, keep_multipliers, side
 _PROXIMITY = 1e-3
 # Rounds that find no new row cut it by this factor, down to the second.
 _FADING, _LEAST_PROXIMITY = 0.03, 1e-9
+# What the last step may leave of the multipliers' balance, whose terms add up to 1.
+_SETTLED = 1e-13
 _MOST_ROUNDS = 60
 
 
@@ -85,7 +87,7 @@ def fit_one(
             H[j, j] += proximity / unit
         if not quadratic_step(H, pull, pieces, tie / 2, step):
             return False
-        settled = proximity / unit * np.sqrt(dot(step, step)) <= 16 * EPS
+        settled = proximity / unit * np.sqrt(dot(step, step)) <= _SETTLED
         level, step[k] = level + step[k], 0.0
         add(z, 1.0, step)
         keep_multipliers(side, pieces)

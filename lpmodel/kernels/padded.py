@@ -8,7 +8,7 @@ import numpy as np
 from .compiler import inline, kernel, leaf
 from .lanes import WIDTH, load, multiply_add, repeated, store, summed
 
-EPS = 2.220446049250313e-16
+EPS = float(np.finfo(np.float64).eps)
 # Rows of a design that are worked on together, so that they stay in the first-level cache.
 TILE = 256
 

@@ -12,6 +12,7 @@ from .normalised import Normalised, Term
 from .placement import Placement
 from .scales import CLEARANCE, Scales, scales_at, widened
 from .start import Attempt, Start, find_start, rooms
+from .survey import usual_response
 
 # A limit or a width beyond this many residuals cannot matter; capping them keeps the barrier's arithmetic in range.
 _REMOTE = 1e30
@@ -36,6 +37,12 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
         h -= np.abs(frame.inequalities.multiple) * margins[frame.inequalities.source]
     terms = tuple(_term(prepared, start, number) for number in range(len(prepared.terms)))
     cancelling = float(coordinates.basis.norms @ np.abs(at.x.high)) / frame.column_length / scale
+    rounded = cancelling
+    if not cancelling and terms and not frame.sparse:  # ties in b still need a rounding error to be told apart by
+        rounded = (
+            max(w * usual_response(data) for w, data in zip(coordinates.weights.terms, prepared.terms, strict=True))
+            / scale
+        )
     # A dense frame measures x by its fitted values, which leaves out any drift along a null direction.
     sizes = [w * data.columns.b_norm for w, data in zip(coordinates.weights.terms, prepared.terms, strict=True)]
     signal = max(sizes, default=0.0) / frame.column_length / scale
@@ -49,7 +56,7 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
         f=rooms(prepared, at, frame.equalities) / scale,
         lone=problem.lone,
         floor=_floor(prepared, start, terms, attempt.around is None),
-        origin_noise=EPS if at.precise else min(EPS * cancelling, _MOST_NOISE),
+        origin_noise=EPS if at.precise else min(EPS * rounded, _MOST_NOISE),
         reach=min(max(1.0, cancelling / prepared.n if frame.sparse else signal), _REMOTE),
         placement=Placement(coordinates, at.x, scales, tol, attempt.x0),
     )

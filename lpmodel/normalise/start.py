@@ -16,7 +16,7 @@ from ..design.precise import EPS, Precise
 from ..design.prepared import Prepared
 from ..design.rows import Vector
 from .scales import Scales, distance_to_limits, scales_at, stack_weights, widened
-from .survey import Survey, survey
+from .survey import Survey, has_followed_outliers, survey
 
 _MOST_ROUNDS = 5
 # Centring on a guess this many times worse than least squares would leave little of b but rounding error.
@@ -55,7 +55,9 @@ def _plain_start(prepared: Prepared, attempt: Attempt) -> Start:
     coordinates = build_coordinates(prepared, Weights.of_terms(prepared), attempt.with_weak)
     at = _least_squares(coordinates) if attempt.around is None else survey(prepared, attempt.around, True)
     # Gross outliers make up most of b, and drag its least-squares fit far from all other rows.
-    if attempt.around is None and prepared.measures[0].p < 2 and at.lengths[0] > prepared.terms[0].columns.b_norm / 2:
+    data = prepared.terms[0]
+    unexplained = attempt.around is None and prepared.measures[0].p < 2 and at.lengths[0] > data.columns.b_norm / 2
+    if unexplained and has_followed_outliers(data, at.x.high, 0 * at.x.high):
         zero = survey(prepared, Precise(np.zeros(prepared.n)))
         at = zero if zero.sizes[0] < at.sizes[0] else at
     if attempt.x0 is not None:

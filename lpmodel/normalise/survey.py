@@ -6,14 +6,16 @@ import numpy as np
 
 from ..design.blocks import Block
 from ..design.precise import EPS, Precise, product
-from ..design.prepared import Prepared
+from ..design.prepared import Prepared, TermRows
 from ..design.residuals import Knee, residuals_of, size_of
-from ..design.rows import Vector
+from ..design.rows import Vector, rowless
 from ..design.sums import Norm
 from ..problem.problem import Measure
 
 # Residuals whose rounding is above this share of them are computed in double-double arithmetic.
 _NOISY = 1e-10
+# Centring on a point this many times larger than the answer leaves that many roundings in it.
+_DISTANT = 1e3
 
 
 class Survey(NamedTuple):
@@ -45,6 +47,24 @@ def survey(prepared: Prepared, x: Precise, precise: bool = False) -> Survey:
             return survey(prepared, x, True)
     levels = product(prepared.limits.matrix, x) if len(prepared.limits.lower) else Precise(np.zeros(0))
     return Survey(x, residuals, sizes, lengths, levels, precise)
+
+
+def has_followed_outliers(data: TermRows, origin: np.ndarray, x: np.ndarray) -> bool:
+    """Whether the origin is so much larger than x, and than most of b, that centring on it costs digits."""
+    excess = data.columns.norms @ (np.abs(origin) / _DISTANT - np.abs(x)) / data.rows.m**0.5
+    return bool(excess > 0 and excess > usual_response(data) > 0)
+
+
+def usual_response(data: TermRows) -> float:
+    """The lower quartile of the scaled |b| that are not zero, or 0."""
+    sample = np.concatenate(data.rows.sweep(_nonzero_sample, 1 + data.rows.m // 1000, read=[data.b]))
+    return float(np.quantile(sample, 0.25, method="lower")) if len(sample) else 0.0
+
+
+@rowless
+def _nonzero_sample(block: Block, b: np.ndarray, stride: int) -> list[np.ndarray]:
+    sizes = np.abs(block.scaled(b)[::stride])
+    return [sizes[sizes > 0]]
 
 
 def _residuals(

@@ -72,7 +72,7 @@ def count(value: Any, name: str) -> int:
 
 
 def with_masks(value: Any) -> Any:
-    """Nested lists that hold masked arrays as one masked array, since NumPy would drop the masks. Or the value itself."""
+    """Nested lists of masked arrays as one masked array, since NumPy would drop the masks; else the value itself."""
     if not isinstance(value, list | tuple) or not any(
         issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, value))
     ):

@@ -119,7 +119,7 @@ class Posed:
         """Whether the claimed points meet the limits, or break them by rounding, next to a point that meets them."""
         sides, room = self._sides, self._room
         excess = np.maximum(np.where(sides.high > 0, -room, -np.inf), np.where(sides.low < 0, room, -np.inf))
-        feasible = (excess <= 0).all(axis=1)
+        feasible = np.asarray((excess <= 0).all(axis=1))
         if len(doubted := np.flatnonzero(~feasible & np.isfinite(excess).all(axis=1) & np.isfinite(sizes))):
             x, excess, C = self._x[doubted], excess[doubted], np.abs(sides.C)
             steps = (sizes * m ** (0.5 - 1 / self._p))[doubted, None] / lengths[doubted, : sides.n]

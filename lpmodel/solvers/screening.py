@@ -17,10 +17,13 @@ from .simplex import record_vertex
 from .simplex.absolute import Near, fit_absolute, quantile, sample_stride, sampled
 from .simplex.minimax import exchange, fit_minimax, rows_above, worst_rows
 from .smoothed import Newton
-from .working_set import WorkingSet, scatter
+from .working_set import MOST_VALUES, WorkingSet, scatter
 
 # Up to this many rows, pivoting on all of them is quicker than choosing among them.
 _FEW_ROWS = 2500
+# How many times h the residuals in doubt are taken to be. Tied ones whose multipliers are near the end of their range
+# stay much further from zero, which a second approach allows for.
+_REACHES = (1.0, 50.0)
 _SHRINK, _TIED_SHRINK = 8, 16
 _MOST_EXCHANGES = 30
 # The rows that a large p leaves out may add up to this share of the tolerance.
@@ -32,11 +35,10 @@ _ROUGHLY = 1.0
 def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
     """The exact fit at p = 1, or None if too many rows stay in doubt."""
     wanted, side = 25 * problem.k + min(problem.m // 125, 50_000) + 500, Side(problem)
-    few = problem.m <= (2 * wanted if side.curved else max(_FEW_ROWS, 2 * wanted))
-    for near in [Near(np.zeros(problem.k))] if few else _approach(problem, side, monitor, wanted / problem.m / 2):
+    for near, count in _starts(problem, side, monitor, wanted):
         if monitor.limit_reached():
             return Candidate(near.z)
-        vertex = fit_absolute(problem, side, near, problem.m if few else wanted, monitor)
+        vertex = fit_absolute(problem, side, near, count, monitor)
         if vertex is not None:
             if problem.proves(vertex):
                 record_vertex(problem, monitor, vertex)
@@ -44,8 +46,18 @@ def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
     return None
 
 
-def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: float) -> Iterator[Near]:
-    """Minimise the smoothed loss while h falls, until only `last_share` of the residuals are as small as h, ties apart.
+def _starts(problem: Normalised, side: Side, monitor: Monitor, wanted: int) -> Iterator[tuple[Near, int]]:
+    """Points to pivot from, each with the number of rows to take. The last resort is all of them."""
+    near, few = Near(np.zeros(problem.k)), problem.m <= max(2 * wanted, 0 if side.curved else _FEW_ROWS)
+    for reach in () if few else _REACHES:
+        for near in _approach(problem, side, monitor, wanted / problem.m / 2, reach):
+            yield near, wanted
+    if few or (problem.rows.may_copy and problem.m * problem.k <= MOST_VALUES and not side.curved):
+        yield Near(near.z), problem.m
+
+
+def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: float, reach: float) -> Iterator[Near]:
+    """Minimise the smoothed loss while h falls, until `last_share` of the residuals are within reach·h, ties apart.
 
     Yields the last point. Whenever many rows look tied, it yields the point with multipliers, and goes on if asked.
     """
@@ -59,7 +71,7 @@ def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: flo
         if point.failed:
             break
         z, moved, visited = point.z, point.moved, False
-        sample = problem.rows.sweep(_sample, stride, read=[point.r])
+        sample = [part / reach for part in problem.rows.sweep(_sample, stride, read=[point.r])]
         noise, sizes = 1e3 * problem.rounding(z) / point.goal.spread, np.concatenate(sample)
         wanted_h = max(quantile(sample, last_share), noise)
         if np.mean(sizes <= 3 * wanted_h) > 16 * last_share:  # the edge of a cluster, which is still to reach zero

@@ -264,7 +264,7 @@ def test_a_row_whose_scale_underflows_is_refused(fit):
         fit(np.ones(3), [1e305, 0, 1], 1, weights=[1e-200, 1, 1], sigma=[1e130, 1, 1])
 
 
-@pytest.mark.parametrize("p", [1, 2, np.inf])
+@pytest.mark.parametrize("p", [1, 1.5, 2])
 def test_limits_that_meet_in_one_point_stay_on_the_compiled_route(p, general_fits):
     t = np.linspace(0, 1, 41)
     fits = lpmodel.fit_many(

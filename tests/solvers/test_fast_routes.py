@@ -30,6 +30,7 @@ TALL = {
     "expectile": (loss(A, B, 2, quantile=0.97), {}),
     "p near 1, wild weights": (loss(A, B, 1.01, weights=RNG.lognormal(0, 3, len(B))), {}),
     "outliers": (loss(A, B + 1e7 * (np.arange(len(B)) % 100 == 0), 1), {}),
+    **{f"mostly zeros at {q}": (loss(A, np.maximum(B - A @ [2, -1, 2, 0], 0), 1, quantile=q), {}) for q in (0.5, 0.75)},
     "ties": (loss(A.round(), B.round(), 1), POSITIVE),
 }
 
