@@ -122,8 +122,10 @@ class Dense(Block):
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
         A = self.array
+        if A.shape[1] <= _NARROW and d is None and A.flags.c_contiguous:
+            return dense.gram(A)
         if A.shape[1] <= _NARROW:
-            return dense.gram(A, np.ones(len(A)) if d is None else d)[:, : A.shape[1]]
+            return dense.weighted_gram(A, np.ones(len(A)) if d is None else d)[:, : A.shape[1]]
         if d is not None:
             A = A * np.sqrt(d)[:, None]
         return A.T @ A
