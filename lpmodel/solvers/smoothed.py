@@ -23,6 +23,8 @@ _PROXIMITY = 1e-13
 _AIM = 0.2
 # A fit of a sample is a start for data with many times its rows. It misses by about √(columns/rows) residuals.
 _SAMPLED_ROWS, _SAMPLED_ROWS_PER_COLUMN, _LEAST_STRIDE = 1000, 200, 15
+# It stands for them only if their weights leave them worth this share of their number.
+_EVEN = 0.25
 _MOST_SAMPLE_STEPS, _CHANCE, _SAMPLE_TOL = 20, 2.0, 1e-4
 
 
@@ -34,10 +36,11 @@ class Newton:
         self._vectors = tuple(rows.vector() for _ in range(4))
         self.r, self.y = self._vectors[0], self._vectors[3]
         self._z, self._dz = zeros(2, problem.k)
-        logs, count, squares = rows.sweep(_start, read=[problem.b], write=[self._vectors])
+        (logs, count, squares), total = rows.sweep(_start, read=[problem.b], write=[self._vectors])
         lean, spread, noise = 2 * measure.quantile - 1, (squares / problem.m) ** 0.5, problem.rounding(self._z)
         self.goal = Goal(float(measure.p), lean, not problem.lone, float(problem.m), spread, noise, tol, 0.0)
-        usual, far = float(np.exp(logs / max(count, 1.0))), _fit_of_sample(problem, side)
+        usual, even = float(np.exp(logs / max(count, 1.0))), total**2 >= _EVEN * problem.m * squares
+        far = _fit_of_sample(problem, side) if even else None
         if far:
             self._z[: problem.k], usual = far[0], far[1] / spread
         self._shift = problem.lift(self.z) if far else None
@@ -128,10 +131,10 @@ def _sizes(block: Block) -> np.ndarray:
 
 
 @rowless
-def _start(block: Block, b: np.ndarray, vectors: tuple) -> tuple[float, float, float]:
+def _start(block: Block, b: np.ndarray, vectors: tuple) -> tuple[tuple[float, float, float], float]:
     for vector, value in zip(vectors, (b, 0.0, 0.0, 0.0), strict=True):
         vector[:] = value
-    return newton.typical(vectors[0], _sizes(block))
+    return newton.typical(vectors[0], sizes := _sizes(block)), float(sizes.sum())
 
 
 def _visit(
