@@ -1,6 +1,7 @@
 """The CVXPY formulation, solved by any installed conic solver."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -37,6 +38,10 @@ _NAMES = {
 }
 # HiGHS takes no tolerance below this.
 _LEAST_TOLERANCE = 1e-10
+# A solver's own measures are looser than the proof, so it is asked for this many times the accuracy.
+_TIGHTER = 100
+# Most solvers count in a 32-bit integer.
+_MOST_ITERATIONS = 2**31 - 1
 # Where the name on PyPI is not the solver's name in lower case.
 _PACKAGES = {
     "CBC": "cylp",
@@ -52,7 +57,13 @@ _PACKAGES = {
 }
 
 
-def solve(problem: Normalised, monitor: Monitor, *, solver: Any = "CLARABEL", solver_options: Any = None) -> Candidate:
+def solve(
+    problem: Normalised,
+    monitor: Monitor,
+    *,
+    solver: str | None = "CLARABEL",
+    solver_options: Mapping[str, Any] | None = None,
+) -> Candidate:
     """`solver` is one of CVXPY's names, and `solver_options` are the keywords that `Problem.solve` takes for it."""
     name = _installed(cp.CLARABEL if solver is None else solver)
     if name == cp.CLARABEL:
@@ -65,12 +76,12 @@ def solve(problem: Normalised, monitor: Monitor, *, solver: Any = "CLARABEL", so
     options = _options(name, monitor, given)
     if limit := monitor.limit_reached():  # most solvers read a limit of zero as none
         return model.nothing(limit, f"{name} was not started.")
-    verbose = options.pop("verbose", monitor.verbose)
+    verbose, warm_start = options.pop("verbose", monitor.verbose), options.pop("warm_start", False)
     try:
-        raw = model.chain.solve_via_data(model.problem, model.data, False, verbose, options)
+        raw = model.chain.solve_via_data(model.problem, model.data, warm_start, verbose, options)
         solution = model.invert(raw)
     except Exception as error:  # each solver has its own classes
-        if given and isinstance(error, TypeError | ValueError | AttributeError | KeyError):
+        if given and _is_refusal(error):
             raise InputError(f"{name} refused solver_options: {error}") from error
         return model.nothing(Status.FAILED, f"{name} raised {type(error).__name__}: {error}")
 
@@ -82,7 +93,14 @@ def solve(problem: Normalised, monitor: Monitor, *, solver: Any = "CLARABEL", so
     return model.candidate(solution, monitor.limit_reached() or stopped, note)
 
 
-def _installed(solver: Any) -> str:
+def _is_refusal(error: BaseException) -> bool:
+    """Whether the error is of a kind that a bad option gives. CVXPY wraps those of some solvers in its own."""
+    if isinstance(error, cp.SolverError) and error.__context__ is not None:
+        error = error.__context__
+    return isinstance(error, TypeError | ValueError | AttributeError | KeyError)
+
+
+def _installed(solver: object) -> str:
     interfaces = SOLVER_MAP_QP | SOLVER_MAP_CONIC
     name = solver.upper() if isinstance(solver, str) else None
     if name is None or name not in interfaces:
@@ -96,14 +114,24 @@ def _installed(solver: Any) -> str:
     return name
 
 
+def _limits(monitor: Monitor) -> dict[str, float]:
+    """What is left of the fit's limits, as numbers that every solver takes."""
+    limits: dict[str, float] = {}
+    if (iterations := monitor.iterations_left) is not None:
+        limits["max_iter"] = min(iterations, _MOST_ITERATIONS)
+    if (seconds := monitor.seconds_left) is not None and seconds < np.inf:
+        limits["time_limit"] = seconds
+    return limits
+
+
 def _options(solver: str, monitor: Monitor, given: dict[str, Any]) -> dict[str, Any]:
     """The user's options, completed with the tolerance and the limits of the fit."""
     names = _NAMES.get(solver, _Names())
-    ours: dict[str, Any] = dict.fromkeys(names.tolerances, max(monitor.tol / 100, _LEAST_TOLERANCE))
-    for limit, left in (("max_iter", monitor.iterations_left), ("time_limit", monitor.seconds_left)):
-        if left is not None and not getattr(names, limit):
+    ours: dict[str, Any] = dict.fromkeys(names.tolerances, max(monitor.tol / _TIGHTER, _LEAST_TOLERANCE))
+    for limit, left in _limits(monitor).items():
+        if not (settings := getattr(names, limit)):
             raise InputError(f"{limit} cannot be passed on to {solver}: give its own setting in solver_options")
-        ours |= dict.fromkeys(getattr(names, limit) if left is not None else (), left)
+        ours |= dict.fromkeys(settings, left)
     given = copy.deepcopy(given)  # CVXPY edits the options it is given
     if names.group is None:
         return ours | given

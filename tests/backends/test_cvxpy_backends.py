@@ -172,6 +172,7 @@ def test_a_crash_becomes_a_status(monkeypatch):
         (1.5, {"solver_options": "fast"}, "must be a dict"),
         (1.5, {"solver": "SCS", "solver_options": {"tolerance": 1}}, "SCS refused"),
         (1, {"solver": "HIGHS", "solver_options": {"tolerance": 1}}, "HIGHS refused"),
+        (1, {"solver": "OSQP", "solver_options": {"tolerance": 1}}, "OSQP refused"),
         (1.5, {"solver": "HIGHS"}, 'backend="clarabel" can'),
         (1.5, {"solver": "nonesuch"}, "installed here are CLARABEL"),
     ],
@@ -179,6 +180,20 @@ def test_a_crash_becomes_a_status(monkeypatch):
 def test_bad_options_are_named(p, options, words):
     with pytest.raises(lpmodel.InputError, match=words):
         lpmodel.fit(*planted(p)[:2], p, backend="cvxpy", **options)
+
+
+# Without a limit OSQP would not stop, since it does not reach the tolerance on a linear programme.
+@pytest.mark.parametrize("solver", ["CLARABEL", "HIGHS", "SCIPY", "SCS"])
+@pytest.mark.parametrize("limit", [{"max_iter": 2**63 - 1}, {"time_limit": np.inf}])
+def test_a_limit_beyond_the_solvers_range_is_no_limit(solver, limit):
+    A, b, norm = planted(1)
+    assert_optimal(lpmodel.fit(A, b, 1, backend="cvxpy", solver=solver, **limit), norm)
+
+
+@pytest.mark.parametrize("solver", ["HIGHS", "SCS"])
+def test_warm_start_is_a_keyword_of_cvxpy_and_not_of_the_solver(solver):
+    A, b, norm = planted(1)
+    assert_optimal(lpmodel.fit(A, b, 1, backend="cvxpy", solver=solver, solver_options={"warm_start": True}), norm)
 
 
 def test_an_absent_solver_gives_its_install_command(monkeypatch):
