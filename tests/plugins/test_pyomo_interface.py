@@ -1,5 +1,6 @@
 """What Pyomo's own tools expect of a solver."""
 
+import io
 import json
 import subprocess
 import sys
@@ -39,6 +40,27 @@ def test_keywords_for_files_and_starts_are_accepted_in_silence(solver, capfd, tm
     pyo.assert_optimal_termination(pyo.SolverManagerFactory("serial").solve(model, opt=solver, **keywords))
     assert model.fit.x[0].value == pytest.approx(4)
     assert (capfd.readouterr(), list(tmp_path.iterdir())) == (("", ""), [])
+
+
+def test_a_narrow_output_takes_greek_names_and_the_solvers_description(solver, monkeypatch):
+    model = mean()
+    model.θ = pyo.Var(bounds=(2, 1))
+    model.tie = pyo.Constraint(expr=model.θ == model.fit.x[0])
+    output = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)  # as in a pipe on Windows
+    monkeypatch.setattr(sys, "stdout", output)
+    print(pyo.SolverFactory.doc("lpmodel"))  # as `pyomo help --solvers` does
+    assert solver.solve(model, tee=True).solver.termination_condition == "infeasible"
+    assert rb"\u03b8" in output.buffer.getvalue()
+
+
+def test_ipopt_writes_its_output_file_without_tee(tmp_path, capfd):
+    pytest.importorskip("cyipopt")
+    solver = pyo.SolverFactory("lpmodel")
+    solver.solve(line(), options={"output_file": tmp_path / "ipopt.log"})
+    assert "EXIT: Optimal Solution Found" in (tmp_path / "ipopt.log").read_text()
+    assert capfd.readouterr() == ("", "")
+    with pytest.raises(InputError, match="output_file"):
+        solver.solve(line(), options={"output_file": tmp_path / "absent" / "ipopt.log"})
 
 
 def test_an_unknown_keyword_is_named(solver):

@@ -228,3 +228,15 @@ def test_a_bound_that_an_equality_repeats_is_released_if_the_model_is_defined_be
     found = fitted(model)
     assert found == pytest.approx([0, 2], abs=1e-7)
     assert found[0] >= 0
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+@pytest.mark.parametrize(("name", "value"), [("hessian_approximation", "limited-memory"), ("neg_curv_test_tol", 1e-12)])
+def test_a_saddle_is_left_when_an_option_hides_the_curvature(name, value, in_file, tmp_path):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=1), pyo.Var(initialize=0)
+    model.objective = pyo.Objective(expr=model.x**2 - model.y**2 + model.y**4)
+    (tmp_path / "options").write_text(f"{name} {value}\n")
+    options = {"option_file_name": tmp_path / "options"} if in_file else {name: value}
+    pyo.assert_optimal_termination(pyo.SolverFactory("lpmodel").solve(model, options=options))
+    assert pyo.value(model.objective) == pytest.approx(-0.25)

@@ -10,7 +10,7 @@ from .experiments import Estimate, estimate
 __all__ = ["Estimate", "build_model", "estimate", "lp_block", "lp_term"]
 
 
-@pyo.SolverFactory.register("lpmodel", doc="lpmodel's solver for ℓp terms, and IPOPT for other continuous models")
+@pyo.SolverFactory.register("lpmodel", doc="lpmodel's solver for lp terms, and IPOPT for other continuous models")
 def _solver(**options: object) -> object:
     """The plugin calls `minimize`, whose backends use this package, so it is loaded by name, as an entry point is."""
     return resolve_name("lpmodel.plugins.pyomo.solver:Solver")(**options)

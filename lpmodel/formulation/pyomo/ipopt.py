@@ -38,9 +38,11 @@ _ENDINGS = {
 }
 _INVALID_OPTION = -12
 LIMITS = (TerminationCondition.maxIterations, TerminationCondition.maxTimeLimit)
-_DEFAULT_ITERATIONS = 3000  # IPOPT's own
+_DEFAULT_ITERATIONS, _DEFAULT_PRINT_LEVEL = 3000, 5  # IPOPT's own
 _LARGEST_INTEGER = 2**31 - 1
 _MOST_RUNS = 8
+# These can make IPOPT skip its test of the Hessian's inertia, so that it takes an uncorrected step onto a saddle.
+_HIDING_CURVATURE = {"hessian_approximation", "neg_curv_test_tol", "option_file_name"}
 
 # MUMPS can crash on a NaN, and an ipopt.opt in the working folder should not change a result unasked.
 _OPTIONS = {"sb": "yes", "check_derivatives_for_naninf": "yes", "option_file_name": ""}
@@ -73,7 +75,7 @@ class Functions(Protocol):
 class Stop(NamedTuple):
     """Where one run ended, in the model's units.
 
-    `curves_up` says that the last step needed no correction of the Hessian, which rules out a saddle.
+    `curves_up` says that the last step needed no correction of the exact Hessian, which rules out a saddle.
     """
 
     termination: TerminationCondition
@@ -116,6 +118,7 @@ class Ipopt:
         with contextlib.closing(self._cyipopt.Problem(1, 0, _Nothing())) as problem:
             _configure(problem, {}, options, tee)
         self._most = _iteration_limit(options, iterations)
+        self._tests_curvature = _HIDING_CURVATURE.isdisjoint(name.lower() for name in options)
 
     def allow_only(self, seconds: float) -> None:
         self.deadline = min(self.deadline, time.perf_counter() + seconds)
@@ -141,7 +144,7 @@ class Ipopt:
             with shown(self._tee):
                 stop = run.stop(problem.solve(start)[1])
         self.spent += run.iterations
-        return stop
+        return stop if self._tests_curvature else stop._replace(curves_up=False)
 
     def descend(
         self, nlp: Nlp, scaling: Scaling, x: np.ndarray, defaults: Defaults, most: int, rescale: bool = True
@@ -247,7 +250,10 @@ class _Run:
     @np.errstate(all="ignore")
     def stop(self, info: dict[str, Any]) -> Stop:
         if info["status"] == _INVALID_OPTION:
-            raise InputError("IPOPT cannot use these options here: is the chosen linear_solver installed?")
+            raise InputError(
+                "IPOPT cannot use these options here: is the chosen linear_solver installed, and can any output_file "
+                "be written?"
+            )
         unknown = (TerminationCondition.internalSolverError, f"failed with status {info['status']}")
         termination, words = _ENDINGS.get(info["status"], unknown)
         variables, constraints, objective = self.units
@@ -277,6 +283,8 @@ def _configure(problem: Any, defaults: Mapping[str, Any], options: Mapping[str, 
             )
     if not tee:
         problem.add_option("print_level", 0)
+        if "output_file" in options and "file_print_level" not in options:  # it would follow print_level
+            problem.add_option("file_print_level", int(float(options.get("print_level", _DEFAULT_PRINT_LEVEL))))
 
 
 def _accepts(problem: Any, name: str, value: Any) -> bool:

@@ -13,6 +13,12 @@ from pyomo.common.tee import TeeStream, capture_output
 _REDIRECTING = threading.RLock()
 
 
+def say(text: str) -> None:
+    """Print text that may hold the model's names, with escapes for what the output cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
 @contextmanager
 def shown(tee: bool) -> Iterator[None]:
     """IPOPT writes to the process's output; send that to `sys.stdout`, which is another thing in a notebook."""

@@ -10,7 +10,7 @@ from pyomo.opt import OptSolver, SolverResults
 
 from ... import __version__
 from ...errors import InputError
-from ...formulation.pyomo.output import logged
+from ...formulation.pyomo.output import logged, say
 from ...problem import inputs
 from .recognition import require_solvable
 from .results import NAME, SUFFIXES, load, results_of
@@ -117,7 +117,7 @@ class Solver(OptSolver):
         with logged(logfile, tee):
             outcome = route(model, request)
             if request.tee:
-                print(outcome.message)
+                say(outcome.message)
         results = results_of(model, outcome, request.duals)
         solved = time.perf_counter()
         results.solver.wallclock_time = results.solver.time = solved - started
