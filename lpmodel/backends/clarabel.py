@@ -4,7 +4,7 @@ CVXPY compiles the problem and maps the answer back, but Clarabel is called dire
 no iterations as they happen, and its last point is discarded whenever it stalls.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -30,6 +30,9 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 )
 # A proven point whose KKT residuals are above this multiple of tol gets another attempt, for better multipliers.
 _KKT_RATIO = 100
+# On a power cone the multipliers are only as accurate as about the square root of Clarabel's tolerance. So that is
+# this share of tol, or of Clarabel's own default if tol is looser.
+_SHARE_OF_TOLERANCE, _OWN_TOLERANCE = 1e-4, 1e-8
 _MOST_ITERATIONS = 2**32 - 1
 _STOPPED = {
     "Solved": Status.INACCURATE,
@@ -40,15 +43,15 @@ _STOPPED = {
 }
 
 
-def solve(problem: Normalised, monitor: Monitor, *, solver_options: Any = None) -> Candidate:
+def solve(problem: Normalised, monitor: Monitor, *, solver_options: Mapping[str, Any] | None = None) -> Candidate:
     """`solver_options` are attributes of `clarabel.DefaultSettings`, and override ours."""
     options = checked_options(solver_options)
     _settings(options)  # a misspelt option is reported before the work of compiling
     if is_empty(problem):
         return Candidate(np.zeros(problem.k))
     model = ConicModel(problem, cp.CLARABEL, {})
-    # On a power cone the multipliers are only as accurate as about the square root of Clarabel's tolerance.
-    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), min(monitor.tol, 1e-8) * 1e-4)
+    tolerance = min(monitor.tol, _OWN_TOLERANCE) * _SHARE_OF_TOLERANCE
+    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
     # A limit among the user's settings is for the whole solve, so it allows no second attempt.
     attempts = _ATTEMPTS[:1] if options.keys() & {"max_iter", "time_limit"} else _ATTEMPTS
 
@@ -65,7 +68,7 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Any = None) 
     return best_of(problem, candidates)
 
 
-def _settings(values: dict[str, Any]) -> Any:
+def _settings(values: dict[str, Any]) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     known = [name for name in dir(settings) if not name.startswith("_") and not callable(getattr(settings, name))]
     for name, value in values.items():
@@ -78,7 +81,7 @@ def _settings(values: dict[str, Any]) -> Any:
     return settings
 
 
-def _run(model: ConicModel, monitor: Monitor, settings: Any) -> Candidate:
+def _run(model: ConicModel, monitor: Monitor, settings: clarabel.DefaultSettings) -> Candidate:
     if monitor.iterations_left is not None:
         settings.max_iter = min(monitor.iterations_left, settings.max_iter)
     if monitor.seconds_left is not None:
@@ -116,7 +119,7 @@ def _run(model: ConicModel, monitor: Monitor, settings: Any) -> Candidate:
     return model.candidate(model.invert(last_point), _STOPPED.get(status, Status.FAILED), note)
 
 
-def _solver(data: dict[str, Any], settings: Any) -> Any:
+def _solver(data: dict[str, Any], settings: clarabel.DefaultSettings) -> clarabel.DefaultSolver:
     size = len(data["c"])
     quadratic = sp.triu(data.get("P", sp.csc_array((size, size))), format="csc")
     try:

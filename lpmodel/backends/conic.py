@@ -4,6 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solution import Solution
 
 from ..errors import InputError
 from ..formulation.cvxpy.terms import LpTerm, lp_term
@@ -89,11 +90,11 @@ class ConicModel:
         """The starting point, for a solver that returned none of its own."""
         return Candidate(np.zeros(self._k), stopped=stopped, note=note)
 
-    def invert(self, raw: Any) -> Any:
+    def invert(self, raw: object) -> Solution:
         """CVXPY's `Solution` for what the solver returned."""
         return self.chain.invert(raw, self._inverse)
 
-    def candidate(self, solution: Any, stopped: Status, note: str) -> Candidate:
+    def candidate(self, solution: Solution, stopped: Status, note: str) -> Candidate:
         """The point and the multipliers of a `Solution`, as far as it has finite ones."""
         candidate = self.nothing(stopped, note)
         primal = _finite(solution.primal_vars, self.problem.variables())

@@ -5,8 +5,6 @@ That derivative of s^p is Γ(p + 1)/Γ(p + 1 − α)·s^(p − α), a multiple o
 the method is the classical barrier method for that exponent, and with α held fixed it converges to that other fit.
 """
 
-from typing import Any
-
 from ..errors import InputError
 from ..normalise import Normalised
 from ..problem import inputs
@@ -15,6 +13,7 @@ from ..solvers.interior.loop import iterate
 from ..solvers.interior.methods import Barrier
 from ..solvers.interior.point import Direction, Point, Progress, Step
 
+# 1 − α shrinks by the first at each iteration, and is dropped below the second, since halving never reaches zero.
 _ANNEALING, _CLOSE_TO_ONE = 0.5, 0.01
 
 
@@ -28,7 +27,7 @@ class _Annealed(Barrier):
         return step, direction
 
 
-def solve(problem: Normalised, monitor: Monitor, *, order: float = 0.5, anneal: Any = True) -> Candidate:
+def solve(problem: Normalised, monitor: Monitor, *, order: float = 0.5, anneal: bool = True) -> Candidate:
     if inputs.positive(order, "order") > 1:
         raise InputError(f"order must be above 0 and at most 1, not {order}")
     if anneal not in (True, False):

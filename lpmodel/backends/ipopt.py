@@ -19,6 +19,9 @@ from .smooth import SmoothModel
 # A fit that IPOPT can do at all takes far fewer, and its own 3000 make a hopeless one slow.
 _DEFAULT_ITERATIONS = 600
 _MOST_ATTEMPTS = 3
+# IPOPT's measure is looser than the proof, so its tolerance is this many times below tol, within the range in which
+# it can be met and gives useful multipliers.
+_TIGHTER, _TOLERANCE_RANGE = 100, (1e-13, 1e-10)
 _STOPPED = {
     pyo.TerminationCondition.optimal: Status.INACCURATE,
     pyo.TerminationCondition.other: Status.INACCURATE,
@@ -36,7 +39,7 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Mapping[str,
         return Candidate(np.zeros(problem.k))
     model = SmoothModel(problem.explicit())
     given = dict(solver_options or {})
-    options = OPTIONS_WITH_TERMS | {"tol": float(np.clip(monitor.tol / 100, 1e-13, 1e-10))} | given
+    options = OPTIONS_WITH_TERMS | {"tol": float(np.clip(monitor.tol / _TIGHTER, *_TOLERANCE_RANGE))} | given
     if monitor.max_iter is None:
         options.setdefault("max_iter", _DEFAULT_ITERATIONS)
     # The user's own tolerance is meant as it stands, and a limit among the options is for the whole solve.

@@ -12,6 +12,7 @@ from ..problem.kinds import Matrix
 EPS = float(np.finfo(float).eps)
 # No residual has a larger relative error.
 ACCURACY = 1e-11
+# Veltkamp's factor, which cuts a float64 into halves whose products are exact.
 _SPLITTER = 2.0**27 + 1
 
 

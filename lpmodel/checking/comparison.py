@@ -25,6 +25,7 @@ from .points import Statement, measure
 _OF_A_TERM = ("weights", "sigma", "quantile")
 _OF_A_FIT = (*_OF_A_TERM, "ridge", "bounds", "constraints")
 _INDEPENDENT = ("specialized", "ipopt", "clarabel")
+_DEFAULT_TOLERANCE = 1e-8  # that of `fit` and `minimize`
 _NO_IPOPT = f"IPOPT is not installed, so lpmodel is checked against Clarabel alone. {how_to_add('ipopt')}"
 
 
@@ -88,7 +89,7 @@ def cross_check(
     results, errors = _solve_all(names, solve)
 
     with np.errstate(all="ignore"):
-        tol = problem.get("tol", 1e-8)
+        tol = problem.get("tol", _DEFAULT_TOLERANCE)
         claims = [Claim(name, result, measure(statement, result.x), tol) for name, result in results.items()]
         against, unsettled, apart = list(conflicts(claims, errors)), list(doubts(claims)), distances(claims)
     if not results and not against:

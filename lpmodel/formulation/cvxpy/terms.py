@@ -10,6 +10,7 @@ from ...design import sums
 from ...errors import InputError
 from ...problem import inputs
 from ...problem.checking import check_fit, check_quantile, row_scale
+from ...problem.kinds import Matrix
 from ...problem.problem import Measure
 
 
@@ -69,7 +70,7 @@ class LpTerm:
         return float(self.scale * sums.norm(np.where(residual > 0, *self.tilt) * residual, self.p))
 
 
-def _times(factor: Any, expression: cp.Expression) -> cp.Expression:
+def _times(factor: np.ndarray | float, expression: cp.Expression) -> cp.Expression:
     return expression if np.all(factor == 1) else cp.multiply(factor, expression)
 
 
@@ -98,7 +99,7 @@ def _in_users_units(part: cp.Expression, residual: cp.Expression, rows: np.ndarr
 
 
 def lp_term(
-    residual: Any, p: Any, *, weights: Any = None, sigma: Any = None, quantile: float = 0.5, scale: float = 1.0
+    residual: Any, p: float | str, *, weights: Any = None, sigma: Any = None, quantile: float = 0.5, scale: float = 1.0
 ) -> LpTerm:
     """An ℓp term to use in the objective or the constraints of a CVXPY problem.
 
@@ -150,7 +151,7 @@ def _affine(residual: Any) -> cp.Expression:
     return residual
 
 
-def _per_entry(values: Any, name: str, shape: tuple[int, ...]) -> Any:
+def _per_entry(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray | None:
     if values is None:
         return None
     if isinstance(values, cp.Expression):
@@ -174,7 +175,7 @@ class LpProblem(cp.Problem):
 def build_problem(
     A: Any,
     b: Any,
-    p: Any,
+    p: float | str,
     *,
     weights: Any = None,
     sigma: Any = None,
@@ -229,7 +230,7 @@ def _stand_in(data: Any) -> Any:
     return np.broadcast_to(0.0, data.shape) if isinstance(data, cp.Expression) else data
 
 
-def _data(given: Any, checked: Any) -> Any:
+def _data(given: Any, checked: Matrix) -> cp.Expression:
     if not isinstance(given, cp.Expression):
         return cp.Constant(checked.astype(np.float64, copy=False))
     return given if given.shape == checked.shape else cp.reshape(given, checked.shape, order="F")

@@ -1,9 +1,9 @@
 """Read the builders' arguments, which may be arrays, mappings or Pyomo components."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Hashable, Iterable, Mapping, Sized
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +14,9 @@ from pyomo.core.expr.numvalue import NumericValue, is_potentially_variable
 from ...errors import InputError
 from ...memory import require_memory
 from ...problem import inputs
+from ...problem.kinds import Matrix
+
+Keys: TypeAlias = list[Hashable]
 
 MAX_ROWS = 2_000_000
 MAX_ENTRIES = 40_000_000
@@ -32,16 +35,16 @@ def require_room(rows: int, entries: int = 0, solving: bool = False) -> None:
     require_memory((per_row * rows + per_entry * entries) / 8, f"A Pyomo model of {rows:,} rows", alternative)
 
 
-def is_keyed(value: Any) -> bool:
+def is_keyed(value: object) -> bool:
     return isinstance(value, Mapping) or (isinstance(value, IndexedComponent) and value.is_indexed())
 
 
-def _require_constructed(value: Any, name: str) -> None:
+def _require_constructed(value: object, name: str) -> None:
     if isinstance(value, IndexedComponent) and not value.is_constructed():
         raise InputError(f"{name} has no data yet. In an AbstractModel, build the block inside a Block's rule")
 
 
-def keys_of(value: Any, name: str) -> list[Any]:
+def keys_of(value: Any, name: str) -> Keys:
     _require_constructed(value, name)
     # Pyomo calls a product of ranges unordered, though it runs through them in order.
     if isinstance(value, IndexedComponent) and not all(part.isordered() for part in value.index_set().subsets()):
@@ -69,14 +72,14 @@ def expressions(value: Any, name: str) -> dict[Any, Any]:
     return items
 
 
-def _look_up(value: Any, key: Any, name: str) -> Any:
+def _look_up(value: Any, key: Hashable, name: str) -> Any:
     try:
         return value[key]
     except (KeyError, ValueError):
         raise InputError(f"{name} has no value for the index {key!r}") from None
 
 
-def _by_label(data: Any, axis: int, keys: list[Any] | None) -> Any:
+def _by_label(data: Any, axis: int, keys: Keys | None) -> Any:
     """A pandas object in the order of `keys`, if those are its labels. Anything else is matched by position."""
     if keys is None or not hasattr(data, "iloc") or axis >= data.ndim or data.shape[axis] != len(keys):
         return data
@@ -84,7 +87,7 @@ def _by_label(data: Any, axis: int, keys: list[Any] | None) -> Any:
     return data.take([position[key] for key in keys], axis=axis) if position.keys() == set(keys) else data
 
 
-def in_order(value: Any, name: str, keys: list[Any], labelled: bool) -> Any:
+def in_order(value: Any, name: str, keys: Keys, labelled: bool) -> Any:
     """Per-row or per-coefficient data in the order of `keys`. pandas labels count only if the keys are labels too."""
     _require_constructed(value, name)
     if is_keyed(value):
@@ -92,7 +95,7 @@ def in_order(value: Any, name: str, keys: list[Any], labelled: bool) -> Any:
     return _by_label(value, 0, keys if labelled else None)
 
 
-def table(A: Any, rows: list[Any] | None, columns: list[Any] | None) -> tuple[Any, list[Any] | None, list[Any] | None]:
+def table(A: Any, rows: Keys | None, columns: Keys | None) -> tuple[Any, Keys | None, Keys | None]:
     """A by position, with the keys of its rows and columns where it, b or x has any."""
     _require_constructed(A, "A")
     if not is_keyed(A):
@@ -111,11 +114,11 @@ def table(A: Any, rows: list[Any] | None, columns: list[Any] | None) -> tuple[An
     return [[_look_up(A, _parts(i) + _parts(j), "A") for j in columns] for i in rows], rows, columns
 
 
-def _parts(key: Any) -> tuple[Any, ...]:
+def _parts(key: Hashable) -> tuple[Hashable, ...]:
     return key if isinstance(key, tuple) else (key,)
 
 
-def _key(parts: tuple[Any, ...]) -> Any:
+def _key(parts: tuple[Hashable, ...]) -> Hashable:
     return parts[0] if len(parts) == 1 else parts
 
 
@@ -171,7 +174,7 @@ class Data:
         return list(np.broadcast_to(source.ravel(), count).tolist())
 
 
-def sparse_rows(matrix: Any) -> Iterable[tuple[list[int], list[Any]]]:
+def sparse_rows(matrix: Matrix) -> Iterable[tuple[list[int], list[Any]]]:
     """The columns and values of each row's entries, without the zeros of a numeric matrix."""
     if matrix.dtype == object:
         columns = list(range(matrix.shape[1]))
@@ -181,5 +184,5 @@ def sparse_rows(matrix: Any) -> Iterable[tuple[list[int], list[Any]]]:
     return ((csr.indices[span].tolist(), csr.data[span].tolist()) for span in spans)
 
 
-def count_entries(matrix: Any) -> int:
+def count_entries(matrix: Matrix) -> int:
     return int(matrix.nnz if inputs.is_sparse(matrix) else np.count_nonzero(matrix))

@@ -1,30 +1,32 @@
 """The builders: an ℓp term over any residuals, a block for A x ≈ b, and a whole model."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ...errors import InputError
 from ...problem import inputs
 from ...problem.checking import Fit, check_fit, check_quantile
+from ...problem.kinds import Matrix
 from . import arguments
 from .arguments import Data
 from .growth import watch
-from .term import DEFAULT_SCALE, Term, value_or_zero
+from .term import DEFAULT_SCALE, Term, Value, value_or_zero
 
 
 def lp_term(
     residuals: Any,
-    p: Any,
+    p: float | str,
     *,
     weights: Any = None,
     sigma: Any = None,
     quantile: float = 0.5,
     scale: float = DEFAULT_SCALE,
-) -> Any:
+) -> BlockData:
     """A block that measures any Pyomo expressions in the ℓp norm.
 
     Parameters
@@ -64,7 +66,7 @@ def lp_term(
 def lp_block(
     A: Any,
     b: Any,
-    p: Any,
+    p: float | str,
     x: Any = None,
     *,
     weights: Any = None,
@@ -74,7 +76,7 @@ def lp_block(
     bounds: Any = None,
     constraints: Any = (),
     scale: float = DEFAULT_SCALE,
-) -> Any:
+) -> BlockData:
     """A block that measures b − A x in the ℓp norm.
 
     Parameters
@@ -135,7 +137,7 @@ def lp_block(
     return block
 
 
-def build_model(A: Any, b: Any, p: Any, *, quantile: float = 0.5, **problem: Any) -> Any:
+def build_model(A: Any, b: Any, p: float | str, *, quantile: float = 0.5, **problem: Any) -> pyo.ConcreteModel:
     """The whole fit as a Pyomo model.
 
     Parameters
@@ -156,7 +158,7 @@ def build_model(A: Any, b: Any, p: Any, *, quantile: float = 0.5, **problem: Any
     return model
 
 
-def linear_rows(matrix: Any, x: list[Any], constants: list[Any]) -> Iterator[Any]:
+def linear_rows(matrix: Matrix, x: list[Value], constants: list[Value]) -> Iterator[pyo.NumericValue]:
     """The expressions constants + matrix @ x."""
     plain = all(isinstance(item, pyo.NumericValue) and item.is_variable_type() for item in x)
     for constant, (columns, values) in zip(constants, arguments.sparse_rows(matrix), strict=True):
@@ -167,17 +169,17 @@ def linear_rows(matrix: Any, x: list[Any], constants: list[Any]) -> Iterator[Any
             yield constant + pyo.quicksum(value * item for value, item in pairs)
 
 
-def _data(value: Any, name: str, keys: list[Any], labelled: bool) -> Data:
+def _data(value: Any, name: str, keys: list[Hashable], labelled: bool) -> Data:
     return Data(arguments.in_order(value, name, keys, labelled), name)
 
 
-def _checked_scale(scale: Any) -> float:
+def _checked_scale(scale: float) -> float:
     if inputs.positive(scale, "scale") == np.inf:
         raise InputError("scale must be finite")
     return scale if scale is DEFAULT_SCALE else float(scale)
 
 
-def _checked_matrix(A: Any) -> Any:
+def _checked_matrix(A: Any) -> Matrix:
     matrix = inputs.matrix(A, "A")
     arguments.require_room(matrix.shape[0])
     arguments.require_room(matrix.shape[0], arguments.count_entries(matrix))
@@ -185,7 +187,9 @@ def _checked_matrix(A: Any) -> Any:
     return matrix
 
 
-def _add_coefficients(block: Any, given: dict[Any, Any] | None, columns: list[Any], problem: Fit) -> list[Any]:
+def _add_coefficients(
+    block: BlockData, given: dict[Hashable, Value] | None, columns: list[Hashable], problem: Fit
+) -> list[Value]:
     """The block's own x within the bounds, or else the user's x, with the bounds as constraints."""
     limits = dict(zip(columns, zip(problem.lower.tolist(), problem.upper.tolist(), strict=True), strict=True))
     if given is None:
@@ -197,7 +201,7 @@ def _add_coefficients(block: Any, given: dict[Any, Any] | None, columns: list[An
     return list(given.values())
 
 
-def _add_constraints(block: Any, x: list[Any], problem: Fit) -> None:
+def _add_constraints(block: BlockData, x: list[Value], problem: Fit) -> None:
     rows = {}
     for which, (matrix, lower, upper) in enumerate(problem.constraints):
         arguments.require_room(len(lower), arguments.count_entries(matrix))
@@ -206,7 +210,7 @@ def _add_constraints(block: Any, x: list[Any], problem: Fit) -> None:
     _add_limits(block, "constraints", rows)
 
 
-def _add_limits(block: Any, name: str, rows: dict[Any, tuple[float, Any, float]]) -> None:
+def _add_limits(block: BlockData, name: str, rows: dict[Any, tuple[float, Value, float]]) -> None:
     relations = {
         key: (body, lower) if lower == upper else (lower, body, upper)
         for key, (lower, body, upper) in rows.items()

@@ -4,6 +4,7 @@ import contextlib
 import numbers
 import time
 from collections.abc import Callable, Mapping
+from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -40,6 +41,7 @@ _INVALID_OPTION = -12
 LIMITS = (TerminationCondition.maxIterations, TerminationCondition.maxTimeLimit)
 _DEFAULT_ITERATIONS, _DEFAULT_PRINT_LEVEL = 3000, 5  # IPOPT's own
 _LARGEST_INTEGER = 2**31 - 1
+# How often one descent may start again in better units.
 _MOST_RUNS = 8
 # These can make IPOPT skip its test of the Hessian's inertia, so that it takes an uncorrected step onto a saddle.
 _HIDING_CURVATURE = {"hessian_approximation", "neg_curv_test_tol", "option_file_name"}
@@ -205,7 +207,7 @@ class _Run:
         rows, columns = nlp.hessian_structure
         self._hessian_factors = units.variables[rows] * units.variables[columns]
 
-    def problem(self, cyipopt: Any) -> Any:
+    def problem(self, cyipopt: ModuleType) -> Any:
         nlp, units = self._nlp, self.units
         sides = *(nlp.bounds / units.variables), *(nlp.limits / units.constraints)
         return cyipopt.Problem(len(units.variables), len(units.constraints), self, *sides)
@@ -239,9 +241,9 @@ class _Run:
         return self._nlp.hessian_structure
 
     def intermediate(self, _phase: int, iteration: int, objective: float, *figures: float) -> bool:
+        _primal, _dual, _mu, _length, regularisation, _dual_step, step, *_ = figures
         # IPOPT also reports its start, and repeats an iteration's number on entering the restoration phase.
         if iteration > self.iterations:
-            regularisation, step = figures[4], figures[6]
             self.iterations, self._curves_up = iteration, regularisation == 0
             if self._observer is not None:
                 self._observer(objective * self.units.objective, step)

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
 from pyomo.core.expr import identify_variables
-from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from ...dependencies import require
 from ...errors import InfeasibleError, InputError
@@ -38,10 +40,10 @@ class Place(NamedTuple):
 class Positions:
     """Finds components in a list."""
 
-    def __init__(self, components: list[Any]) -> None:
+    def __init__(self, components: list[ComponentData]) -> None:
         self._position = {id(component): i for i, component in enumerate(components)}
 
-    def __call__(self, wanted: Iterable[Any]) -> np.ndarray:
+    def __call__(self, wanted: Iterable[ComponentData | None]) -> np.ndarray:
         return np.array([self._position.get(id(component), -1) for component in wanted], dtype=np.intp)
 
 
@@ -54,7 +56,7 @@ class Nlp:
     same minimisers, and a derivative at an exact fit. `solution` undoes both.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: BlockData) -> None:
         written, self._functions = _differentiated(model)
         functions = self._functions
         self.variables, self.objectives = written.variables, written.objectives
@@ -88,16 +90,18 @@ class Nlp:
         ]
 
     def _find_idle(
-        self, model: Any, terms: list[Term], row_of: Positions, column_of: Positions, columns: np.ndarray
+        self, model: BlockData, terms: list[Term], row_of: Positions, column_of: Positions, columns: np.ndarray
     ) -> None:
         """Find the links to leave out, their levels, and the link whose sum stands in for the objective (or −1)."""
         powered = [term for term in terms if 1 < term.p < np.inf and term.is_as_built()]
         goal = goal_of(model) if powered else None
-        in_objective = {id(x) for o in self.objectives if powered and not goal for x in identify_variables(o.expr)}
+        mixed_objectives = self.objectives if powered and not goal else []
+        in_objective = {id(x) for objective in mixed_objectives for x in identify_variables(objective.expr)}
         uses = np.bincount(columns, minlength=len(self.variables))
         idle, self._summed_row = [], -1
         for term in powered:
             (row,), (column,) = row_of(term.links), column_of([term.level])
+            assert term.level is not None
             free = term.level.bounds == (0, None) and id(term.level) not in in_objective
             if free and min(row, column) >= 0 and uses[column] == 1:
                 idle.append((row, column))
@@ -175,7 +179,7 @@ def _with_infinities(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.where(absent, [[-np.inf], [np.inf]], [lower, upper])
 
 
-def _differentiated(model: Any) -> tuple[Any, Any]:
+def _differentiated(model: BlockData) -> tuple[NLWriterInfo, Any]:
     """What Pyomo wrote, and pounce's functions for it."""
     pounce = require("pounce", "Solving a Pyomo model with IPOPT")
     for special in model.component_data_objects(pyo.SOSConstraint, active=True):

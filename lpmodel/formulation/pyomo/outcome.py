@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from ...errors import InputError
 
@@ -18,16 +19,16 @@ class Outcome:
     the variables' bounds, which is Pyomo's convention for either sense.
     """
 
-    termination: Any
+    termination: pyo.TerminationCondition
     message: str
     backend: str
     iterations: int = 0
     objective: float = np.nan
-    variables: list[Any] = field(default_factory=list)
+    variables: list[VarData] = field(default_factory=list)
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
     at_lower: np.ndarray = field(default_factory=lambda: np.zeros(0))
     at_upper: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    constraints: list[Any] = field(default_factory=list)
+    constraints: list[ConstraintData] = field(default_factory=list)
     duals: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
@@ -35,7 +36,7 @@ class Outcome:
         return bool(self.termination == pyo.TerminationCondition.optimal)
 
 
-def require_continuous(variables: Iterable[Any]) -> None:
+def require_continuous(variables: Iterable[VarData]) -> None:
     for variable in variables:
         if not variable.is_continuous():
             raise InputError(

@@ -12,12 +12,14 @@ With physical units, u and v carry the residuals' unit. A Var has only one, so w
 pure numbers, and each row multiplies them by its own.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 from pyomo.core.expr.numvalue import NumericValue
 
@@ -28,8 +30,12 @@ from .arguments import Data
 from .growth import require_current
 from .physical import Unit, common, in_unit, units_of
 
+Value: TypeAlias = NumericValue | float
+
 # Added to both u and v at the start, in units of `scale`. Interior-point methods stall when started near zero.
 _MARGIN = 0.15
+# At p = ∞ the level starts this many times above the largest row, so that no link starts on its limit.
+_HEADROOM = 1.1
 
 
 class _Unstated(float):
@@ -51,7 +57,7 @@ def power(base: float, exponent: float) -> float:
         return float(np.float64(base) ** exponent)
 
 
-def value_or_zero(expression: Any) -> float:
+def value_or_zero(expression: Value) -> float:
     """The present value of an expression that may be undefined there, or hold variables with no value."""
     try:
         value = pyo.value(expression, exception=False)
@@ -74,21 +80,21 @@ class Term:
 
     def __init__(
         self,
-        block: Any,
-        residuals: dict[Any, Any],
+        block: BlockData,
+        residuals: dict[Hashable, Value],
         start: np.ndarray,
         p: float,
         quantile: float,
         weights: Data,
         sigma: Data,
         scale: float,
-        ridge: list[tuple[Any, Any]],
+        ridge: list[tuple[Value, Value]],
     ) -> None:
         self.residuals, self.p, self.quantile, self.scale = list(residuals.values()), p, quantile, float(scale)
         self._scale_was_passed = not isinstance(scale, _Unstated)
         self.weights, self.sigma, self.ridge = weights.detached(), sigma.detached(), ridge
-        self.level: Any = None
-        self.links: list[Any] = []
+        self.level: VarData | None = None
+        self.links: list[ConstraintData] = []
         c = self.row_factors()
         margin = self.margins(self.scale)
         u, v = np.maximum(start, 0) + margin, np.maximum(-start, 0) + margin
@@ -102,7 +108,7 @@ class Term:
         block._lpmodel_term = self
         block.residual_norm = self.residual_norm
 
-    def _add_split(self, block: Any, residuals: dict[Any, Any], u: np.ndarray, v: np.ndarray) -> None:
+    def _add_split(self, block: BlockData, residuals: dict[Hashable, Value], u: np.ndarray, v: np.ndarray) -> None:
         keys = list(residuals)
         block.rows = pyo.Set(initialize=keys, dimen=_dimension(keys))
         units = units_of(self.residuals)
@@ -120,7 +126,7 @@ class Term:
     def _in_own_units(self, per_row: list[NumericValue]) -> list[NumericValue]:
         return list(map(in_unit, per_row, self._own_units)) if self._own_units else per_row
 
-    def _add_measures(self, block: Any, sizes: np.ndarray) -> tuple[Any, Any]:
+    def _add_measures(self, block: BlockData, sizes: np.ndarray) -> tuple[NumericValue, NumericValue]:
         """The expressions for the data's part of the loss and for the norm. `sizes` is c·s at the start."""
         p, factors = self.p, self._in_own_units(self._symbolic_factors())
         if p == 1:
@@ -131,7 +137,8 @@ class Term:
         rows = list(zip(factors, self.sizes(), strict=True))
         (unit,) = units_of([factors[0] * self.u[0]])
         if p == np.inf:
-            self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=1.1 * sizes.max(), units=unit)
+            start = _HEADROOM * sizes.max()
+            self.level = block.level = pyo.Var(domain=pyo.NonNegativeReals, initialize=start, units=unit)
             links = (c * s - block.level <= 0 for c, s in rows)
             block.link = pyo.Constraint(block.rows, rule=dict(zip(block.rows, links, strict=True)))
             self.links = list(block.link.values())
@@ -158,7 +165,7 @@ class Term:
         """c·s for these residuals, where u or v is zero."""
         return self.row_factors() * np.where(residuals > 0, *self.tilt) * np.abs(residuals)
 
-    def _symbolic_factors(self) -> list[Any]:
+    def _symbolic_factors(self) -> list[Value]:
         """c, as numbers or as expressions that follow mutable weights and sigma."""
         if self.weights.symbols is None and self.sigma.symbols is None:
             return list(self.row_factors().tolist())
@@ -202,7 +209,7 @@ class Term:
             raise InputError("the residuals have no value yet: solve the model first")
         return p_mean(self.sizes_at(np.array(values, dtype=float)), self.p) * len(values) ** (1 / self.p)
 
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[VarData]:
         return [*self.u, *self.v] + ([] if self.level is None else [self.level])
 
     def is_as_built(self) -> bool:
@@ -210,7 +217,7 @@ class Term:
         return all(component.expr is expression for component, expression in self._as_built)
 
 
-def _dimension(keys: list[Any]) -> int | None:
+def _dimension(keys: list[Hashable]) -> int | None:
     lengths = {len(key) if isinstance(key, tuple) else 1 for key in keys}
     return lengths.pop() if len(lengths) == 1 else None
 
@@ -220,14 +227,14 @@ def term_of(block: BlockData) -> Term:
     return block._lpmodel_term
 
 
-def terms_of(model: Any) -> Iterator[Term]:
+def terms_of(model: BlockData) -> Iterator[Term]:
     """The terms of a model's active blocks."""
     for block in model.block_data_objects(active=True):
         if hasattr(block, "_lpmodel_term"):
             yield term_of(block)
 
 
-def require_attached(variables: list[Any], model: Any) -> None:
+def require_attached(variables: list[VarData], model: BlockData) -> None:
     """Refuse the u and v of a block outside the model. Nothing ties them to the data, so they would go to zero."""
     for component in {id(owner := variable.parent_component()): owner for variable in variables}.values():
         # A component holds its block weakly, so a block that was never assigned may be gone.

@@ -16,6 +16,8 @@ from .pieces import Powers
 _FEW = 4
 # A quantile closer than this to 0 or 1 would lose the digits of the smaller side's weight.
 _LOPSIDED = 1e-4
+# Quantiles that agree to this many decimals may share a term.
+_QUANTILE_DECIMALS = 12
 # Folding solves a least-squares problem with a column for each term.
 _MOST_FOLDED = 200
 
@@ -92,8 +94,12 @@ def rows_of(part: Part, columns: Columns) -> Rows:
         residual, scale, weights = stack([residual, -residual]), np.tile(scale, 2), np.r_[part.above, part.below] / 2
     if part.p == np.inf:  # where weights only say which rows count
         scale, weights = scale * np.where(weights > 0, weights, 1.0), 1.0 * (weights > 0)
-    unless_one = [None if (values == 1).all() else values for values in (weights, 1 / scale)]
-    return Rows(columns.matrix(residual), -residual.offset, part.p, unless_one[0], unless_one[1], quantile or 0.0)
+    A, b = columns.matrix(residual), -residual.offset
+    return Rows(A, b, part.p, _unless_ones(weights), _unless_ones(1 / scale), quantile or 0.0)
+
+
+def _unless_ones(values: np.ndarray) -> np.ndarray | None:
+    return None if (values == 1).all() else values
 
 
 def term_of(part: Part, columns: Columns) -> terms.Objective:
@@ -119,7 +125,7 @@ def _stacked(parts: list[Part]) -> list[Part]:
     kinds: dict[Hashable, list[Part]] = {}
     for part in parts:
         quantile = part.quantile
-        tilt = None if quantile is None else round(quantile, 12)
+        tilt = None if quantile is None else round(quantile, _QUANTILE_DECIMALS)
         kind = (part.p, part.delta, tilt, part.is_coordinatewise) if _is_free(part) else part
         kinds.setdefault(kind, []).append(part)
     return [part for alike in kinds.values() for part in (alike if len(alike) <= _FEW else [_joined(alike)])]

@@ -31,6 +31,7 @@ _TERMINATIONS = {
     Status.FAILED: pyo.TerminationCondition.solverFailure,
 }
 _DEFAULT_TOLERANCE = 1e-8
+# At large p the tolerance on a loss would round to 1, which `minimize` refuses.
 _LOOSEST_TOLERANCE = 0.5
 
 

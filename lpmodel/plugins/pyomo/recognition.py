@@ -18,7 +18,7 @@ from ...problem.terms import Limit, Objective, linear, loss, norm
 from .structure import NotRecognised, Structure, structure_of
 
 _CONSTANT_TOLERANCE = 1e-8  # by which a constraint with no free variable may be off, as in Pyomo's writers
-_DENSE_SHARE = 0.1
+_DENSE_SHARE = 0.1  # of stored entries, from which a matrix is held dense
 
 
 class Reading:

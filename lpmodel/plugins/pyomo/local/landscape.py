@@ -15,6 +15,8 @@ from ....problem.problem import exponent
 
 # A constraint holds if it is off by no more than this share of its operands (or of 1), a little above IPOPT's aim.
 _FEASIBLE = 1e-9
+# Operands count only up to this: variables that have run off would otherwise excuse anything.
+_LARGEST_OPERANDS = _FEASIBLE**-0.5
 # Where a variable starts at zero and stays below this, nothing tells its size.
 _ZERO = 1e-8
 
@@ -105,8 +107,7 @@ class Landscape:
         if not np.isfinite(point.value) or not np.isfinite(point.violations).all():
             return None
         operands = np.nan_to_num(abs(self._jacobian(point.x)) @ np.abs(point.x), posinf=0.0)
-        # Operands count only so far: variables that have run off would otherwise excuse anything.
-        return point if (point.violations <= _FEASIBLE * np.clip(operands, 1.0, _FEASIBLE**-0.5)).all() else None
+        return point if (point.violations <= _FEASIBLE * np.clip(operands, 1.0, _LARGEST_OPERANDS)).all() else None
 
     def magnitudes(self, x: np.ndarray) -> np.ndarray:
         """The size of each free variable: the larger of its value and its start, or 1 if both are zero."""

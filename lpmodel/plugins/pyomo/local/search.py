@@ -162,9 +162,10 @@ class _Search:
         if not landscape.minimised:
             return None
         found, redundant = suspects(landscape, optimum.point.x)
-        return next(
-            filter(None, (self._probe(optimum, suspect, redundant) for suspect in found[:_MOST_SUSPECTS])), None
-        )
+        for suspect in found[:_MOST_SUSPECTS]:
+            if flaw := self._probe(optimum, suspect, redundant):
+                return flaw
+        return None
 
     def _is_exact(self, optimum: Descent) -> bool:
         """Whether no point at all could be better, since the residuals vanish."""
