@@ -120,7 +120,7 @@ class Ipopt:
         with contextlib.closing(self._cyipopt.Problem(1, 0, _Nothing())) as problem:
             _configure(problem, {}, options, tee)
         self._most = _iteration_limit(options, iterations)
-        self._tests_curvature = _HIDING_CURVATURE.isdisjoint(name.lower() for name in options)
+        self._tests_curvature = _HIDING_CURVATURE.isdisjoint(options)
 
     def allow_only(self, seconds: float) -> None:
         self.deadline = min(self.deadline, time.perf_counter() + seconds)
