@@ -7,8 +7,10 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import IO, Any, BinaryIO
+from functools import partial
+from typing import IO, BinaryIO
 
 import pyarrow as pa
 
@@ -24,11 +26,11 @@ _XML_BULK = 8
 _PIECE_BYTES = 1 << 22
 _ZIP = b"PK\x03\x04"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype", "content.xml"}
-_STREAMS: dict[str, tuple[bytes, Any]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
-    "xz": (rb"\xfd7zXZ", lzma.open),
-    "Zstandard": (rb"\x28\xb5\x2f\xfd", lambda file: pa.CompressedInputStream(pa.py_buffer(file.read()), "zstd")),
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ",
+    "Zstandard": rb"\x28\xb5\x2f\xfd",
 }
 # zipfile raises RuntimeError for a password, and its subclass NotImplementedError for an unknown method.
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -47,8 +49,7 @@ def unpacked(file: BinaryIO, reading: Reading) -> BinaryIO:
     """The content of a compressed file; any other file as it is."""
     if packing := _packing(file):
         try:
-            content = _only_member(file) if packing == "zip" else _STREAMS[packing][1](file)
-            file = _read_within_memory(content, reading)
+            file = _read_within_memory(_pieces(file, packing), reading)
         except InputError:
             raise
         except _DAMAGE as error:
@@ -66,7 +67,32 @@ def _packing(file: BinaryIO) -> str | None:
             members = zipfile.ZipFile(file).infolist()
             if _WORKBOOK_PARTS.isdisjoint(member.filename for member in members):
                 return "zip"
-    return next((name for name, (signature, _) in _STREAMS.items() if re.match(signature, start)), None)
+    return next((name for name, signature in _SIGNATURES.items() if re.match(signature, start)), None)
+
+
+def _pieces(file: BinaryIO, packing: str) -> Iterator[bytes]:
+    if packing in ("bzip2", "xz"):
+        return _every_stream(file, bz2.BZ2Decompressor if packing == "bzip2" else lzma.LZMADecompressor)
+    if packing == "Zstandard":
+        content = pa.CompressedInputStream(pa.py_buffer(file.read()), "zstd")
+    else:
+        content = _only_member(file) if packing == "zip" else gzip.open(file)  # noqa: SIM115
+    return iter(partial(content.read, _PIECE_BYTES), b"")
+
+
+def _every_stream(file: BinaryIO, start: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]) -> Iterator[bytes]:
+    """`bz2.open` and `lzma.open` stop in silence at padding between streams, or at a later stream that is damaged."""
+    stream = start()
+    while data := file.read(_PIECE_BYTES):
+        while data or not (stream.eof or stream.needs_input):
+            if stream.eof:
+                if not (data := data.lstrip(b"\0")):
+                    break
+                stream = start()
+            yield stream.decompress(data, _PIECE_BYTES)
+            data = stream.unused_data
+    if not stream.eof:
+        raise EOFError("it is cut short")
 
 
 def _only_member(file: BinaryIO) -> IO[bytes]:
@@ -81,9 +107,9 @@ def _only_member(file: BinaryIO) -> IO[bytes]:
     return archive.open(names[0])
 
 
-def _read_within_memory(content: IO[bytes], reading: Reading) -> BinaryIO:
+def _read_within_memory(pieces: Iterable[bytes], reading: Reading) -> BinaryIO:
     whole, limit = io.BytesIO(), limit_bytes() / _GROWTH
-    while piece := content.read(_PIECE_BYTES):
+    for piece in pieces:
         whole.write(piece)
         _refuse_beyond(limit, whole.tell())
         reading.progress(f"unpacking the file: {whole.tell() / 1e6:,.0f} MB")

@@ -17,6 +17,8 @@ _MONTH_OF = {name[:length]: number for number, name in enumerate(_MONTHS.split()
 _CLOCK = re.compile(
     r",?[ t](\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$", re.ASCII
 )
+# What `fromisoformat` would misread after a date: a time zone or a serial number as a time, and 12.30 as 12:00:00.3.
+_NO_CLOCK = re.compile(r"[-+](?!\d\d:\d\d:)|[^ Tt_]\d+$|.\d\d(:?\d\d)?[.,]")
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _YEAR, _DAY, _NAME = r"(?P<y>[12]\d{3})", r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})"
 _ANY_YEAR, _MONTH, _GAP = r"(?P<y>\d{4}|\d\d)", r"(?P<m>\d\d?)", r"(?:[-/., ] ?|\., )"
@@ -56,7 +58,7 @@ def parse(text: str) -> dict[str, datetime]:
     """The date in a cleaned cell under each order of day, month and year that gives one."""
     if not 6 <= len(text) <= _LONGEST:
         return {}
-    if text[4] == "-" and text[7:8] == "-":
+    if text[4] == "-" and text[7:8] == "-" and not _NO_CLOCK.match(text, len("YYYY-MM-DD")):
         with suppress(ValueError):
             return dict.fromkeys(ORDERS, datetime.fromisoformat(text))
     text = fold(text)
@@ -83,6 +85,9 @@ def _time(clock: re.Match[str] | None) -> time:
     if clock is None:
         return time()
     written, rest, half, zone = clock.groups("")
+    # From Python 3.14 on, `fromisoformat` would take 24:00 for the start of the same day.
+    if int(written) > (12 if half == "am" else 23):
+        raise ValueError(f"there is no hour {written}{half}")
     hour = int(written) % 12 + 12 * (half == "pm") if half else int(written)
     return time.fromisoformat(f"{hour:02}{rest}{'Z' if zone.isalpha() else zone}")
 

@@ -15,10 +15,15 @@ from .model import Reading, Table
 from .texts import Cells, Texts
 from .workbooks import EXACT_INTEGERS, as_cell
 
+_FIRST_DAY, _LAST_DAY = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
+
 
 def read_parquet(file: BinaryIO, reading: Reading) -> Table:
     try:
-        source = pq.ParquetFile(pa.BufferReader(file.read()))
+        # In nanoseconds, the default, Spark's and Hive's dates wrap round outside the years 1677 to 2262.
+        source = pq.ParquetFile(
+            pa.BufferReader(file.read()), coerce_int96_timestamp_unit="us", page_checksum_verification=True
+        )
         _require_memory(source.metadata)
         table = source.read()
         columns = [_cells(column) for column in table.columns]
@@ -62,9 +67,15 @@ def _cells(column: pa.ChunkedArray) -> Cells:
     kind = column.type
     if pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_time(kind):
         return Texts(column.cast(pa.string()).fill_null(""))
+    if pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
+        with suppress(pa.ArrowInvalid):  # Impala and others store text without saying so
+            return Texts(column.cast(pa.string()).fill_null(""))
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-        return column.to_numpy().astype("datetime64[us]")
-    if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_integer(kind):
+        return _moments(column.to_numpy())
+    if pa.types.is_decimal(kind):
+        # The direct cast misses the nearest float, so that -99.99 would not match --missing -99.99.
+        return column.cast(pa.string()).cast(pa.float64()).to_numpy()
+    if pa.types.is_floating(kind) or pa.types.is_integer(kind):
         values = column.cast(pa.float64(), safe=False).to_numpy()
         if not (pa.types.is_integer(kind) and (np.abs(values) >= EXACT_INTEGERS).any()):
             return values
@@ -75,3 +86,13 @@ def _cells(column: pa.ChunkedArray) -> Cells:
     except (ValueError, OverflowError):  # nested nanoseconds, or a span, that Python's types cannot hold
         values = [clean(column.slice(row, 1).combine_chunks().to_string()) for row in range(len(column))]
     return np.array([as_cell(value) for value in values], dtype=object)
+
+
+def _moments(values: np.ndarray) -> np.ndarray:
+    """Databases store "infinity" as the largest count. Such a cell stays a number, which a column of dates refuses."""
+    days, moments = values.astype("datetime64[D]"), values.astype("datetime64[us]")
+    if not (beyond := (days < _FIRST_DAY) | (days > _LAST_DAY)).any():
+        return moments
+    cells = np.array([as_cell(moment) for moment in moments.tolist()], dtype=object)
+    cells[beyond] = [str(count) for count in values[beyond].astype(np.int64)]
+    return cells

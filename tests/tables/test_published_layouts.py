@@ -9,16 +9,18 @@ import sys
 import tarfile
 import zipfile
 from datetime import datetime, time, timedelta
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from table_files import cells, parquet, read, workbook
 
 from lpmodel import InputError, memory
-from lpmodel.tables import compression
+from lpmodel.tables import compression, dates
 
 X, Y = [1.5, 2.5, 3.5, 4.5, 5.5], [4.25, 6.0, 8.5, 9.75, 12.0]
 
@@ -284,3 +286,57 @@ def test_archives_of_several_files_are_refused():
         archive.addfile(tarfile.TarInfo("a.csv"))
     with pytest.raises(InputError, match="tar archive"):
         read(file.getvalue())
+
+
+@pytest.mark.parametrize("piece", [1, 7, 1 << 22])
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_every_stream_of_a_file_is_read_or_the_file_is_refused(pack, piece, monkeypatch):
+    monkeypatch.setattr(compression, "_PIECE_BYTES", piece)
+    first, second = pack(b"y\n1\n2\n"), pack(b"5\n" * 50)
+    for padding in (b"", bytes(8)):
+        assert read(first + padding + second + padding)[0] == [1, 2, *[5] * 50]
+    for damaged in (b"?" + second[1:], second[:12] + bytes(8) + second[20:], second[:-3]):
+        with pytest.raises(InputError, match="cannot be unpacked"):
+            read(first + damaged)
+
+
+def test_spark_dates_beyond_the_range_of_nanoseconds():
+    days = [datetime(2024, 1, 31, 1, 2, 3, 4), datetime(9999, 12, 31), datetime(1600, 1, 1)]
+    pq.write_table(pa.table({"y": days}), file := io.BytesIO(), flavor="spark", store_schema=False)
+    assert read(file.getvalue())[0] == days
+
+
+@pytest.mark.parametrize("kind", [pa.decimal128(10, 2), pa.decimal128(38, 18), pa.decimal256(50, 20)], ids=str)
+def test_decimals_become_the_nearest_floats(kind):
+    data = parquet(y=pa.array([*map(Decimal, ("0.35", "1.15", "0", "-99.99")), None], kind))
+    assert read(data, missing=("-99.99",))[0] == [0.35, 1.15, 0, None, None]
+
+
+def test_text_that_parquet_stores_as_bytes():
+    assert read(parquet(y=[b"north", "süd".encode(), b"NA", b"", None]))[0] == ["north", "süd", None, None, None]
+    assert read(parquet(y=[b"1.5", b"2"], blob=[b"\xff", b"\xfe"]))[0] == [1.5, 2]
+
+
+def test_a_parquet_page_that_fails_its_checksum():
+    options = {"compression": None, "write_statistics": False, "write_page_checksum": True}
+    pq.write_table(pa.table({"y": [1.0, 2.5]}), file := io.BytesIO(), **options)
+    assert read(file.getvalue())[0] == [1, 2.5]
+    with pytest.raises(InputError, match="checksum"):
+        read(file.getvalue().replace(np.float64(2.5).tobytes(), np.float64(7).tobytes()))
+
+
+def test_only_a_time_after_a_date_is_read_as_one():
+    for rest in ("+01:00", "-05:00", "-0001", "/2025", " 12.30", " 12:30.5", " 13:00 am"):
+        assert not dates.parse(f"2024-01-31{rest}"), rest
+    assert not dates.parse("31/01/2024 24:00")
+    for rest in ("T14:30", " 1430", "_14:30:00", "-14:30:00", "/14:30", "T143000.0", " 14:30:00,0", " 2:30 pm"):
+        assert dates.parse(f"2024-01-31{rest}")["ymd"] == datetime(2024, 1, 31, 14, 30), rest
+
+
+@pytest.mark.parametrize("unit", ["ms", "us"])
+@pytest.mark.parametrize("end", [2**63 - 1, 1 - 2**63])
+def test_an_infinite_timestamp_is_no_date(unit, end):
+    data = parquet(y=pa.array([0, 0, None, end], pa.timestamp(unit)))
+    with pytest.raises(InputError, match=f"'{end}' on row 4, which is not a date"):
+        read(data)
+    assert read(data, missing=(str(end),))[0] == [datetime(1970, 1, 1)] * 2 + [None] * 2
