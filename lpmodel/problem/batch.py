@@ -31,12 +31,12 @@ class Stack(NamedTuple):
     def take(self, index: Index) -> np.ndarray:
         """In float64 for these fits, with NaN for masked values. What all fits share is given once."""
         values = self.array[self._own(index)] if self.varies else self.array[(0,) * (self.leading - 1)]
-        return np.ma.filled(values.astype(np.float64, copy=False), np.nan)
+        return _filled(values)
 
     def of_one(self, place: tuple[int, ...]) -> Any:
         """The same for one fit, but as it is stored."""
         values = self.array[tuple(min(i, length - 1) for i, length in zip(place, self.array.shape, strict=False))]
-        return np.ma.filled(values.astype(np.float64), np.nan) if isinstance(values, np.ma.MaskedArray) else values
+        return _filled(values) if isinstance(values, np.ma.MaskedArray) else values
 
     def _own(self, index: Index) -> Index:
         return tuple(i if length > 1 else 0 * i for i, length in zip(index, self.array.shape, strict=False))
@@ -82,6 +82,10 @@ class Batch(NamedTuple):
             sigma = None if sigma is None else np.where(idle, 1.0, sigma)
         m, p, quantile = A.shape[0], float(self.p.of_one(place)), float(self.quantile.of_one(place))
         return Fit(A, inputs.vector(b, "b", m, "row of A"), p, quantile, row_scale(weights, sigma, m, p), *self.limits)
+
+
+def _filled(values: Any) -> np.ndarray:
+    return np.ma.filled(values.astype(np.float64, copy=False), np.nan)
 
 
 def _without_idle_gaps(A: Any, idle: np.ndarray) -> Any:
@@ -133,6 +137,8 @@ def _array(value: Any, name: str) -> Any:
 def _per_row(value: Any, name: str, m: int, spread: bool) -> Any:
     array = _array(value, name)
     if spread and array.shape[-1:] in ((), (1,)):
+        # Broadcasting would drop a mask.
+        array = array.map_blocks(_filled, meta=np.zeros(0)) if inputs.is_dask(array) else _filled(array)
         return np.broadcast_to(array, (*array.shape[:-1], m))
     if array.shape[-1:] != (m,):
         hint = "; put the fits on the leading axes, as with .T" if array.shape[:1] == (m,) else ""

@@ -272,3 +272,10 @@ def test_limits_that_meet_in_one_point_stay_on_the_compiled_route(p, general_fit
     )
     np.testing.assert_allclose(fits.x.sum(axis=1), 1)
     assert not general_fits
+
+
+@pytest.mark.parametrize("form", [np.ma.array, da.from_array])
+@pytest.mark.parametrize("name", ["weights", "sigma"])
+def test_one_masked_value_for_all_rows_of_a_fit_is_refused(name, form):
+    with pytest.raises(lpmodel.InputError, match=f"fit 1: {name} has NaN"):
+        lpmodel.fit_many(A, B[:2], 2, **{name: form(np.ma.array([[1], [2]], mask=[[False], [True]]))})
