@@ -16,6 +16,7 @@ if not TYPE_CHECKING:
     require("sklearn", "LpRegressor")
 
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 __all__ = ["LpRegressor"]
@@ -123,6 +124,8 @@ class LpRegressor(RegressorMixin, BaseEstimator):
                 raise InputError(f"{flag} must be True or False, not {getattr(self, flag)!r}")
         require_numbers(X, "X")
         require_numbers(y, "y", encodable=False)
+        # If the fit fails, earlier coefficients must not be applied to the columns that validate_data now records.
+        self.__dict__.pop("coef_", None)
         X, y = validate_data(self, X, y, accept_sparse="csr", y_numeric=True)
         regression = self._regression_of(X, y, sample_weight)
         profile = None
@@ -190,11 +193,11 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         require_numbers(y, "y", encodable=False)
-        if not np.ndim(self.quantile_):
-            return super().score(X, y, sample_weight)
         fitted = self.predict(X)
         if sample_weight is not None:
             sample_weight = inputs.vector(sample_weight, "sample_weight", len(fitted), "row", broadcast=True)
+        if not np.ndim(self.quantile_):
+            return r2_score(y, fitted, sample_weight=sample_weight)
         return explained_share(
             inputs.vector(y, "y", len(fitted), "row"), fitted, sample_weight, self.p_, self.quantile_
         )

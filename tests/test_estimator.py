@@ -162,3 +162,18 @@ def test_bad_parameters_are_named_and_leave_it_unfitted(data, settings):
         model.fit(X, y)
     with pytest.raises(NotFittedError):
         model.predict(X)
+
+
+def test_a_failed_refit_does_not_pair_old_coefficients_with_new_columns():
+    table, y = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 0, 0, 5]}), [1, 3, 5, 7]
+    model, swapped = LpRegressor(p=2).fit(table, y), table[["b", "a"]]
+    with pytest.raises(ValueError, match="negative"):
+        model.fit(swapped, y, sample_weight=[1, 1, 1, -1])
+    with pytest.raises(NotFittedError):
+        model.predict(swapped)
+
+
+def test_score_takes_one_weight_for_all_rows():
+    t, y = np.arange(4.0), [1, 3, 4, 9]
+    score = LpRegressor(p=2).fit(t[:, None], y).score(t[:, None], y, 2.0)
+    assert score == pytest.approx(np.corrcoef(t, y)[0, 1] ** 2)
