@@ -14,6 +14,7 @@ from .errors import InputError
 from .inference import Profile, Summary
 from .inference.power import HALF_CHI_SQUARED_95
 from .nonlinear import CurveResult
+from .problem.dates import as_dates
 from .result import Result
 from .text import listing
 
@@ -302,6 +303,8 @@ def _positions(values: Any) -> np.ndarray:
     if array.dtype.kind in "OU" and any(isinstance(value, str) for value in array):
         return np.array([_literal(value) for value in array])
     is_date = array.dtype.kind == "M" or (array.dtype.kind == "O" and hasattr(array[0], "year"))
+    if is_date and (in_utc := as_dates(array)) is not None:  # NumPy warns of time zones
+        values = in_utc
     return np.asarray(values, dtype="datetime64[us]" if is_date else float).ravel()
 
 

@@ -156,3 +156,10 @@ def test_profile(ax):
 def test_wrong_arguments(ax, function, argument, message):
     with pytest.raises(lpmodel.InputError, match=message):
         function(argument, ax=ax)
+
+
+@pytest.mark.filterwarnings("error")
+def test_dates_with_a_time_zone_are_drawn_in_utc(ax):
+    days = pd.date_range("2024-01-01", periods=9, tz="Etc/GMT-5").to_pydatetime().tolist()
+    plot.curves(days, Y, lpmodel.polyfit(days, Y, 1, 2), ax=ax)
+    assert ax.lines[0].get_xdata()[0] == np.datetime64("2023-12-31T19:00")
