@@ -185,8 +185,8 @@ def _inside_task() -> bool:
 
 
 def _has_cluster() -> bool:
-    scheduler = dask.base.get_scheduler()
-    return type(getattr(scheduler, "__self__", None)).__name__ == "Client"
+    owner, distributed = getattr(dask.base.get_scheduler(), "__self__", None), sys.modules.get("distributed")
+    return distributed is not None and isinstance(owner, distributed.Client)
 
 
 def _join_tree(graph: dict[Any, Any], keys: list[Any], name: str) -> Any:
