@@ -56,9 +56,14 @@ def limit_bytes() -> float:
     return max(0.0, min(min(_machine_bytes(), most_data) - resident, most_addresses - addresses))
 
 
+def fits(doubles: float) -> bool:
+    """Whether so many float64 values can."""
+    return not (8 * doubles > _ALWAYS_FITS and 8 * doubles > limit_bytes())
+
+
 def require_memory(doubles: float, purpose: str, alternative: str) -> None:
     """Raise `InputError` if `doubles` float64 values cannot fit."""
-    if 8 * doubles > _ALWAYS_FITS and 8 * doubles > limit_bytes():
+    if not fits(doubles):
         raise InputError(
             f"{purpose} needs about {8e-9 * doubles:,.1f} GB, and the memory limit here leaves "
             f"{1e-9 * limit_bytes():,.1f} GB. {alternative}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..design.blocks import Block
 from ..design.coordinates import Weights, find_basis
+from ..design.matrices import Products, magnitudes
 from ..design.precise import EPS, Precise, transposed_product
 from ..design.rows import Vector, rowless
 from ..design.sums import norm
@@ -56,7 +57,7 @@ def defect_of(multipliers: Multipliers) -> Defect:
     )
     if mu.high.any():
         parts.append(transposed_product(prepared.limits.matrix, mu))
-        terms = terms + np.abs(mu.high) @ abs(prepared.limits.matrix)
+        terms = terms + prepared.limit_sizes.transposed_times(np.abs(mu.high))
     costs = [(budget.cost, multipliers.exact_prices[j : j + 1]) for j, budget in enumerate(prepared.problem.budgets)]
     for cost, price in [(prepared.problem.cost, Precise(np.full(1, times_power_of_two(1.0, -point.exponent)))), *costs]:
         if cost is not None:
@@ -112,7 +113,7 @@ def _affordable(multipliers: Multipliers, tol: float) -> float:
 def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
     """Repair until the defect's charge is negligible or will not fall, and return that charge."""
     coordinates, frame = multipliers.coordinates, multipliers.coordinates.frame
-    W_size, least, stalls, slow, drops = abs(coordinates.W.high), np.inf, 0, False, 0
+    W_size, least, stalls, slow, drops = Products(magnitudes(coordinates.W.high)), np.inf, 0, False, 0
     if coordinates.precise and not multipliers.compensated:
         multipliers.compensate()
     # Where all the multipliers of a column happen to vanish, its defect is held against a typical one.
@@ -120,7 +121,7 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> float:
     typical = max((audit.length.value / data.rows.m**0.5 / weight for audit, data, weight in parts), default=0.0)
     for repairs in range(_MOST_REPAIRS + 1):
         of_x, terms = defect_of(multipliers)
-        defect, noise = coordinates.gradient(of_x), EPS * (terms @ W_size)
+        defect, noise = coordinates.gradient(of_x), EPS * W_size.transposed_times(terms)
         if not (np.isfinite(defect).all() and np.isfinite(noise).all()):
             return np.inf
         error = _ROUNDINGS * noise * (4 * EPS if multipliers.compensated else 1.0)

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import chebyshev, dense, sparse
+from ..kernels import chebyshev, dense, rowwise, sparse
+from ..kernels.lanes import WIDTH
 from ..problem.kinds import Matrix, SparseMatrix
-from .matrices import Products, scale_rows
+from .matrices import Products, magnitudes, scale_rows
 from .precise import Precise, product, transposed_product
 
 # Up to this width the tiled kernel beats scaling the whole block and calling BLAS once.
 _NARROW = 48
 # From this width a loop along a row runs on vector registers.
 _VECTORISED = 16
+_MANY_ROWS = 4096
+_NO_WEIGHTS = np.zeros(0)
 
 
 class Map(NamedTuple):
@@ -115,27 +118,37 @@ class Dense(Block):
         self.array, self.start, self.size, self.scale = array, start, len(array), scale
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        return self.array @ x
+        return rowwise.times(self.array, np.array(x, float)) if x.ndim == 1 and self._is_slim else self.array @ x
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
         return y @ self.array
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
         A = self.array
-        if A.shape[1] <= _NARROW and d is None and A.flags.c_contiguous:
-            return dense.gram(A)
-        if A.shape[1] <= _NARROW:
-            return dense.weighted_gram(A, np.ones(len(A)) if d is None else d)[:, : A.shape[1]]
-        if d is not None:
+        if (n := A.shape[1]) <= _NARROW and A.flags.c_contiguous:
+            return rowwise.gram(A, _NO_WEIGHTS if d is None else d)[:n, :n]
+        if d is not None and n <= _NARROW:
+            return dense.weighted_gram(A, d)[:, :n]
+        if d is not None and d.all():
             A = A * np.sqrt(d)[:, None]
+        elif d is not None:
+            A = A[counted := np.flatnonzero(d)]
+            A *= np.sqrt(d[counted])[:, None]
         return A.T @ A
 
     def rows(self, index: Any) -> np.ndarray:
         return self.array[index]
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if self._is_slim:
+            return rowwise.audit(self.array, np.array(x_size, float), y)
         by_rows = self.array.flags.c_contiguous and self.array.shape[1] >= _VECTORISED
         return (dense.audit if by_rows else dense.audit_by_columns)(self.array, x_size, y)
+
+    @property
+    def _is_slim(self) -> bool:
+        """Whether a row fits one set of lanes, and there are enough of them to be worth a kernel."""
+        return self.size >= _MANY_ROWS and 1 < self.array.shape[1] <= WIDTH and self.array.flags.c_contiguous
 
 
 class Converted(Dense):
@@ -227,8 +240,8 @@ class Sparse(Block):
         return self.matrix, None
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        size = abs(self.matrix)
-        return size @ x_size, self.precise_tdot(Precise(y)).high, np.abs(y) @ size
+        size = Products(magnitudes(self.matrix))
+        return size.times(x_size), self.precise_tdot(Precise(y)).high, size.transposed_times(np.abs(y))
 
 
 class Kept(Block):

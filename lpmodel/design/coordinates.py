@@ -15,11 +15,13 @@ from .executors import rows_of
 from .frame import Design, Frame, LimitRows
 from .layout import Layout, is_full
 from .matrices import (
+    Products,
     as_dense,
     as_sparse,
     inverse,
     lengths,
     powers_of_two,
+    rows_where,
     scale_columns,
     scale_rows,
     single_entries,
@@ -72,7 +74,7 @@ class Coordinates:
 
     def gradient(self, of_x: Precise) -> np.ndarray:
         """Wᵀ·of_x."""
-        return self.W.transposed_times(of_x).high if self.precise else of_x.high @ self.W.high
+        return self.W.transposed_times(of_x).high if self.precise else Products(self.W.high).transposed_times(of_x.high)
 
     @cached_property
     def growth(self) -> np.ndarray:
@@ -98,7 +100,9 @@ def find_basis(prepared: Prepared, weights: Weights) -> Basis:
     problem, (C, _, _) = prepared.problem, prepared.limits
     free = (problem.lower < problem.upper) | (not weights.limits.any())
     others = [
-        (rows[w > 0], w[w > 0]) for rows, w in ((C, weights.limits), (cost_rows(prepared), weights.costs)) if w.any()
+        (rows_where(rows, w > 0), w[w > 0])
+        for rows, w in ((C, weights.limits), (cost_rows(prepared), weights.costs))
+        if w.any()
     ]
     if prepared.sparse:
         return _sparse_basis(prepared, weights, others, free)
@@ -158,6 +162,7 @@ def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = Fa
         orthogonal,
         prepared.sparse,
         column_length,
+        prepared.pattern,
     )
     return Coordinates(prepared, weights, basis, W, left_out, precise, frame)
 
@@ -276,7 +281,8 @@ def _limit_rows(prepared: Prepared, included: np.ndarray, W: Precise, precise: b
     def select(*sides: tuple[np.ndarray, float]) -> LimitRows:
         sources = [np.flatnonzero(chosen & included & (length > 0)) for chosen, _ in sides]
         sign = np.concatenate([np.full(len(source), side[1]) for source, side in zip(sources, sides, strict=True)])
-        source = np.concatenate(sources)
+        if not len(source := np.concatenate(sources)):
+            return LimitRows.none(W.shape[1])
         return LimitRows(scale_rows(matrix[source], sign / length[source]), source, sign / length[source])
 
     equalities = select((equal, 1.0))

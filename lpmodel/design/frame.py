@@ -7,7 +7,7 @@ The rows times W are computed accurately enough to be a well-conditioned twin of
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from .equations.dense import InBasis
 from .matrices import Mixed, stacked
 from .rows import Rows
 from .sums import total
+
+if TYPE_CHECKING:
+    from .equations.pattern import Pattern
 
 _NOTHING = np.zeros(0)
 
@@ -77,6 +80,7 @@ class Frame:
     orthogonal: bool  # whether the first term is the whole stack, so that QᵀQ = m·I
     sparse: bool  # whether the columns are only scaled, and all terms kept
     column_length: float  # typical, in the stack
+    pattern: "Pattern | None" = None  # of the user's sparse rows, which the kept ones usually share
 
     @cached_property
     def _equations(self) -> Equations:
@@ -87,7 +91,7 @@ class Frame:
             M = Mixed(parts)
         else:
             M = stacked(parts) if parts else np.zeros((0, self.k))
-        return Equations(M, np.arange(M.shape[0]) >= M.shape[0] - self.equalities.size)
+        return Equations(M, np.arange(M.shape[0]) >= M.shape[0] - self.equalities.size, self.pattern)
 
     @cached_property
     def plain_grams(self) -> list[Gram]:
@@ -116,11 +120,13 @@ class Frame:
         weights += [np.zeros(0) if inequality_weights is None else inequality_weights, np.ones(self.equalities.size)]
         self._equations.update(np.concatenate(weights), total(formed) if formed else None, diagonal, in_basis)
 
-    def solve(self, rhs: np.ndarray, limit_targets: np.ndarray | None = None, rough: bool = False) -> Solved:
+    def solve(
+        self, rhs: np.ndarray, limit_targets: np.ndarray | None = None, rough: bool = False, lenient: bool = False
+    ) -> Solved:
         """`limit_targets` is what the inequalities' and then the equalities' rows should move by."""
         if limit_targets is None:
-            return self._equations.solve(rhs, None, rough)
-        return self._equations.solve(rhs, np.concatenate([np.zeros(self._ends[-3]), limit_targets]), rough)
+            return self._equations.solve(rhs, None, rough, lenient)
+        return self._equations.solve(rhs, np.concatenate([np.zeros(self._ends[-3]), limit_targets]), rough, lenient)
 
     def split(self, forces: np.ndarray) -> list[np.ndarray]:
         """D Q z for each design (empty unless it is kept), and the same for the costs, inequalities and equalities."""

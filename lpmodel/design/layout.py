@@ -1,6 +1,7 @@
 """Dense or sparse: decided once for a problem, by what an iteration would cost."""
 
 from enum import Enum, auto
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from ..problem.kinds import Matrix
 from ..problem.problem import Constraint, Problem
 from .executors import is_in_memory
 from .matrices import as_sparse, entry_counts, stacked
+
+if TYPE_CHECKING:
+    from .equations.pattern import Pattern
 
 # Up to this many columns nothing is gained by looking at the pattern.
 FEW_COLUMNS = 100
@@ -26,36 +30,40 @@ class Layout(Enum):
     SPARSE = auto()  # scaled columns, and a sparse or banded factor
 
 
-def choose_layout(problem: Problem, limits: Constraint) -> Layout:
+def choose_layout(problem: Problem, limits: Constraint) -> "tuple[Layout, Pattern | None]":
+    """With the pattern of the rows, if that has been studied."""
     n, matrices = problem.n, [term.A for term in problem.terms]
     if n <= FEW_COLUMNS or not all(
         inputs.is_sparse(A) or (isinstance(A, np.ndarray) and len(A) < n) or is_in_memory(A) for A in matrices
     ):
-        return Layout.DENSE
+        return Layout.DENSE, None
     full = sum(len(A) for A in matrices if is_full(A))
     if (problem.plain and isinstance(matrices[0], np.ndarray)) or full >= n:
-        return Layout.DENSE
+        return Layout.DENSE, None
     linking = sum(int((entry_counts(A) > 1).sum()) for A in (*matrices, limits.matrix) if not is_full(A))
     if linking <= full and 0 < 2 * (full + linking) < n:
-        return Layout.WIDE
-    return Layout.SPARSE if _sparse_is_quicker(problem, limits) else Layout.DENSE
+        return Layout.WIDE, None
+    pattern = _pattern_if_quicker(problem, limits)
+    return Layout.DENSE if pattern is None else Layout.SPARSE, pattern
 
 
-def _sparse_is_quicker(problem: Problem, limits: Constraint) -> bool:
+def _pattern_if_quicker(problem: Problem, limits: Constraint) -> "Pattern | None":
     n, matrices = problem.n, [term.A for term in problem.terms]
+    from .equations.pattern import DENSE_TIME
     from .equations.planning import plan
-    from .equations.structure import DENSE_TIME, Structure
+    from .equations.structure import Structure
 
     dense_time = DENSE_TIME * n * n * (_CUBES * n + len(limits.lower))
     for A in matrices:
         counts = entry_counts(A).astype(np.float64)
         dense_time += DENSE_TIME * n * n * len(counts) if isinstance(A, np.ndarray) else float(counts @ counts)
     if dense_time <= _QUICK:
-        return False
+        return None
     M = stacked([as_sparse(A) for A in (*matrices, limits.matrix)])
     equal = np.r_[np.zeros(M.shape[0] - len(limits.lower), dtype=bool), limits.lower == limits.upper]
     rival = dense_time / _PREFERENCE - _TIME_PER_ENTRY * M.nnz
-    return bool(rival > 0 and plan(Structure(M, equal), rival).cost.time < rival)
+    pattern = Structure(M, equal).pattern
+    return pattern if rival > 0 and plan(pattern, rival).cost.time < rival else None
 
 
 def is_full(A: Matrix) -> bool:

@@ -1,7 +1,7 @@
 """Small operations that read the same on a dense and on a CSR matrix."""
 
+import copy
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +27,32 @@ def scale_columns(matrix: Matrix, factors: np.ndarray) -> Matrix:
 
 
 def with_values(matrix: SparseMatrix, values: np.ndarray) -> SparseMatrix:
-    return type(matrix)((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    """SciPy's constructor would check the pattern again, which takes longer than most that is done with it."""
+    twin = copy.copy(matrix)
+    twin.data, twin.indices, twin.indptr = values, matrix.indices.copy(), matrix.indptr.copy()
+    return twin
+
+
+def pattern(matrix: SparseMatrix) -> SparseMatrix:
+    """Ones in the place of the stored entries, so that no product can cancel or underflow."""
+    return with_values(matrix, np.ones(len(matrix.data)))
+
+
+def magnitudes(matrix: Matrix) -> Matrix:
+    return np.abs(matrix) if isinstance(matrix, np.ndarray) else with_values(matrix, np.abs(matrix.data))
+
+
+def rows_where(matrix: Matrix, chosen: np.ndarray) -> Matrix:
+    """A sparse one may be the matrix itself."""
+    if isinstance(matrix, np.ndarray):
+        return matrix[chosen]
+    if chosen.all():
+        return matrix
+    counts = np.diff(matrix.indptr)
+    entries, starts = np.repeat(chosen, counts), np.zeros(np.count_nonzero(chosen) + 1, matrix.indptr.dtype)
+    np.cumsum(counts[chosen], out=starts[1:])
+    parts = matrix.data[entries], matrix.indices[entries], starts
+    return type(matrix)(parts, shape=(len(starts) - 1, matrix.shape[1]))
 
 
 def row_numbers(matrix: SparseMatrix) -> np.ndarray:
@@ -99,26 +124,23 @@ def single_entries(matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray, np.nda
 
 
 class Products:
-    """A matrix that multiplies many vectors, on either side."""
+    """A matrix that multiplies vectors, on either side. SciPy's checks take longer than thousands of entries do."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix, self._sparse = matrix, inputs.is_sparse(matrix)
+        self.matrix, (self._m, self._n) = matrix, matrix.shape
+        self._parts = (matrix.indptr, matrix.indices, matrix.data) if inputs.is_sparse(matrix) else ()
 
     def times(self, x: np.ndarray) -> np.ndarray:
-        return _sparse_times(self.matrix, x) if self._sparse and x.ndim == 1 else self.matrix @ x
+        if not self._parts or x.ndim > 1:
+            return self.matrix @ x
+        sparse.times(*self._parts, x, out := np.empty(self._m))
+        return out
 
     def transposed_times(self, y: np.ndarray) -> np.ndarray:
-        return _sparse_times(self.transposed, y) if self._sparse else y @ self.matrix
-
-    @cached_property
-    def transposed(self) -> SparseMatrix:
-        return self.matrix.T.tocsr()
-
-
-def _sparse_times(matrix: SparseMatrix, x: np.ndarray) -> np.ndarray:
-    out = np.empty(matrix.shape[0])
-    sparse.times(matrix.indptr, matrix.indices, matrix.data, x, out)
-    return out
+        if not self._parts:
+            return y @ self.matrix
+        sparse.add_transposed_times(*self._parts, y, out := np.zeros(self._n))
+        return out
 
 
 class Mixed:

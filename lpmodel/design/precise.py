@@ -7,6 +7,7 @@ import numpy as np
 from ..kernels import compensated
 from ..kernels.padded import EPS as EPS
 from ..problem.kinds import Matrix, SparseMatrix
+from .matrices import pattern
 
 
 class Precise:
@@ -100,11 +101,6 @@ def sparse_product(A: SparseMatrix, B: Precise) -> SparseMatrix:
     result.eliminate_zeros()
     result.sort_indices()
     return result
-
-
-def pattern(matrix: SparseMatrix) -> SparseMatrix:
-    """Ones in the place of the stored entries, so that no product can cancel or underflow."""
-    return type(matrix)((np.ones(len(matrix.data)), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _for_kernel(A: np.ndarray) -> np.ndarray:

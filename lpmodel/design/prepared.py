@@ -12,7 +12,7 @@ from .blocks import Block
 from .columns import Columns
 from .executors import rows_of
 from .layout import FEW_COLUMNS, Layout, choose_layout, is_full
-from .matrices import as_dense, as_sparse, stacked
+from .matrices import Products, as_dense, as_sparse, magnitudes, stacked
 from .rows import ChebyshevMatrix, rowless
 
 _FEWER_COLUMNS = "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns."
@@ -52,7 +52,7 @@ class Prepared:
         self.problem, self.n = problem, problem.n
         self.bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
         self.limits = self._stack_limits()
-        self.layout = choose_layout(problem, self.limits)
+        self.layout, self.pattern = choose_layout(problem, self.limits)
         self.sparse = self.layout is not Layout.DENSE
         self.m = sum(term.A.shape[0] for term in problem.terms)
         if not self.sparse:
@@ -82,11 +82,20 @@ class Prepared:
         else:
             import scipy.sparse as sp
 
-            matrix = stacked([sp.eye_array(n, format="csr")[bounded], *matrices])
+            count = len(bounded)
+            of_bounds = sp.csr_array(
+                (np.ones(count), bounded.astype(np.int32), np.arange(count + 1, dtype=np.int32)), shape=(count, n)
+            )
+            matrix = stacked([of_bounds, *matrices])
             matrix.eliminate_zeros()
         lower = np.concatenate([problem.lower[bounded], *(constraint.lower for constraint in problem.constraints)])
         upper = np.concatenate([problem.upper[bounded], *(constraint.upper for constraint in problem.constraints)])
         return Constraint(matrix, lower, upper)
+
+    @cached_property
+    def limit_sizes(self) -> Products:
+        """Of the absolute values of the limits' matrix."""
+        return Products(magnitudes(self.limits.matrix))
 
     def _require_dense_room(self) -> None:
         n, count = self.n, len(self.limits.lower)

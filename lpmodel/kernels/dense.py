@@ -8,20 +8,6 @@ from .padded import TILE, add_gram, empty, zeros
 
 
 @kernel
-def gram(A: np.ndarray) -> np.ndarray:
-    """AᵀA for contiguous rows, in tiles that BLAS multiplies without packing them."""
-    n = A.shape[1]
-    total, part = np.zeros((n, n)), np.empty((n, n))
-    for start in range(0, len(A), TILE // 2):
-        tile = A[start : start + TILE // 2]
-        np.dot(tile.T, tile, part)
-        for j in range(n):
-            for k in range(n):
-                total[j, k] += part[j, k]
-    return total
-
-
-@kernel
 def weighted_gram(A: np.ndarray, d: np.ndarray) -> np.ndarray:
     """AᵀDA, in tiles that stay in the first-level cache. It skips the rows of zero weight."""
     m, n = A.shape

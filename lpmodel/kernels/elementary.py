@@ -11,6 +11,7 @@ from .compiler import inline, leaf
 TINY = 2.2250738585072014e-308
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_LEAST = 1e-260  # smaller powers count as zero, so that their products stay clear of slow subnormal numbers
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
@@ -44,7 +45,7 @@ def log(x: float) -> float:
 
 @inline
 def exp(x: float) -> float:
-    """exp(x), zero below 1e-260 so that products of results stay clear of slow subnormal numbers."""
+    """exp(x), or zero below about `_LEAST`."""
     y = -600.0 if x < -600.0 else (709.0 if x > 709.0 else x)
     shifted = y * 1.4426950408889634 + _ROUNDER
     k = shifted - _ROUNDER
@@ -65,9 +66,14 @@ def raise_to(values: np.ndarray, exponent: float) -> None:
     if exponent == 0.5 or exponent == 1.5:
         for i in range(len(values)):
             values[i] = np.sqrt(values[i]) * (values[i] if exponent > 1 else 1.0)
-    elif exponent == 2 or exponent == 3:
+    elif 2 <= exponent <= 8 and exponent == int(exponent):  # beyond that, squaring is the less accurate
+        digits = int(exponent)
         for i in range(len(values)):
-            values[i] *= values[i] * (values[i] if exponent > 2 else 1.0)
+            square = values[i] * values[i]
+            fourth = square * square
+            low = (values[i] if digits & 1 else 1.0) * (square if digits & 2 else 1.0)
+            power = low * (fourth if digits & 4 else 1.0) * (fourth * fourth if digits & 8 else 1.0)
+            values[i] = 0.0 if power < _LEAST else power
     elif exponent != 1:
         for i in range(len(values)):
             values[i] = exponent * log(values[i])

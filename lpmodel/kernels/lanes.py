@@ -39,6 +39,11 @@ def _is_flat(array: Any) -> bool:
     return array.dtype == types.float64 and array.layout == "C"
 
 
+def _call(builder: Any, name: str, operands: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
 def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
 
@@ -51,6 +56,20 @@ def load(typing: Any, array: Any, place: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
 
     return (_LANES(array, types.intp), generate) if _is_flat(array) else None
+
+
+@_operation
+def load_some(typing: Any, array: Any, place: Any, count: Any) -> Any:
+    """As `load`, with zeros after the first `count` values. No others are read."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        numbers = ir.Constant(ir.VectorType(_INDEX, WIDTH), list(range(WIDTH)))
+        counts = builder.insert_element(numbers, builder.trunc(arguments[2], _INDEX), _INDEX(0))
+        wanted = builder.icmp_signed("<", numbers, _shuffled(builder, counts, [0] * WIDTH))
+        operands = _address(context, builder, signature, arguments), _INDEX(8), wanted, ir.Constant(_VECTOR, None)
+        return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", operands)
+
+    return (_LANES(array, types.intp, types.intp), generate) if _is_flat(array) else None
 
 
 @_operation
@@ -73,12 +92,17 @@ def repeated(typing: Any, value: Any) -> Any:
 @_operation
 def multiply_add(typing: Any, first: Any, second: Any, addend: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64"), arguments
-        )
+        return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", arguments)
 
     return _LANES(_LANES, _LANES, _LANES), generate
+
+
+@_operation
+def absolute(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"llvm.fabs.v{WIDTH}f64", arguments)
+
+    return _LANES(_LANES), generate
 
 
 @_operation

@@ -74,7 +74,7 @@ def independent_set(starts: np.ndarray, columns: np.ndarray, order: np.ndarray) 
 
 @exact_kernel
 def times(starts: np.ndarray, columns: np.ndarray, values: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """out = A x. SciPy's checks take longer than this for thousands of entries."""
+    """out = A x."""
     place = np.uint64(0)
     for i in range(len(out)):
         total, end = 0.0, np.uint64(starts[i + 1])
@@ -82,3 +82,16 @@ def times(starts: np.ndarray, columns: np.ndarray, values: np.ndarray, x: np.nda
             total += values[place] * x[np.uint64(columns[place])]
             place += np.uint64(1)
         out[i] = total
+
+
+@exact_kernel
+def add_transposed_times(
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, y: np.ndarray, out: np.ndarray
+) -> None:
+    """out += Aᵀy."""
+    place = np.uint64(0)
+    for i in range(len(starts) - 1):
+        multiplier, end = y[i], np.uint64(starts[i + 1])
+        while place < end:
+            out[np.uint64(columns[place])] += values[place] * multiplier
+            place += np.uint64(1)

@@ -31,7 +31,7 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
         budgets.append(Budget(float(times_power_of_two(budget.limit, -exponent)) - offset, slope))
     h = rooms(prepared, at, frame.inequalities)
     if attempt.margin and len(h):
-        margins = attempt.margin * EPS * (abs(prepared.limits.matrix) @ np.abs(at.x.high))
+        margins = attempt.margin * EPS * prepared.limit_sizes.times(np.abs(at.x.high))
         # A bound needs no margin inwards, since x is clipped to it.
         margins[: len(prepared.bounded)] = np.minimum(margins[: len(prepared.bounded)], 0.0)
         h -= np.abs(frame.inequalities.multiple) * margins[frame.inequalities.source]

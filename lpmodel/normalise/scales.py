@@ -224,10 +224,11 @@ def stack_weights(
     weights = np.where(
         lower < upper, np.maximum(weights, np.minimum(scales.scale / (upper - lower), _NARROWEST * near)), weights
     )
+    terms = prepared.limit_sizes.times(np.abs(at.x.high))
     if by_size:
-        weights = np.maximum(weights, scales.scale * inverse(abs(C) @ np.abs(at.x.high) + np.abs(at.excess(prepared))))
+        weights = np.maximum(weights, scales.scale * inverse(terms + np.abs(at.excess(prepared))))
     if drop_far and not len(costs):
-        reach = abs(C) @ np.abs(at.x.high) + ease * scales.scale * max(prepared.m, 1) ** 0.5
+        reach = terms + ease * scales.scale * max(prepared.m, 1) ** 0.5
         weights[distance > _FAR * reach] = 0.0
     return Weights(scales.term_weights, weights, _LIMIT_SHARE * inverse(lengths(costs * softness, axis=1)))
 
@@ -243,7 +244,7 @@ def _softness(prepared: Prepared, at: Survey, scales: Scales) -> np.ndarray:
     x, seen = np.abs(at.x.high) / scales.scale, softness > 0
     share = np.clip(np.median(softness[seen] / x[seen]) if seen.any() else np.inf, *_PRECISIONS)
     steps = np.where(seen, softness, share * x)
-    sizes = np.where(np.isfinite(rooms), rooms, 0.0).max(axis=0) / scales.scale + abs(C) @ steps
+    sizes = np.where(np.isfinite(rooms), rooms, 0.0).max(axis=0) / scales.scale + prepared.limit_sizes.times(steps)
     rates = lengths(scale_rows(C, inverse(sizes)), axis=0)
     unknown = np.maximum(np.abs(at.x.high), 1.0) / scales.scale
     return np.where(softness > 0, softness, np.where(rates > 0, inverse(rates), unknown))

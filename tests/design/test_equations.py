@@ -8,7 +8,8 @@ from scipy.optimize import LinearConstraint, isotonic_regression, linprog, nnls
 
 import lpmodel
 from lpmodel.design.equations import Equations, condensed, pivoted, planning, wide
-from lpmodel.design.equations.structure import Cost, Structure
+from lpmodel.design.equations.pattern import Cost
+from lpmodel.design.equations.structure import Structure
 from lpmodel.design.layout import Layout
 from lpmodel.design.matrices import Mixed
 from lpmodel.design.prepared import Prepared
@@ -20,7 +21,7 @@ KINDS = {
     "dense tail": condensed.DenseTail,
     "general": pivoted.General,
     "set aside": pivoted.SetAside,
-    "wide": lambda structure: wide.Wide(structure.linking_rows.toarray()),
+    "wide": lambda structure: wide.Wide(structure.rows.toarray()),
 }
 
 
@@ -37,7 +38,7 @@ def test_each_solves_the_augmented_system_with_stiff_rows(kind, monkeypatch):
     M = sp.vstack([np.ones((1, n)), sp.eye_array(n), differences(n, 2)[::2], differences(n)[:3]], format="csr")
     equal = np.arange(M.shape[0]) >= M.shape[0] - 3
     if kind in KINDS:
-        monkeypatch.setattr(planning, "plan", lambda structure: planning.Plan(Cost(0, 0), KINDS[kind]))
+        monkeypatch.setattr(planning, "plan", lambda pattern: planning.Plan(Cost(0, 0), KINDS[kind]))
     equations = Equations({"dense": M.toarray(), "mixed": Mixed([M[:1].toarray(), M[1:]])}.get(kind, M), equal)
     for _ in range(2):  # the second update reuses the ordering
         d, rhs, target = 10 ** rng.uniform(-3, 7, len(equal)), rng.normal(size=n), rng.normal(size=len(equal))
@@ -55,6 +56,15 @@ def test_a_zero_pivot_is_noticed_on_refactoring_too():
     assert not used.decompose(np.zeros(2), np.ones(2), np.zeros(0))
 
 
+def test_a_known_pattern_serves_only_rows_that_have_it():
+    D, free = differences(9), np.zeros(8, dtype=bool)
+    known = Structure(D, free).pattern
+    with_bounds = sp.vstack([sp.eye_array(9), -3 * D], format="csr")
+    assert Structure(with_bounds, np.zeros(17, dtype=bool), known).pattern is known
+    assert Structure(D[::-1], free, known).pattern is not known
+    assert Structure(D, ~free, known).pattern is not known
+
+
 def layout_of(A, **keywords):
     return Prepared(check_fit(A, np.zeros(A.shape[0]), 1.5, **keywords).problem()).layout
 
@@ -64,7 +74,7 @@ def test_the_layout_follows_the_pattern_and_not_the_number_of_columns(n):
     rising, rng = LinearConstraint(differences(n), 0, INF), np.random.default_rng(0)
     assert layout_of(sp.eye_array(n), constraints=rising) is layout_of(np.eye(n), constraints=rising) is Layout.SPARSE
     filling = sp.random_array((4 * n, n), density=0.05, rng=rng, format="csr")
-    assert planning.plan(Structure(filling, np.zeros(4 * n, dtype=bool))).first is condensed.DenseTail
+    assert planning.plan(Structure(filling, np.zeros(4 * n, dtype=bool)).pattern).first is condensed.DenseTail
     assert layout_of(rng.normal(size=(2 * n, n))) is Layout.DENSE
     assert layout_of(rng.normal(size=(20, n)), bounds=(0, INF)) is Layout.WIDE
 
@@ -74,7 +84,7 @@ def test_only_rows_that_would_fill_the_factor_are_set_aside(entries):
     n = 3000
     windows = sp.diags_array([1.0] * entries, offsets=range(entries), shape=(n - entries, n))
     M = sp.vstack([windows, windows, np.ones((1, n))], format="csr")
-    assert list(np.flatnonzero(Structure(M, np.zeros(M.shape[0], dtype=bool)).long)) == [M.shape[0] - 1]
+    assert list(np.flatnonzero(Structure(M, np.zeros(M.shape[0], dtype=bool)).pattern.long)) == [M.shape[0] - 1]
 
 
 def test_isotonic_regression_of_a_dense_identity():

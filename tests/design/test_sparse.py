@@ -20,7 +20,7 @@ def grids(side, copies=1):
 @pytest.fixture(params=[Layout.DENSE, Layout.SPARSE], ids=lambda layout: layout.name)
 def either_layout(request, monkeypatch):
     def chosen(problem, limits):
-        return request.param if problem.terms and sp.issparse(problem.terms[0].A) else Layout.DENSE
+        return request.param if problem.terms and sp.issparse(problem.terms[0].A) else Layout.DENSE, None
 
     monkeypatch.setattr(prepared, "choose_layout", chosen)
 

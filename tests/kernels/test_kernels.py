@@ -15,7 +15,7 @@ t = rng.uniform(-1, 1, 1300)
 V = chebvander(t, 6)
 
 
-@pytest.mark.parametrize("p", [1.0001, 1.5, 3, 50])
+@pytest.mark.parametrize("p", [1.0001, 1.5, 3, 6, 8, 9, 16, 50])
 def test_powers_are_as_accurate_as_their_logarithm_allows(p):
     logs = np.linspace(-500, 500, 20_001) / max(p - 1, 1)
     error = gradient(np.exp(logs), 1.0, p) / np.exp(logs) ** (p - 1) - 1
@@ -45,7 +45,21 @@ def test_every_kind_of_block_has_the_same_products(A, scale):
         np.testing.assert_allclose(one, other, atol=1e-11)
 
 
-@pytest.mark.parametrize("p", [1.0, 1.5, 3.0])
+@pytest.mark.parametrize("n", [1, 2, 3, 7, 8, 9, 13, 16, 20, 47, 48, 49, 70])
+@pytest.mark.parametrize("m", [1, 33, 4099])
+@pytest.mark.parametrize("order", "CF")
+def test_dense_products_of_every_width_are_exact_on_integers(m, n, order):
+    around = np.full(m * n + 32, np.nan)  # which a read beyond the rows would bring in
+    M = around[16:-16].reshape((m, n), order=order)
+    M[:], x, y = rng.integers(-9, 10, (m, n)), 1.0 * rng.integers(-9, 10, n), 1.0 * rng.integers(-3, 4, m)
+    block, d = split_into_blocks(M)[0], np.maximum(y, 0) ** 2
+    found = [block.dot(x), block.gram(d), block.gram(0 * d), block.gram(), *block.audit(abs(x), y)]
+    expected = [M @ x, M.T * d @ M, np.zeros((n, n)), M.T @ M, abs(M) @ abs(x), y @ M, abs(y) @ abs(M)]
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize("p", [1.0, 1.5, 3.0, 8.0])
 @pytest.mark.parametrize("nan", [np.nan, -np.nan])
 def test_a_power_of_nan_is_nan_in_every_lane_of_a_loop(p, nan):
     for values in np.where(np.eye(37), nan, 4.0):

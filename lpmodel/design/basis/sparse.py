@@ -15,10 +15,21 @@ from scipy.sparse.csgraph import connected_components
 from ...problem.kinds import SparseMatrix
 from ..equations import Equations
 from ..equations.factorisation import JITTER
+from ..equations.pattern import is_wide
 from ..equations.planning import require_room, symmetric_plan
-from ..equations.structure import Structure, is_wide
-from ..matrices import inverse, lengths, powers_of_two, row_numbers, scale_columns, scale_rows, with_values
-from ..precise import Precise, pattern, product
+from ..equations.structure import Structure
+from ..matrices import (
+    inverse,
+    lengths,
+    pattern,
+    powers_of_two,
+    row_numbers,
+    rows_where,
+    scale_columns,
+    scale_rows,
+    with_values,
+)
+from ..precise import Precise, product
 from .basis import EXACTLY_NULL, Basis, rank_threshold
 
 # The squared distance of a unit column from the span of the others, below which it is replaced.
@@ -47,9 +58,11 @@ def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free
     unresolved = 0
     live_rows = np.flatnonzero(np.diff(stack.indptr))
     wide = len(loose) > _MOST_REPLACED + len(live_rows) and is_wide(len(live_rows), len(loose))
+    dependent = np.zeros(0, dtype=bool)
     if len(loose) > 1 and not wide:
         rows, units = _evened(stack)
         dependent, long_rows = _small_pivots(rows)
+    if dependent.any():
         of_rows, of_columns = _components(rows)
         crowded = np.bincount(of_columns, dependent)[of_columns] > _MOST_REPLACED
         unresolved = max(int((dependent & crowded).sum()) - long_rows, 0)
@@ -85,7 +98,7 @@ def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
     n = rows.shape[1]
     logs, counts = np.bincount(rows.indices, np.log(np.abs(rows.data)), n), np.bincount(rows.indices, minlength=n)
     first = 1 / powers_of_two(np.exp(logs / np.maximum(counts, 1)))
-    rows = scale_columns(rows[np.diff(rows.indptr) > 0], first)
+    rows = scale_columns(rows_where(rows, np.diff(rows.indptr) > 0), first)
     sizes = lengths(rows, axis=1)
     sizes /= np.median(sizes)
     rows = scale_rows(rows, 1 / powers_of_two(sizes / np.clip(sizes, 1 / _UNEVEN, _UNEVEN)))
@@ -96,16 +109,16 @@ def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
 
 def _small_pivots(rows: SparseMatrix) -> tuple[np.ndarray, int]:
     """The columns that nearly depend on others in the short rows, and the number of long rows."""
-    long = Structure(rows, np.zeros(rows.shape[0], dtype=bool)).long
-    short = rows[~long]
-    structure = Structure(short, np.zeros(short.shape[0], dtype=bool))
-    structure.bordering = np.zeros(short.shape[0], dtype=bool)
-    cost, symmetric = symmetric_plan(structure)
-    require_room(cost, structure)
-    factor, alone = symmetric(structure), short[~structure.linking].power(2).sum(axis=0)
+    everything = Structure(rows, np.zeros(rows.shape[0], dtype=bool))
+    long, alone = everything.pattern.long, rows_where(rows, ~everything.linking)
+    short = rows_where(everything.rows, ~long)
+    structure = Structure(short, np.zeros(short.shape[0], dtype=bool), summed=True)
+    cost, symmetric = symmetric_plan(structure.pattern)
+    require_room(cost, rows)
+    factor, diagonal = symmetric(structure), np.bincount(alone.indices, alone.data**2, rows.shape[1])
 
     def pivots(jitter: float) -> np.ndarray:
-        if not factor.decompose(alone + jitter, np.ones(factor.rows.shape[0]), np.zeros(0)):
+        if not factor.decompose(diagonal + jitter, np.ones(factor.rows.shape[0]), np.zeros(0)):
             return np.zeros(rows.shape[1])
         return factor.pivots()
 

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from ...kernels.sparse import dense_gram, fill_gram
 from ...problem.kinds import SparseMatrix
-from ..matrices import Products
+from ..matrices import Products, rows_where
 from ..precise import csr_parts
 from .dense import Solve
 from .factorisation import JITTER, Factorisation
@@ -21,17 +21,17 @@ class Condensed(Factorisation):
     """
 
     def __init__(self, structure: Structure) -> None:
-        super().__init__(structure.linking_rows)
-        self._border = structure.bordering[structure.linking]
-        self._summed = self.rows[~self._border]
+        super().__init__(structure.rows)
+        self._border = structure.pattern.bordering
+        self._summed = rows_where(self.rows, ~self._border)
+        self._transposed = self._summed.T.tocsr()
         self._products, self._inner = Products(self._summed), ~self._border
         # The lower triangle by rows is the upper one by columns. The bordering rows come last, and keep their values.
-        self._lower = lower = sp.tril(structure.condensed, format="csr")
-        lower.sort_indices()
+        self._lower = lower = structure.pattern.lower.copy()
         self._on_diagonal = lower.indptr[1:] - 1
         off_diagonal = np.arange(lower.nnz) >= lower.indptr[self.n]
         off_diagonal[self._on_diagonal] = False
-        lower.data[off_diagonal] = self.rows[self._border].data
+        lower.data[off_diagonal] = self.rows.data[np.repeat(self._border, np.diff(self.rows.indptr))]
         self._solver: qdldl.Solver = None
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
@@ -61,7 +61,7 @@ class Condensed(Factorisation):
 
     def _decompose(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
         lower = self._lower
-        fill_gram(csr_parts(self._summed), csr_parts(self._products.transposed), summed_weights, csr_parts(lower))
+        fill_gram(csr_parts(self._summed), csr_parts(self._transposed), summed_weights, csr_parts(lower))
         lower.data[self._on_diagonal[: self.n]] += diagonal
         lower.data[self._on_diagonal[self.n :]] = -compliance
         return bool(np.isfinite(lower.data).all()) and self._eliminate(lower)
@@ -93,7 +93,7 @@ class DenseTail(Condensed):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
-        self._head = structure.independent
+        self._head = structure.pattern.independent
 
     def _has_all_pivots(self) -> bool:
         return True  # LAPACK reports a zero one

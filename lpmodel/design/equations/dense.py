@@ -17,11 +17,17 @@ _LOST_PIVOT = 1e-12
 _UNSEEN = 1e-18
 
 
+def with_diagonal(H: np.ndarray, added: np.ndarray | float) -> np.ndarray:
+    raised = H.copy()
+    raised[np.diag_indices(len(H))] += added
+    return raised
+
+
 def cholesky(H: np.ndarray) -> np.ndarray:
     """Upper triangular U with UᵀU = H, regularised as little as a semidefinite H needs. NaN if H is not finite."""
     diagonal = H.diagonal()
     for jitter in _JITTERS:
-        U, failed = lapack.dpotrf(H + np.diag(jitter * diagonal + 1e-100) if jitter else H, clean=True)
+        U, failed = lapack.dpotrf((with_diagonal(H, jitter * diagonal + 1e-100) if jitter else H).T, clean=True)
         if not failed:
             return U
     return np.full_like(H, np.nan)
@@ -50,7 +56,7 @@ def accurate_root(H: np.ndarray, in_basis: InBasis | None) -> np.ndarray:
     U = cholesky(H)
     if in_basis is None or not _has_lost_pivots(U, H):
         return U
-    U = cholesky(H + np.diag(_LOST_PIVOT * H.diagonal()))
+    U = cholesky(with_diagonal(H, _LOST_PIVOT * H.diagonal()))
     return cholesky(in_basis(lapack.dtrtri(U)[0])) @ U
 
 

@@ -23,7 +23,7 @@ class _Pivoted(Factorisation):
     """LU with partial pivoting, of the augmented system. It forms no MᵀDM, and so bears stiff rows."""
 
     def __init__(self, structure: Structure) -> None:
-        super().__init__(structure.linking_rows)
+        super().__init__(structure.rows)
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
         diagonal, compliance = self._regularised(diagonal, weights, PIVOTED_JITTER)
@@ -50,7 +50,7 @@ class Banded(_Pivoted):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
-        order, self._width = structure.band
+        order, self._width = structure.pattern.band
         self._place, self._band = inverse_order(order), np.empty((len(order) + self._width) * (3 * self._width + 1))
 
     def _decompose(self, diagonal: np.ndarray, units: np.ndarray) -> Inverse | None:
@@ -79,10 +79,10 @@ class SetAside(Factorisation):
     """
 
     def __init__(self, structure: Structure) -> None:
-        super().__init__(structure.linking_rows)
-        self._long = structure.long[structure.linking]
-        short = Structure(self.rows[~self._long], structure.equal[structure.linking][~self._long])
-        self._inner = (Banded if short.banded_cost().time < np.inf else General)(short)
+        super().__init__(structure.rows)
+        self._long = structure.pattern.long
+        short = Structure(self.rows[~self._long], structure.pattern.equal[~self._long])
+        self._inner = (Banded if short.pattern.banded_cost().time < np.inf else General)(short)
         self._border = self.rows[self._long].toarray()
 
     def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:

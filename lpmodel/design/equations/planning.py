@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...memory import limit_bytes, require_memory
-from ...problem.kinds import Matrix
+from ...memory import fits, require_memory
+from ...problem.kinds import Matrix, SparseMatrix
 from ..matrices import Mixed, Products, as_dense, as_sparse, single_entries, stacked, with_values
 from .condensed import Condensed, DenseTail
 from .dense import Solve
 from .factorisation import Factorisation
+from .pattern import Cost, Pattern
 from .pivoted import Banded, General, SetAside
-from .structure import Cost, Structure
+from .structure import Structure, links
 from .wide import Wide
 
 Maker = Callable[[Structure], Factorisation]
@@ -31,28 +32,28 @@ class Plan(NamedTuple):
     sturdier: Maker | None = None
 
 
-def plan(structure: Structure, rival: float = np.inf) -> Plan:
+def plan(pattern: Pattern, rival: float = np.inf) -> Plan:
     """The cost is only an estimate if it is above `rival`."""
-    banded, wide = structure.banded_cost(), structure.wide_cost()
-    if (banded.time <= wide.time and banded.time < np.inf) or not structure.linking.any():
+    banded, wide = pattern.banded_cost(), pattern.wide_cost()
+    if (banded.time <= wide.time and banded.time < np.inf) or not pattern.entries:
         return Plan(banded, Banded)
-    condensed, symmetric = symmetric_plan(structure, min(rival, wide.time))
+    condensed, symmetric = symmetric_plan(pattern, min(rival, wide.time))
     if wide.time < condensed.time:
-        return Plan(wide, lambda chosen: Wide(chosen.linking_rows.toarray()), General)
-    return Plan(condensed, symmetric, SetAside if 0 < structure.long.sum() <= _MOST_SET_ASIDE else General)
+        return Plan(wide, lambda chosen: Wide(chosen.rows.toarray()), General)
+    return Plan(condensed, symmetric, SetAside if 0 < pattern.long.sum() <= _MOST_SET_ASIDE else General)
 
 
-def symmetric_plan(structure: Structure, rival: float = np.inf) -> tuple[Cost, type[Condensed]]:
-    tail = structure.dense_tail_cost(rival)
-    tail = tail if 8 * tail.doubles < limit_bytes() and not structure.independent.all() else Cost(np.inf, np.inf)
-    sparse = structure.condensed_cost(min(rival, tail.time))
+def symmetric_plan(pattern: Pattern, rival: float = np.inf) -> tuple[Cost, type[Condensed]]:
+    tail = pattern.dense_tail_cost(rival)
+    tail = tail if tail.time < np.inf and fits(tail.doubles) and not pattern.independent.all() else Cost(np.inf, np.inf)
+    sparse = pattern.condensed_cost(min(rival, tail.time))
     return (tail, DenseTail) if tail.time < sparse.time else (sparse, Condensed)
 
 
-def require_room(cost: Cost, structure: Structure) -> None:
+def require_room(cost: Cost, M: SparseMatrix) -> None:
     require_memory(
         cost.doubles,
-        f"Factoring a sparse problem with {structure.n:,} columns and {structure.M.nnz:,} entries",
+        f"Factoring a sparse problem with {M.shape[1]:,} columns and {M.nnz:,} entries",
         "Its rows link too many of the columns; use fewer columns, or rows with fewer entries.",
     )
 
@@ -60,7 +61,7 @@ def require_room(cost: Cost, structure: Structure) -> None:
 class SparseFactors:
     """Folds the rows with one entry into the diagonal, and gives the others to a factorisation."""
 
-    def __init__(self, M: Matrix, equal: np.ndarray) -> None:
+    def __init__(self, M: Matrix, equal: np.ndarray, known: Pattern | None) -> None:
         self._n, self._sturdier = M.shape[1], None
         self._factorisation: Factorisation
         if isinstance(M, Mixed):
@@ -68,18 +69,18 @@ class SparseFactors:
             thin = stacked(
                 [as_sparse((part.shape[0], self._n)) if isinstance(part, np.ndarray) else part for part in M.parts]
             )
-            self._linking = full | Structure(thin, equal).linking
+            self._linking = full | links(thin, equal)
             chosen = np.split(self._linking, np.cumsum([part.shape[0] for part in M.parts])[:-1])
             rows = [
                 part if mask.all() else part[mask] for part, mask in zip(M.parts, chosen, strict=True) if mask.any()
             ]
             self._factorisation = Wide(stacked([as_dense(part) for part in rows]))
         else:
-            thin, self._structure = M, Structure(M, equal)
-            cost, first, sturdier = plan(self._structure)
-            require_room(cost, self._structure)
+            thin, self._structure = M, Structure(M, equal, known)
+            cost, first, sturdier = plan(self._structure.pattern)
+            require_room(cost, M)
             self._linking, self._factorisation = self._structure.linking, first(self._structure)
-            affordable = 8 * _PIVOTED_FILL * cost.doubles < limit_bytes() and cost.doubles < _MOST_FILL * M.nnz + 1e6
+            affordable = fits(_PIVOTED_FILL * cost.doubles) and cost.doubles < _MOST_FILL * M.nnz + 1e6
             self._sturdier = sturdier if affordable else None
         single = single_entries(thin)
         rows, columns, values = (part[~equal[single[0]]] for part in single)

@@ -8,14 +8,17 @@ from scipy.linalg import lapack
 from ...kernels.norms import largest
 from ...problem.kinds import Matrix
 from ..matrices import Mixed, Products, inverse
-from .dense import DenseFactors, InBasis, accurate_root
+from .dense import DenseFactors, InBasis, accurate_root, with_diagonal
 
 if TYPE_CHECKING:
+    from .pattern import Pattern
     from .planning import SparseFactors
 
 _MOST_REFINEMENTS, _MOST_IDLE = 20, 3
 # Relative residuals: one that is not worth refining, and one for which a sturdier factorisation is tried.
 _ACCURATE, _INACCURATE = 1e-13, 1e-8
+# One that a second correction can build on.
+_USEFUL = 1e-4
 # A sturdier factorisation is slower, and is kept only if it is this many times more accurate.
 _WORTHWHILE = 10.0
 # Rounding leaves a residual of eps times the unknowns, so a right side counts as at least this share of them.
@@ -35,9 +38,9 @@ class Solved(NamedTuple):
 class Equations:
     """`M` is dense, CSR or `Mixed`, and `equal` marks its equalities. Only a dense system has an H."""
 
-    def __init__(self, M: Matrix, equal: np.ndarray) -> None:
+    def __init__(self, M: Matrix, equal: np.ndarray, known: "Pattern | None" = None) -> None:
         self._M, self._equal = M, equal
-        self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal)
+        self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal, known)
         self._dense = DenseFactors(M, equal) if self._sparse is None and min(M.shape) else None
         self._products = M if isinstance(M, Mixed) else Products(M)
         self._root: np.ndarray | None = None
@@ -58,14 +61,19 @@ class Equations:
             self._root = diagonal**0.5 * np.eye(k if diagonal else 0, k)
         elif diagonal:
             shifted = in_basis and (lambda T: in_basis(T) + diagonal * (T.T @ T))
-            self._root = accurate_root(H + diagonal * np.eye(k), shifted)
+            self._root = accurate_root(with_diagonal(H, diagonal), shifted)
         else:
             self._root = accurate_root(H, in_basis)
         if self._dense is not None:
             self._solve = self._dense.factor(self._root, self._weights)
 
-    def solve(self, rhs: np.ndarray, target: np.ndarray | None = None, rough: bool = False) -> Solved:
-        """NaN if the system cannot be factored. A `rough` answer is not refined if the last one hardly needed that."""
+    def solve(
+        self, rhs: np.ndarray, target: np.ndarray | None = None, rough: bool = False, lenient: bool = False
+    ) -> Solved:
+        """NaN if the system cannot be factored. A `rough` answer is not refined if the last one hardly needed that.
+
+        A `lenient` caller corrects the answer itself, and would not wait for a sturdier factorisation to gain digits.
+        """
         m, k = self._M.shape
         if not k:
             return Solved(rhs, np.zeros(m) if target is None else -np.where(self._equal, 0, self._weights) * target)
@@ -75,7 +83,8 @@ class Equations:
         if rough and self._raw_error <= _INACCURATE:
             return Solved(*self._solve(rhs, np.where(self._counted, target, 0.0)))
         best = self._refined(rhs, target)
-        if not best.accurate and self._sparse is not None and self._sparse.fall_back():
+        enough = best.error <= (_USEFUL if lenient else _INACCURATE)
+        if not enough and self._sparse is not None and self._sparse.fall_back():
             first, self._solve = self._solve, self._sparse.factor(self._diagonal, self._weights)
             second = self._refined(rhs, target)
             if second.error < best.error / _WORTHWHILE:
@@ -128,7 +137,7 @@ def _top(values: np.ndarray) -> float:
     return max(largest(values), 1e-300)
 
 
-def _sparse_factors(M: Matrix, equal: np.ndarray) -> "SparseFactors":
+def _sparse_factors(M: Matrix, equal: np.ndarray, known: "Pattern | None") -> "SparseFactors":
     from .planning import SparseFactors  # a dense fit never loads the sparse libraries
 
-    return SparseFactors(M, equal)
+    return SparseFactors(M, equal, known)
