@@ -46,7 +46,7 @@ class PredictorCorrector:
             corrector = point.direction(max(sigma, _CENTRING) * point.mu)
         # A short step has met the boundary early; stopping further from it keeps the point central.
         short = min(corrector.longest_primal, corrector.longest_dual, 1.0)
-        return _lengths(point, corrector, _fraction(progress) - 0.2 * (1 - short)), corrector
+        return _lengths(point, corrector, _fraction(progress) - 0.1 * (1 - short)), corrector
 
 
 class PrimalDual:
