@@ -62,7 +62,7 @@ def _newton(problem: Normalised, monitor: Monitor) -> Candidate:
             return candidate
         start = candidate.z
         del candidate  # its rows' memory
-    return descend(problem, monitor, complementary=True, most_iterations=_NEWTON_ITERATIONS, start=start)
+    return descend(problem, monitor, True, _NEWTON_ITERATIONS, start, lumped=True)
 
 
 def _least_squares(problem: Normalised, monitor: Monitor) -> Candidate:

@@ -49,20 +49,32 @@ def settle(
 
 
 @kernel
-def weights(
-    r: np.ndarray, g: np.ndarray, y: np.ndarray, eta: float, p: float, least: float, least_r: float
-) -> np.ndarray:
-    """Li's weights |p·g − (1 − θ)·y|/|r| with θ = η/(0.99|g| + η); zero where they are below `least`.
+def weigh(
+    r: np.ndarray, g: np.ndarray, y: np.ndarray, w: np.ndarray, eta: float, p: float, least: float, least_r: float
+) -> None:
+    """Write Li's weights |p·g − (1 − θ)·y|/|r| with θ = η/(0.99|g| + η); zero where they are below `least`.
 
     η = 0 gives Newton's (p − 1)·g/r.
     """
-    w = np.empty(len(r))
     for i in range(len(r)):
         size = 0.99 * abs(g[i])
         kept = g[i] if eta == 0.0 else size / (size + eta) * y[i]
         weight = abs(p * g[i] - kept) / max(abs(r[i]), least_r)
         w[i] = 0.0 if weight < least else weight
-    return w
+
+
+@kernel
+def balance(rows: tuple, even: float) -> tuple[float, float, float]:
+    """Write y = g − (w + even)·d for `rows` = (r, g, w, d, y). Returns rᵀy, dᵀg and max|d|."""
+    r, g, w, d, y = rows
+    level = slope = 0.0
+    top = 0
+    for i in range(len(r)):
+        y[i] = multiplier = g[i] - (w[i] + even) * d[i]
+        level += r[i] * multiplier
+        slope += d[i] * g[i]
+        top = max(top, bits(abs(d[i])))
+    return level, slope, from_bits(top)
 
 
 @kernel
@@ -72,3 +84,17 @@ def total_curvature(r: np.ndarray, g: np.ndarray, least_r: float) -> float:
     for i in range(len(r)):
         total += abs(g[i]) / max(abs(r[i]), least_r)
     return total
+
+
+@kernel
+def lump(w: np.ndarray, sizes: np.ndarray, share: float) -> tuple[float, float]:
+    """Clear w where w·sizes² is below this share of its mean. Returns the sum of that, and Σ sizes²."""
+    total = light = squares = 0.0
+    for i in range(len(w)):
+        total, squares = total + w[i] * sizes[i] ** 2, squares + sizes[i] ** 2
+    least = share * total / len(w)
+    for i in range(len(w)):
+        weight = w[i] * sizes[i] ** 2
+        light += weight if weight < least else 0.0
+        w[i] = 0.0 if weight < least else w[i]
+    return light, squares

@@ -114,11 +114,11 @@ def _clipped(value: float) -> float:
 
 
 @leaf
-def move(rows: tuple, fitted: np.ndarray, length: float) -> None:
-    """`rows` is (r, g, w, y), and `fitted` is Q dz. Write y, and take the step."""
+def move(rows: tuple, fitted: np.ndarray, length: float, even: float) -> None:
+    """`rows` is (r, g, w, y), and `fitted` is Q dz for the weights w + `even`. Write y, and take the step."""
     r, g, w, y = rows
     for i in range(len(r)):
-        y[i] = g[i] - w[i] * fitted[i]
+        y[i] = g[i] - (w[i] + even) * fitted[i]
         r[i] -= length * fitted[i]
 
 

@@ -38,7 +38,7 @@ def _visit(problem: tuple, rows: tuple, plan: Plan, lean: float, moves: bool, su
         tile = rows[0][part], rows[1][part], rows[2][part], rows[3][part]
         if moves:
             combine(Q, dz, fitted[: len(tile[0])], start)
-            move(tile, fitted, plan.length)
+            move(tile, fitted, plan.length, 0.0)
         if sums_up:
             sums = linearise(tile, sizes[part], plan, lean)
             value, blur, within, top = value + sums.value, blur + sums.blur, within + sums.within, max(top, sums.top)

@@ -65,7 +65,7 @@ class Solver(NamedTuple):
         stride = aperiodic(int((m / k) ** (1 / 3) / 2))
         r, count = jobs.b[0], m / 2 if warm else m / stride
         if not warm:
-            self._fit_sample(jobs, m, stride)
+            self._fit_sample(jobs, m, stride, leverages)
             combine(jobs.Q[0], jobs.z[0], r := jobs.scratch[0], 0)
             np.subtract(jobs.b[0], r, out=r)
         share = share_within_error(k, count, jobs.facts[0, QUANTILE])
@@ -87,12 +87,18 @@ class Solver(NamedTuple):
         if most == np.inf:
             fit_minimax(plain, self.sides)
 
-    def _fit_sample(self, jobs: Jobs, m: int, stride: int) -> None:
-        """Move z to a rough fit of some rows, which are scaled to weigh as all do."""
-        k, count, rows = jobs.Q.shape[1], -(-m // stride), slice(0, m, stride)
-        part, boost = _part(jobs, count + k), stride ** (1 / jobs.facts[0, POWER])
-        np.multiply(jobs.Q[0, :, rows], boost, out=part.Q[0, :, :count])
-        part.b[0, :count], part.sizes[0, :count] = boost * jobs.b[0, rows], boost * jobs.sizes[0, rows]
+    def _fit_sample(self, jobs: Jobs, m: int, stride: int, leverages: np.ndarray) -> None:
+        """Move z to a rough fit of some rows, scaled to weigh as all do. One of high leverage stands for itself."""
+        k = jobs.Q.shape[1]
+        levers = leverages[:m] > (stride * k) ** 0.5
+        usual = stride * np.flatnonzero(~levers[::stride])
+        rows = np.concatenate([usual, np.flatnonzero(levers)])
+        count, part = len(rows), _part(jobs, len(rows) + k)
+        for copy, source in zip(
+            (*part.Q[0], part.b[0], part.sizes[0]), (*jobs.Q[0], jobs.b[0], jobs.sizes[0]), strict=True
+        ):
+            source.take(rows, out=copy[:count], mode="clip")
+            copy[: len(usual)] *= stride ** (1 / jobs.facts[0, POWER])
         part.Q[0, :, count : count + k], part.sizes[0, count : count + k] = REINS * np.eye(k), part.sizes.max()
         self._replace(tol=_SAMPLE_TOL, orthogonal=False)._solve_whole(part, count + k, 0.0, exactly=False)
         jobs.z[:] = part.z if np.isfinite(part.z).all() else 0.0

@@ -33,14 +33,16 @@ class Designs:
         """A has one leading axis, or is a loaded design. With `gaps`, rows of scale zero may hold anything."""
         self.m, self.n = m, n = (A.m, A.n) if isinstance(A, Designs) else A.shape[1:]
         size, known = count * n, zeros(count * (n + 2), n)
-        rows, self.Q = room(count + 1, m), room(size, m, cleared=False).reshape(count, n, -1)
+        # One piece of memory for both copies: the allocator would return two to the system, and fault them in again.
+        copies = room(size * (1 if isinstance(A, Designs) else 2), m, cleared=False)
+        rows, self.Q = room(count + 1, m), copies[:size].reshape(count, n, -1)
         self.leverages, self.scale = rows[0] if is_tall(m, n) else None, rows[1:]
         self.scale[:, :m] = 1.0 if scale is None else scale
         self.T, self.columns = known[:size].reshape(count, n, -1), known[size:].reshape(count, 2, -1)
         if isinstance(A, Designs):
             loaded = A.arrays[0]
         else:
-            loaded, given = room(size, m, cleared=False).reshape(count, n, -1), A if A.flags.aligned else A.copy()
+            loaded, given = copies[size:].reshape(count, n, -1), A if A.flags.aligned else A.copy()
             bases.load_designs(np.asarray(given, np.float64), self.scale, gaps, loaded)
         self.arrays: tuple[np.ndarray, ...] = loaded, self.scale, self.Q, self.T, self.columns
         bases.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)

@@ -15,11 +15,14 @@ from ..kernels import descent
 from ..normalise import Normalised
 from ..result import Status
 from .contract import Candidate, Monitor
+from .lumping import LIGHT, lump, may_lump
 
 # Newton's method converges in a few steps from the solution at a quarter of p, however large p is.
 _CONTINUATION, _FIRST_POWER, _STAGE_GAP = 4.0, 8.0, 0.3
 _MOST_TRIALS = 30
 _PATIENCE = 15
+# Light rows are lumped while the gap is above this. So many steps are enough, unless those rows do not average out.
+_LUMPED_GAP, _MOST_LUMPINGS = 1e-3, 8
 
 
 class Trial(NamedTuple):
@@ -34,11 +37,15 @@ class Trial(NamedTuple):
 
 
 class Descent:
-    """The iterate: z, its residuals r and gradient g, the last direction d = Q dz, and the multipliers y."""
+    """The iterate: z, its residuals r and gradient g, the last direction d = Q dz, and the multipliers y.
 
-    def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray) -> None:
+    The weights are w + `even`. Lumping the light ones departs from the papers.
+    """
+
+    def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray, lumped: bool) -> None:
         self.problem, self.complementary, rows = problem, complementary, problem.rows
-        self.r, self.g, self.d, self.y = (rows.vector() for _ in range(4))
+        self.r, self.g, self.w, self.d, self.y = (rows.vector() for _ in range(5))
+        self._lumpings = _MOST_LUMPINGS if lumped and may_lump(problem) else 0
         self.z = z
         self.top = rows.sweep(_start, problem.lift(z), read=[problem.b], write=[self.r, self.d, self.y]).value
         self.gap = 1.0
@@ -50,30 +57,33 @@ class Descent:
 
     def iterate(self) -> float:
         """One direction and one line search. Returns the step length."""
-        problem, p = self.problem, self.p
-        # Rows far below the largest have no curvature at large p, and would let the step run wild where only they
-        # matter. A little uniform curvature, fading with the gap, keeps it sane.
-        damping = (
-            1e-3 * (p - 1) * max(min(self.gap, 1e-2), 1e-12) * self._objective / problem.m / self.top**2
-            if p > 2
-            else 0.0
-        )
-        eta = self._eta if self.complementary and p < 2 else 0.0
-        rule = eta, p if self.complementary else 2.0, 1e-2 * damping, 1e-15 * self.top
-        gram, product = problem.rows.sweep(_normal_equations, rule, read=[self.r, self.g, self.y])
-        if isinstance(gram, Unformed):
-            problem.frame.update([Unformed(gram.weights + damping)])
-        else:  # QᵀQ is m times the identity
-            problem.frame.update([gram], diagonal=damping * problem.m)
+        problem, product = self.problem, self._factor()
         dz = problem.frame.solve(problem.lower(product)).z
-        sums = problem.rows.sweep(
-            _direction, problem.lift(dz), rule, damping, p, read=[self.r, self.g], write=[self.d, self.y]
-        )
-        level, dual_norm, slope, d_top = sums
+        vectors = {"read": [self.r, self.g, self.w], "write": [self.d, self.y]}
+        level, dual_norm, slope, d_top = problem.rows.sweep(_direction, problem.lift(dz), self.even, self.p, **vectors)
         trial = self._search(slope / self._objective, d_top.value)
         self._settle(trial, dz, keep_y=True)
         self.gap = max(0.0, 1 - level / dual_norm.value / self.norm) if level > 0 else 1.0
         return trial.length
+
+    def _factor(self) -> np.ndarray:
+        """Weigh the rows anew and factor their Gram matrix. Returns their product with g, from the same sweep."""
+        problem, p = self.problem, self.p
+        # Rows far below the largest have no curvature at large p, and would let the step run wild where only they
+        # matter. A little uniform curvature, fading with the gap, keeps it sane.
+        usual = (p - 1) * self._objective / problem.m / self.top**2 if p > 2 else 0.0
+        damping = 1e-3 * max(min(self.gap, 1e-2), 1e-12) * usual
+        eta = self._eta if self.complementary and p < 2 else 0.0
+        rule = eta, p if self.complementary else 2.0, 1e-2 * damping, 1e-15 * self.top
+        share = LIGHT if self._lumpings > 0 and p > 2 and self.gap > _LUMPED_GAP else 0.0
+        vectors = {"read": [self.r, self.g, self.y], "write": [self.w]}
+        gram, product, (light, squares) = problem.rows.sweep(_normal_equations, rule, share, **vectors)
+        self.even, self._lumpings = damping + light / squares, self._lumpings - 1
+        if isinstance(gram, Unformed):
+            problem.frame.update([Unformed(gram.weights + self.even)])
+        else:  # QᵀQ is m times the identity
+            problem.frame.update([gram], diagonal=self.even * problem.m)
+        return product
 
     def _try(self, length: float, unit: float) -> Trial:
         """Evaluate at a step length, in a unit close enough to the largest residual for its power to be in range."""
@@ -127,10 +137,15 @@ class Descent:
 
 
 def descend(
-    problem: Normalised, monitor: Monitor, complementary: bool, most_iterations: int, start: np.ndarray | None = None
+    problem: Normalised,
+    monitor: Monitor,
+    complementary: bool,
+    most_iterations: int,
+    start: np.ndarray | None = None,
+    lumped: bool = False,
 ) -> Candidate:
     """Iterate to a proven gap, raising p in stages if it is large."""
-    point = Descent(problem, complementary, np.zeros(problem.k) if start is None else start)
+    point = Descent(problem, complementary, np.zeros(problem.k) if start is None else start, lumped)
     target = max(monitor.tol / 2, 4e-16)
     stages = max(0, int(np.ceil(np.log(problem.p / _FIRST_POWER) / np.log(_CONTINUATION))))
     point.set_power(problem.p / _CONTINUATION**stages)
@@ -180,25 +195,24 @@ def _settle(
 
 
 def _normal_equations(
-    block: Block, r: np.ndarray, g: np.ndarray, y: np.ndarray, rule: tuple
-) -> tuple[Gram, np.ndarray]:
-    return block.gram(descent.weights(r, g, y, *rule)), block.tdot(g)
+    block: Block, r: np.ndarray, g: np.ndarray, y: np.ndarray, w: np.ndarray, rule: tuple, share: float
+) -> tuple[Gram, np.ndarray, tuple[float, float]]:
+    descent.weigh(r, g, y, w, *rule)
+    light, product = lump(block, w, share), block.tdot(g)
+    return block.gram(w), product, light
 
 
 def _direction(
     block: Block,
     r: np.ndarray,
     g: np.ndarray,
+    w: np.ndarray,
     d: np.ndarray,
     y: np.ndarray,
     dx: np.ndarray,
-    rule: tuple,
-    damping: float,
+    even: float,
     p: float,
-) -> tuple:
+) -> tuple[float, Norm, float, Largest]:
     d[:] = block.dot(dx)
-    w = descent.weights(r, g, y, *rule)
-    w += damping
-    w *= d
-    np.subtract(g, w, out=y)
-    return r @ y, Norm.of(y, conjugate(p)), d @ g, Norm.of(d, np.inf)
+    level, slope, top = descent.balance((r, g, w, d, y), even)
+    return level, Norm.of(y, conjugate(p)), slope, Largest(top)

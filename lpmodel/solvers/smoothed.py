@@ -1,18 +1,21 @@
 """The Newton method of `kernels.newton` on rows of any kind, at one sweep a step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..design.blocks import Block, Gram, Unformed
 from ..design.equations.dense import is_nearly_singular
 from ..design.residuals import Knee, curvature_of, dual_size_of, size_of
 from ..design.rows import rowless
-from ..design.sums import Largest
+from ..design.sums import Largest, join
 from ..kernels import newton
 from ..kernels.newton import Goal, Plan, Sums
 from ..kernels.padded import zeros
 from ..normalise import Normalised
 from ..problem.problem import Measure
 from .contract import Candidate, Monitor
+from .lumping import LIGHT, lump, may_lump, sizes_of
 from .sampling import aperiodic, share_within_error
 from .side import Side
 from .working_set import every_nth
@@ -25,7 +28,18 @@ _AIM = 0.2
 _SAMPLED_ROWS, _SAMPLED_ROWS_PER_COLUMN, _LEAST_STRIDE = 1000, 200, 15
 # It stands for them only if their weights leave them worth this share of their number.
 _EVEN = 0.25
+# At p = 1 the steps only have to come near. So many are enough, unless the light rows do not average out.
+_MOST_LUMPINGS = 5
 _MOST_SAMPLE_STEPS, _CHANCE, _SAMPLE_TOL = 20, 2.0, 1e-4
+
+
+class _Rule(NamedTuple):
+    """How a visit weighs the rows. `common` is a weight that all have, and `share` is what `lump` takes."""
+
+    plan: Plan
+    lean: float
+    common: float
+    share: float
 
 
 class Newton:
@@ -43,6 +57,10 @@ class Newton:
         far = _fit_of_sample(problem, side) if even else None
         if far:
             self._z[: problem.k], usual = far[0], far[1] / spread
+        self._even, self._lumpings = (
+            0.0,
+            _MOST_LUMPINGS * (may_lump(problem) and measure.p == 1 and not problem.main.knee),
+        )
         self._shift = problem.lift(self.z) if far else None
         self.plan = newton.first_plan(self.goal, usual, side.arrays is not None, bool(far))
 
@@ -59,11 +77,17 @@ class Newton:
         """The root mean square change of the unweighted residuals in the next visit."""
         return abs(self.plan.length) * float(np.linalg.norm(self._dz)) / self.goal.spread
 
+    @property
+    def _rule(self) -> "_Rule":
+        plan, lean = self.plan, self.goal.lean
+        common = (1 - abs(lean)) * (1 / plan.unit) if plan.power == 2 else 0.0
+        return _Rule(plan, lean, common, LIGHT if self._lumpings > 0 else 0.0)
+
     def visit(self, measure_gap: bool = False) -> float:
         """Take the planned step, and sum the model there or measure the gap. Returns that, or a guess at it."""
         problem, main = self._problem, self._problem.main
         dx, self._shift = problem.lift(self._dz[: problem.k]) if self.plan.length else self._shift, None
-        small = dx, self.plan, self.goal.lean, main.measure if measure_gap else None
+        small = dx, self._even, self._rule, main.measure if measure_gap else None
         found = problem.rows.sweep(_visit, *small, read=[main.knee], write=[self._vectors])
         self._model = None if measure_gap else found
         if not measure_gap:
@@ -73,19 +97,26 @@ class Newton:
         return newton.gap_of(self.goal, self.plan, self.size, dual_size, level)
 
     def decide(self) -> None:
-        problem, k, small = self._problem, self._problem.k, (self.plan, self.goal.lean)
-        model = self._model or problem.rows.sweep(_model, *small, read=[problem.main.knee], write=[self._vectors])
-        (value, blur, within, top), gram, product = model
-        self.sums = Sums(value, blur, within, top.value)
-        gram = problem.frame.plain_grams[problem.main_number] if gram is None else gram
-        if isinstance(gram, Unformed):
-            Q = np.asarray(problem.main.design.kept)
-            gram = Q.T @ (gram.weights[:, None] * Q)
+        problem, k, rule = self._problem, self._problem.k, self._rule
+        model = self._model or problem.rows.sweep(_model, rule, read=[problem.main.knee], write=[self._vectors])
+        (value, blur, within, top), gram, product, (light, squares) = model
+        self.sums, self._even = Sums(value, blur, within, top.value), rule.common + light / squares
+        self._lumpings -= 1
+        if self._even:
+            gram = join(self._formed(gram), self._even * self._formed(problem.frame.plain_grams[problem.main_number]))
+        else:
+            gram = self._formed(gram)
         H, pull = zeros(k, k), zeros(1, k)[0]
         H[:, :k], pull[:k] = problem.main.design.lower_gram(gram), problem.lower(product)
         if self._side.arrays is not None and is_nearly_singular(H[:, :k]):
             H[range(k), range(k)] += _PROXIMITY * H.diagonal().max()
         self.plan = newton.decide(self.goal, self.plan, self.sums, H, pull, self._side.arrays, self._z, self._dz)
+
+    def _formed(self, gram: Gram | None) -> np.ndarray | None:
+        if not isinstance(gram, Unformed):
+            return gram
+        Q = np.asarray(self._problem.main.design.kept)
+        return Q.T @ (gram.weights[:, None] * Q)
 
 
 def _fit_of_sample(problem: Normalised, side: Side) -> tuple[np.ndarray, float] | None:
@@ -126,35 +157,34 @@ def descend_smoothly(problem: Normalised, monitor: Monitor) -> Candidate | None:
     return None
 
 
-def _sizes(block: Block) -> np.ndarray:
-    return np.ones(block.size) if block.scale is None else np.require(block.scale, requirements=["C", "W"])
-
-
 @rowless
 def _start(block: Block, b: np.ndarray, vectors: tuple) -> tuple[tuple[float, float, float], float]:
     for vector, value in zip(vectors, (b, 0.0, 0.0, 0.0), strict=True):
         vector[:] = value
-    return newton.typical(vectors[0], sizes := _sizes(block)), float(sizes.sum())
+    return newton.typical(vectors[0], sizes := sizes_of(block)), float(sizes.sum())
 
 
 def _visit(
-    block: Block, knee: Knee, vectors: tuple, dx: np.ndarray | None, plan: Plan, lean: float, measure: Measure | None
+    block: Block, knee: Knee, vectors: tuple, dx: np.ndarray | None, even: float, rule: _Rule, measure: Measure | None
 ) -> tuple:
     r, _, _, y = vectors
-    if dx is not None and plan.length:
-        newton.move(vectors, block.dot(dx), plan.length)
+    if dx is not None and rule.plan.length:
+        newton.move(vectors, block.dot(dx), rule.plan.length, even)
     elif dx is not None:  # the move to the start, which is no step
         r -= block.dot(dx)
     if measure is None:
-        return _model(block, knee, vectors, plan, lean)
+        return _model(block, knee, vectors, rule)
     return size_of(r, knee, measure), dual_size_of(y, measure), r @ y, curvature_of(y, knee)
 
 
-def _model(block: Block, knee: Knee, vectors: tuple, plan: Plan, lean: float) -> tuple[tuple, Gram | None, np.ndarray]:
-    """The sums, QᵀWQ and Qᵀg. For plain squares, the Gram matrix is known."""
+def _model(block: Block, knee: Knee, vectors: tuple, rule: _Rule) -> tuple[tuple, Gram | None, np.ndarray, tuple]:
+    """The sums, QᵀWQ for what the rows weigh beyond an even part, Qᵀg, and the sums of `lump`."""
+    (plan, lean, common, share), (_, g, w, _) = rule, vectors
     if knee:
-        sums = newton.linearise_huber(vectors, _sizes(block), plan, knee[0])
+        sums = newton.linearise_huber(vectors, sizes_of(block), plan, knee[0])
     else:
-        sums = newton.linearise(vectors, _sizes(block), plan, lean)
-    gram = None if plan.power == 2 and not lean else block.gram(vectors[2])
-    return (*sums[:-1], Largest(sums.top)), gram, block.tdot(vectors[1])
+        sums = newton.linearise(vectors, sizes_of(block), plan, lean)
+    if common:
+        w -= common
+    light, product = lump(block, w, share), block.tdot(g)
+    return (*sums[:-1], Largest(sums.top)), None if common and not lean else block.gram(w), product, light

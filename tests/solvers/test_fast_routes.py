@@ -15,6 +15,9 @@ RNG = np.random.default_rng(11)
 A = np.c_[np.ones(30_000), RNG.normal(size=(30_000, 3))]
 B = A @ [1, -1, 2, 0] + RNG.standard_t(3, len(A))
 DUMMIES = np.c_[A, np.eye(3)[np.arange(len(A)) % 3]]
+# Rare groups, of which one has only small residuals and one only large ones, and noise that grows with a column.
+RARE = np.c_[A, np.arange(len(A))[:, None] % 3000 == [0, 1]]
+UNEVEN = RARE @ [1, -1, 2, 0, 5, -5] + RNG.normal(size=len(A)) * np.exp(A[:, 1] + RARE[:, 4:] @ [-8, 3])
 POSITIVE, SUM = {"bounds": (0, np.inf)}, {"constraints": LinearConstraint([[1, 1, 1, 1], [0, 1, 0, 1]], [1, 0], [1, 9])}
 
 TALL = {
@@ -26,6 +29,8 @@ TALL = {
     "elastic net and a cost": (loss(A, B, 1) + 90 * norm(p=1) + loss(p=2) + linear([0, 900, 0, 0]), POSITIVE),
     "Huber": (huber(A, B, 1.345, weights=RNG.exponential(size=len(B))), {}),
     "narrow Huber": (huber(A, B, 1e-3) + norm(p=1), POSITIVE),
+    **{f"rare groups and uneven noise at p = {p}": (loss(RARE, UNEVEN, p), {}) for p in (1, 6, 20)},
+    "rare groups at a quantile": (loss(RARE, UNEVEN, 1, quantile=0.9, weights=1 + A[:, 2] ** 2), {}),
     "extreme quantile": (loss(A, B, 1, quantile=0.01), {}),
     "expectile": (loss(A, B, 2, quantile=0.97), {}),
     "p near 1, wild weights": (loss(A, B, 1.01, weights=RNG.lognormal(0, 3, len(B))), {}),
