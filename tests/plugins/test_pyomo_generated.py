@@ -171,6 +171,19 @@ def check(built):
     return True
 
 
+@pytest.mark.parametrize("p", [1.01, 1.1, 1.3])
+@pytest.mark.parametrize("measure", ["loss", "norm"])
+def test_the_lagrangian_is_stationary_in_rows_whose_residual_is_zero(p, measure):
+    """By symmetry the middle row is met, and the cost gives it a multiplier that only a tiny residual would have."""
+    model = pyo.ConcreteModel()
+    model.fit = lp_block(np.ones((5, 1)), [-2, -1, 0, 1, 2], p)
+    model.objective = pyo.Objective(expr=model.fit.component(measure) + 1e-9 ** (p - 1) * model.fit.x[0])
+    model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.assert_optimal_termination(pyo.SolverFactory("lpmodel").solve(model))
+    assert stationarity(model) == pytest.approx(0, abs=1e-4)
+    assert complementarity(model) < 1e-6
+
+
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_generated_models_are_refused_or_agree_with_ipopt(batch):
     proven = []

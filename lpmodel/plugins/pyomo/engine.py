@@ -33,6 +33,8 @@ _TERMINATIONS = {
 _DEFAULT_TOLERANCE = 1e-8
 # At large p the tolerance on a loss would round to 1, which `minimize` refuses.
 _LOOSEST_TOLERANCE = 0.5
+# A residual below the first share of the mean is at zero. Its u and v may grow by the second share of a row's loss.
+_AT_ZERO, _UNNOTICED = 1e-5, 1e-9
 
 
 class Settings(TypedDict, total=False):
@@ -145,7 +147,11 @@ def _inside(term: Term, r: np.ndarray, y: np.ndarray, loss_price: float, norm_pr
     price, mean = loss_price + norm_price, p_mean(term.sizes_at(r), p)
     tilt = np.where(y > 0, above, below)
     g = price * c if p == 1 else np.divide(np.abs(y), tilt, out=0 * y, where=tilt > 0)
-    level, at_level, of_links = [], [], np.zeros(0)
+    level, at_level, of_links, margin = [], [], np.zeros(0), np.zeros(len(r))
+    if 1 < p < 2 and mean > 0:
+        mean_slope = loss_price * p * power(mean, p - 1) + norm_price * len(r) ** (1 / p - 1)
+        g, growth = _matched_at_zero(term.sizes_at(r) / mean, g, c * mean_slope, p)
+        margin = np.divide(growth * mean, c * (above + below), out=margin, where=c > 0)
     if p == np.inf:
         of_links = -np.divide(g, c, out=np.zeros(len(c)), where=c > 0)
         # A hinge can hold the level at zero, and its bound then takes what the links leave.
@@ -154,7 +160,18 @@ def _inside(term: Term, r: np.ndarray, y: np.ndarray, loss_price: float, norm_pr
         level, at_level = [len(r) * power(mean / term.scale, p)], [0.0]
         of_links = np.array([norm_price * mean * len(r) ** (1 / p) / (p * level[0]) if level[0] else 0.0])
     return _Inside(
-        np.r_[np.maximum(r, 0), np.maximum(-r, 0), level],
+        np.r_[np.maximum(r, 0) + margin, np.maximum(-r, 0) + margin, level],
         np.r_[above * g - y, below * g + y, at_level],
         np.r_[y, of_links],
     )
+
+
+def _matched_at_zero(s: np.ndarray, g: np.ndarray, factors: np.ndarray, p: float) -> tuple[np.ndarray, np.ndarray]:
+    """g, and how much to add to s, such that g is the slope factors·s^(p − 1) in the rows at zero.
+
+    For p < 2 that slope is so steep there that no tolerance makes it agree with the multiplier. Where it is the larger,
+    the bounds on u and v take the difference. Where it is the smaller, u and v grow together until it agrees.
+    """
+    at_zero, agreeing = s <= _AT_ZERO, (g / factors) ** (1 / (p - 1))
+    grows = at_zero & (agreeing > s) & (agreeing**p - s**p <= _UNNOTICED)
+    return np.where(at_zero, np.maximum(g, factors * s ** (p - 1)), g), np.where(grows, agreeing - s, 0.0)
