@@ -104,6 +104,8 @@ def _multipliers(problem: Normalised, cuts: list, B: np.ndarray, r: np.ndarray, 
         multiples = np.maximum(remainders @ metric, 0)
         remainders -= np.outer(multiples, g)
         weights[index] = multiples.sum()
+    if not weights.any():  # the start was the optimum, and its one cut has no part along h
+        weights[-1] = 1.0
     total = np.zeros(problem.m)
     for index in np.flatnonzero(weights > 1e-17 * weights.sum()):
         _subgradient(problem, cuts[index][0], r, y)

@@ -40,6 +40,13 @@ def test_ellipsoid_says_when_the_ball_misses_the_optimum():
         lpmodel.fit(*noisy(), 1.5, "ellipsoid", center=[50, 50, 50, 50], radius=1e-3)
 
 
+def test_the_ellipsoid_method_proves_a_start_that_is_already_the_optimum():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        A, b = 1.0 * rng.integers(-3, 4, (8, 2)), 1.0 * rng.integers(-9, 10, 8)
+        assert lpmodel.fit(A, b, 2, "ellipsoid").x == pytest.approx(np.linalg.lstsq(A, b)[0], abs=1e-9)
+
+
 def test_a_fixed_order_minimises_another_norm_and_says_so():
     A, b = noisy()
     with pytest.warns(lpmodel.ConvergenceWarning, match="minimises the ℓ1.8 norm"):
