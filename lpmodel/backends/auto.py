@@ -62,7 +62,7 @@ def _newton(problem: Normalised, monitor: Monitor) -> Candidate:
             return candidate
         start = candidate.z
         del candidate  # its rows' memory
-    return descend(problem, monitor, True, _NEWTON_ITERATIONS, start, lumped=True)
+    return descend(problem, monitor, True, _NEWTON_ITERATIONS, start, thrifty=True)
 
 
 def _least_squares(problem: Normalised, monitor: Monitor) -> Candidate:

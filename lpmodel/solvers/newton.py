@@ -14,6 +14,7 @@ from ..design.sums import Largest, Norm, conjugate
 from ..kernels import descent
 from ..normalise import Normalised
 from ..result import Status
+from .complement import Complement
 from .contract import Candidate, Monitor
 from .lumping import LIGHT, lump, may_lump
 
@@ -39,13 +40,14 @@ class Trial(NamedTuple):
 class Descent:
     """The iterate: z, its residuals r and gradient g, the last direction d = Q dz, and the multipliers y.
 
-    The weights are w + `even`. Lumping the light ones departs from the papers.
+    The weights are w + `even`. A `thrifty` method takes short cuts to their Gram matrix, which the papers do not.
     """
 
-    def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray, lumped: bool) -> None:
+    def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray, thrifty: bool) -> None:
         self.problem, self.complementary, rows = problem, complementary, problem.rows
         self.r, self.g, self.w, self.d, self.y = (rows.vector() for _ in range(5))
-        self._lumpings = _MOST_LUMPINGS if lumped and may_lump(problem) else 0
+        self._lumpings = _MOST_LUMPINGS if thrifty and may_lump(problem) else 0
+        self._complement = Complement.where_it_pays(problem) if thrifty else None
         self.z = z
         self.top = rows.sweep(_start, problem.lift(z), read=[problem.b], write=[self.r, self.d, self.y]).value
         self.gap = 1.0
@@ -57,8 +59,7 @@ class Descent:
 
     def iterate(self) -> float:
         """One direction and one line search. Returns the step length."""
-        problem, product = self.problem, self._factor()
-        dz = problem.frame.solve(problem.lower(product)).z
+        problem, dz = self.problem, self._solve()
         vectors = {"read": [self.r, self.g, self.w], "write": [self.d, self.y]}
         level, dual_norm, slope, d_top = problem.rows.sweep(_direction, problem.lift(dz), self.even, self.p, **vectors)
         trial = self._search(slope / self._objective, d_top.value)
@@ -66,8 +67,8 @@ class Descent:
         self.gap = max(0.0, 1 - level / dual_norm.value / self.norm) if level > 0 else 1.0
         return trial.length
 
-    def _factor(self) -> np.ndarray:
-        """Weigh the rows anew and factor their Gram matrix. Returns their product with g, from the same sweep."""
+    def _solve(self) -> np.ndarray:
+        """Weigh the rows anew, and return the direction."""
         problem, p = self.problem, self.p
         # Rows far below the largest have no curvature at large p, and would let the step run wild where only they
         # matter. A little uniform curvature, fading with the gap, keeps it sane.
@@ -75,6 +76,11 @@ class Descent:
         damping = 1e-3 * max(min(self.gap, 1e-2), 1e-12) * usual
         eta = self._eta if self.complementary and p < 2 else 0.0
         rule = eta, p if self.complementary else 2.0, 1e-2 * damping, 1e-15 * self.top
+        if self._complement:
+            descent.weigh(self.r, self.g, self.y, self.w, *rule)
+            self.even, pull = damping, problem.lower(problem.rows.sweep(_product, read=[self.g]))
+            if (dz := self._complement.solve(self.w + damping, pull)) is not None:
+                return dz
         share = LIGHT if self._lumpings > 0 and p > 2 and self.gap > _LUMPED_GAP else 0.0
         vectors = {"read": [self.r, self.g, self.y], "write": [self.w]}
         gram, product, (light, squares) = problem.rows.sweep(_normal_equations, rule, share, **vectors)
@@ -83,7 +89,7 @@ class Descent:
             problem.frame.update([Unformed(gram.weights + self.even)])
         else:  # QᵀQ is m times the identity
             problem.frame.update([gram], diagonal=self.even * problem.m)
-        return product
+        return problem.frame.solve(problem.lower(product)).z
 
     def _try(self, length: float, unit: float) -> Trial:
         """Evaluate at a step length, in a unit close enough to the largest residual for its power to be in range."""
@@ -142,10 +148,10 @@ def descend(
     complementary: bool,
     most_iterations: int,
     start: np.ndarray | None = None,
-    lumped: bool = False,
+    thrifty: bool = False,
 ) -> Candidate:
     """Iterate to a proven gap, raising p in stages if it is large."""
-    point = Descent(problem, complementary, np.zeros(problem.k) if start is None else start, lumped)
+    point = Descent(problem, complementary, np.zeros(problem.k) if start is None else start, thrifty)
     target = max(monitor.tol / 2, 4e-16)
     stages = max(0, int(np.ceil(np.log(problem.p / _FIRST_POWER) / np.log(_CONTINUATION))))
     point.set_power(problem.p / _CONTINUATION**stages)
@@ -200,6 +206,10 @@ def _normal_equations(
     descent.weigh(r, g, y, w, *rule)
     light, product = lump(block, w, share), block.tdot(g)
     return block.gram(w), product, light
+
+
+def _product(block: Block, g: np.ndarray) -> np.ndarray:
+    return block.tdot(g)
 
 
 def _direction(
