@@ -64,6 +64,7 @@ def test_numba_keeps_its_cache_and_the_stamp_where_we_replace_them():
 
 
 def test_numba_lets_a_kernel_be_compiled_as_a_part_of_another():
+    assert callable(JITCodeLibrary._optimize_functions)
     assert callable(JITCodeLibrary._optimize_final_module)
     assert callable(JITCodeLibrary._finalize_final_module)
     assert numba.typeof(padded.dot).dispatcher is padded.dot.part

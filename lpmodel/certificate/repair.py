@@ -77,7 +77,7 @@ class Multipliers:
         else:
             if refactor or not self._factored:
                 self._factor()
-            z, all_forces, _ = frame.solve(-defect / size, lenient=not refactor)
+            z, all_forces, _ = frame.solve(-defect / size)
             forces = frame.split(all_forces)
         for number, design in enumerate(frame.designs):
             change, multiple = size * forces[number], size * design.lift(z)

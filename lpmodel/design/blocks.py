@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import chebyshev, dense, rowwise, sparse
+from ..kernels import chebyshev, columnwise, rowwise, sparse
 from ..kernels.lanes import WIDTH
 from ..problem.kinds import Matrix, SparseMatrix
 from .matrices import Products, magnitudes, scale_rows
@@ -14,8 +14,8 @@ from .precise import Precise, product, transposed_product
 
 # Up to this width the tiled kernel beats scaling the whole block and calling BLAS once.
 _NARROW = 48
-# From this width a loop along a row runs on vector registers.
-_VECTORISED = 16
+# Up to this one, starting on a row is much of its cost.
+_SHORT = 128
 _MANY_ROWS = 4096
 _NO_WEIGHTS = np.zeros(0)
 
@@ -111,24 +111,30 @@ class Block(ABC):
         return self
 
 
+def has_lines(array: np.ndarray) -> bool:
+    """Whether the entries of each row, or of each column, follow each other, as BLAS and the kernels need."""
+    return array.dtype == np.float64 and array.flags.aligned and 8 in array.strides and min(array.strides) > 0
+
+
 class Dense(Block):
-    """float64 rows in any memory order."""
+    """float64 rows, in either order."""
 
     def __init__(self, array: np.ndarray, start: int, scale: np.ndarray | None = None) -> None:
-        self.array, self.start, self.size, self.scale = array, start, len(array), scale
+        self.array = array if has_lines(array) else np.array(array, np.float64, order="C")
+        self.start, self.size, self.scale = start, len(array), scale
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        return rowwise.times(self.array, np.array(x, float)) if x.ndim == 1 and self._is_slim else self.array @ x
+        if x.ndim == 1 and self._has_many_rows_of(_SHORT):
+            return rowwise.times(self.array, np.array(x, float))
+        return self.array @ x
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
-        return y @ self.array
+        return rowwise.transposed_times(self.array, y) if self._has_many_rows_of(WIDTH) else y @ self.array
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
         A = self.array
-        if (n := A.shape[1]) <= _NARROW and A.flags.c_contiguous:
-            return rowwise.gram(A, _NO_WEIGHTS if d is None else d)[:n, :n]
-        if d is not None and n <= _NARROW:
-            return dense.weighted_gram(A, d)[:, :n]
+        if (n := A.shape[1]) <= _NARROW:
+            return self._kernels.gram(A, _NO_WEIGHTS if d is None else d)[:n, :n]
         if d is not None and d.all():
             A = A * np.sqrt(d)[:, None]
         elif d is not None:
@@ -140,15 +146,15 @@ class Dense(Block):
         return self.array[index]
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        if self._is_slim:
-            return rowwise.audit(self.array, np.array(x_size, float), y)
-        by_rows = self.array.flags.c_contiguous and self.array.shape[1] >= _VECTORISED
-        return (dense.audit if by_rows else dense.audit_by_columns)(self.array, x_size, y)
+        return self._kernels.audit(self.array, np.array(x_size, float), np.ascontiguousarray(y))
 
     @property
-    def _is_slim(self) -> bool:
-        """Whether a row fits one set of lanes, and there are enough of them to be worth a kernel."""
-        return self.size >= _MANY_ROWS and 1 < self.array.shape[1] <= WIDTH and self.array.flags.c_contiguous
+    def _kernels(self) -> Any:
+        return rowwise if self.array.strides[1] == 8 else columnwise
+
+    def _has_many_rows_of(self, most: int) -> bool:
+        """Whether there are enough contiguous rows, of at most so many entries, to be worth a kernel."""
+        return self.size >= _MANY_ROWS and 1 < self.array.shape[1] <= most and self._kernels is rowwise
 
 
 class Converted(Dense):

@@ -26,6 +26,7 @@ from .matrices import (
     scale_rows,
     single_entries,
     stacked,
+    without_zeros,
 )
 from .precise import Precise, product, sparse_product
 from .prepared import Prepared, TermRows
@@ -131,9 +132,8 @@ def _sparse_basis(
     loose = np.flatnonzero(free & ~anchored)
     rows = [_counted_rows(data, data.term.A[:, loose]) for data, _ in counted if len(loose)]
     rows += [matrix[:, loose] for matrix, _ in others if len(loose)]
-    stack = stacked([as_sparse(matrix) for matrix in rows or [np.zeros((0, len(loose)))]]).copy()
-    stack.eliminate_zeros()
-    return sparse_basis(stack, loose, np.where(norms > 0, norms, 1.0), free)
+    stack = without_zeros(stacked([as_sparse(matrix) for matrix in rows or [np.zeros((0, len(loose)))]]))
+    return sparse_basis(stack, loose, np.where(norms > 0, norms, 1.0), free, prepared.pattern)
 
 
 def _counted_rows(data: TermRows, matrix: Matrix) -> Matrix:

@@ -121,12 +121,12 @@ class Frame:
         self._equations.update(np.concatenate(weights), total(formed) if formed else None, diagonal, in_basis)
 
     def solve(
-        self, rhs: np.ndarray, limit_targets: np.ndarray | None = None, rough: bool = False, lenient: bool = False
+        self, rhs: np.ndarray, limit_targets: np.ndarray | None = None, rough: bool = False, enough: float = 0.0
     ) -> Solved:
         """`limit_targets` is what the inequalities' and then the equalities' rows should move by."""
         if limit_targets is None:
-            return self._equations.solve(rhs, None, rough, lenient)
-        return self._equations.solve(rhs, np.concatenate([np.zeros(self._ends[-3]), limit_targets]), rough, lenient)
+            return self._equations.solve(rhs, None, rough, enough)
+        return self._equations.solve(rhs, np.concatenate([np.zeros(self._ends[-3]), limit_targets]), rough, enough)
 
     def split(self, forces: np.ndarray) -> list[np.ndarray]:
         """D Q z for each design (empty unless it is kept), and the same for the costs, inequalities and equalities."""

@@ -9,7 +9,7 @@ from ..problem import inputs
 from ..problem.kinds import Matrix
 from ..problem.problem import Constraint, Problem
 from .executors import is_in_memory
-from .matrices import as_sparse, entry_counts, stacked
+from .matrices import as_sparse, entry_counts, stacked, without_zeros
 
 if TYPE_CHECKING:
     from .equations.pattern import Pattern
@@ -59,7 +59,7 @@ def _pattern_if_quicker(problem: Problem, limits: Constraint) -> "Pattern | None
         dense_time += DENSE_TIME * n * n * len(counts) if isinstance(A, np.ndarray) else float(counts @ counts)
     if dense_time <= _QUICK:
         return None
-    M = stacked([as_sparse(A) for A in (*matrices, limits.matrix)])
+    M = without_zeros(stacked([as_sparse(A) for A in (*matrices, limits.matrix)]))
     equal = np.r_[np.zeros(M.shape[0] - len(limits.lower), dtype=bool), limits.lower == limits.upper]
     rival = dense_time / _PREFERENCE - _TIME_PER_ENTRY * M.nnz
     pattern = Structure(M, equal).pattern

@@ -38,6 +38,14 @@ def pattern(matrix: SparseMatrix) -> SparseMatrix:
     return with_values(matrix, np.ones(len(matrix.data)))
 
 
+def without_zeros(matrix: SparseMatrix) -> SparseMatrix:
+    """It may be the matrix itself."""
+    if not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+    return matrix
+
+
 def magnitudes(matrix: Matrix) -> Matrix:
     return np.abs(matrix) if isinstance(matrix, np.ndarray) else with_values(matrix, np.abs(matrix.data))
 

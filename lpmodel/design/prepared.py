@@ -12,7 +12,7 @@ from .blocks import Block
 from .columns import Columns
 from .executors import rows_of
 from .layout import FEW_COLUMNS, Layout, choose_layout, is_full
-from .matrices import Products, as_dense, as_sparse, magnitudes, stacked
+from .matrices import Products, as_dense, as_sparse, magnitudes, stacked, without_zeros
 from .rows import ChebyshevMatrix, rowless
 
 _FEWER_COLUMNS = "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns."
@@ -33,11 +33,7 @@ class TermRows:
     @cached_property
     def sparse(self) -> SparseMatrix:
         """A without its row scale and with no stored zeros, if it is in memory."""
-        matrix = as_sparse(self.term.A)
-        if not matrix.data.all():
-            matrix = matrix.copy()
-            matrix.eliminate_zeros()
-        return matrix
+        return without_zeros(as_sparse(self.term.A))
 
     @cached_property
     def mean_knee(self) -> float:

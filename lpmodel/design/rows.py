@@ -15,7 +15,7 @@ import numpy as np
 
 from ..problem import inputs
 from . import threads
-from .blocks import Block, Chebyshev, Converted, Dense, Map, Powers, Scaled, Sparse, Transformed
+from .blocks import Block, Chebyshev, Converted, Dense, Map, Powers, Scaled, Sparse, Transformed, has_lines
 from .sums import join
 
 Vector = Any  # an executor's handle on one value per row
@@ -142,5 +142,4 @@ def _block(A: Any, part: slice, start: int) -> Block:
     if inputs.is_sparse(A):
         return Sparse(A if part.start == 0 and part.stop >= A.shape[0] else A[part], start)
     array = np.asarray(A[part])
-    suits_blas = array.dtype == np.float64 and array.flags.aligned and 8 in array.strides and min(array.strides) > 0
-    return Dense(array, start) if suits_blas else Converted(array, start)
+    return Dense(array, start) if has_lines(array) else Converted(array, start)

@@ -4,7 +4,8 @@ import numpy as np
 
 from .compiler import kernel, leaf
 from .elementary import bits, from_bits
-from .padded import TILE, add_gram, assign, empty, inverse_root, load_columns, transform, zeros
+from .padded import TILE, add_gram, assign, empty, inverse_root, transform, zeros
+from .rowwise import load_columns
 from .small import LENGTHS, MAXIMA, SAFE
 
 # The Gram matrix squares this condition number, and still gives a basis that is orthonormal to a few per cent.
@@ -12,14 +13,10 @@ _MOST_CONDITION = 1e6
 
 
 @kernel
-def load_designs(given: np.ndarray, scale: np.ndarray, gaps: bool, A: np.ndarray) -> None:
-    """Copy one design or as many as A holds. With `gaps`, the rows of scale zero become zeros."""
+def load_designs(given: np.ndarray, A: np.ndarray) -> None:
+    """Copy one design or as many as A holds, from rows whose entries follow each other."""
     for design in range(len(A)):
-        for start in range(0, A.shape[2], TILE):
-            load_columns(given[min(design, len(given) - 1)], start, A[design], start, TILE)
-            for i in range(start, min(start + TILE, A.shape[2]) if gaps else 0):
-                for j in range(A.shape[1] if scale[design, i] == 0 else 0):
-                    A[design, j, i] = 0.0
+        load_columns(given[min(design, len(given) - 1)], A[design])
 
 
 @leaf

@@ -96,6 +96,9 @@ class _Unfinished(JITCodeLibrary):
         codegen.set_env = lambda name, environment: None
         return codegen
 
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = str(self.codegen.target_data)
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -78,6 +78,19 @@ def balance(rows: tuple, even: float) -> tuple[float, float, float]:
 
 
 @kernel
+def gradient(b: np.ndarray, fitted: np.ndarray, g: np.ndarray, p: float) -> float:
+    """Write g = sign·|r|^(p − 1) at r = b − fitted, and return rᵀg."""
+    for i in range(len(b)):
+        g[i] = abs(b[i] - fitted[i])
+    raise_to(g, p - 1.0)
+    value = 0.0
+    for i in range(len(b)):
+        g[i] = np.copysign(g[i], b[i] - fitted[i])
+        value += (b[i] - fitted[i]) * g[i]
+    return value
+
+
+@kernel
 def total_curvature(r: np.ndarray, g: np.ndarray, least_r: float) -> float:
     """Σ g/r, where r is at least `least_r` in size."""
     total = 0.0
@@ -94,7 +107,6 @@ def lump(w: np.ndarray, sizes: np.ndarray, share: float) -> tuple[float, float]:
         total, squares = total + w[i] * sizes[i] ** 2, squares + sizes[i] ** 2
     least = share * total / len(w)
     for i in range(len(w)):
-        weight = w[i] * sizes[i] ** 2
-        light += weight if weight < least else 0.0
-        w[i] = 0.0 if weight < least else w[i]
+        cleared = w[i] if w[i] * sizes[i] ** 2 < least else 0.0
+        light, w[i] = light + cleared * sizes[i] ** 2, w[i] - cleared
     return light, squares

@@ -39,8 +39,13 @@ def _is_flat(array: Any) -> bool:
     return array.dtype == types.float64 and array.layout == "C"
 
 
-def _call(builder: Any, name: str, operands: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [operand.type for operand in operands])
+def _is_readable(array: Any) -> bool:
+    """The caller finds the places in a matrix from its strides."""
+    return array.dtype == types.float64 and (array.layout == "C" or array.ndim == 2)
+
+
+def _call(builder: Any, name: str, operands: Any, result: Any = _VECTOR) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
@@ -48,9 +53,13 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
 
 
+def _repeated(builder: Any, value: Any) -> Any:
+    return _shuffled(builder, builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INDEX(0)), [0] * WIDTH)
+
+
 @_operation
 def load(typing: Any, array: Any, place: Any) -> Any:
-    """array.flat[place : place + WIDTH]."""
+    """The values that lie in memory from `place` values after the array's first."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
@@ -69,7 +78,30 @@ def load_some(typing: Any, array: Any, place: Any, count: Any) -> Any:
         operands = _address(context, builder, signature, arguments), _INDEX(8), wanted, ir.Constant(_VECTOR, None)
         return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", operands)
 
-    return (_LANES(array, types.intp, types.intp), generate) if _is_flat(array) else None
+    return (_LANES(array, types.intp, types.intp), generate) if _is_readable(array) else None
+
+
+@_operation
+def load_one(typing: Any, array: Any, place: Any) -> Any:
+    """The first value of `load`, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.element.as_pointer())
+        return _repeated(builder, builder.load(address, align=8, typ=_VECTOR.element))
+
+    return (_LANES(array, types.intp), generate) if _is_readable(array) else None
+
+
+@_operation
+def prefetch(typing: Any, array: Any, place: Any) -> Any:
+    """Ask for the line of the cache that holds this value. The place may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        to_read, to_keep, data = _INDEX(0), _INDEX(3), _INDEX(1)
+        _call(builder, "llvm.prefetch.p0", (address, to_read, to_keep, data), ir.VoidType())
+
+    return (types.void(array, types.intp), generate) if _is_readable(array) else None
 
 
 @_operation
@@ -81,10 +113,24 @@ def store(typing: Any, array: Any, place: Any, lanes: Any) -> Any:
 
 
 @_operation
+def transposed(typing: Any, square: Any) -> Any:
+    """Of a tuple of WIDTH lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = cgutils.unpack_tuple(builder, arguments[0])
+        for bit in (1, 2, 4):  # exchange this bit between the number of the row and that of the lane
+            orders = [[(i & ~bit | own) + WIDTH * bool(i & bit) for i in range(WIDTH)] for own in (0, bit)]
+            masks = [ir.Constant(ir.VectorType(_INDEX, WIDTH), order) for order in orders]
+            rows = [builder.shuffle_vector(rows[j & ~bit], rows[j | bit], masks[bool(j & bit)]) for j in range(WIDTH)]
+        return context.make_tuple(builder, square, rows)
+
+    return square(square), generate
+
+
+@_operation
 def repeated(typing: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[0], _INDEX(0))
-        return _shuffled(builder, first, [0] * WIDTH)
+        return _repeated(builder, arguments[0])
 
     return _LANES(types.float64), generate
 

@@ -138,16 +138,16 @@ def unsplit_residuals(
     above, below = tilt
     s = np.empty(len(r))
     for i in range(len(r)):
-        s[i] = above * r[i] if r[i] > 0 else -below * r[i]
+        s[i] = r[i] * (above if r[i] > 0 else -below)
     g = _slopes(s, size, slope, 1.0 if p == np.inf else p)
     over_above, over_below = 1.0 / max(above, TINY), 1.0 / max(below, TINY)
+    for i in range(len(r) if p == np.inf else 0):
+        g[i] = abs(multiple * y[i]) * (over_above if multiple * y[i] > 0 else over_below)
     stationarity = complementarity = mass = pressure = 0.0
     for i in range(len(r)):
-        multiplier = multiple * y[i]
-        own = abs(multiplier) * (over_above if multiplier > 0 else over_below) if p == np.inf else g[i]
-        excess = s[i] * own - r[i] * multiplier
-        stationarity += -excess if excess < 0.0 else 0.0
-        complementarity += 0.0 if excess < 0.0 else excess
-        mass += s[i] * own
-        pressure += own
-    return stationarity, complementarity, mass, pressure
+        excess = s[i] * g[i] - r[i] * (multiple * y[i])
+        stationarity += abs(excess) - excess
+        complementarity += abs(excess) + excess
+        mass += s[i] * g[i]
+        pressure += g[i]
+    return stationarity / 2, complementarity / 2, mass, pressure

@@ -112,18 +112,6 @@ def project(C: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
 
 
 @leaf
-def load_columns(A: np.ndarray, start: int, out: np.ndarray, at: int, count: int) -> None:
-    """out[:, at : at + count] = A[start : start + count].T, with zeros for rows that A does not have."""
-    present = max(min(count, len(A) - start), 0)
-    for j in range(A.shape[1]):
-        column, source = out[j, at : at + count], A[start : start + present, j]
-        for i in range(present):
-            column[i] = source[i]
-        for i in range(present, len(column)):
-            column[i] = 0.0
-
-
-@leaf
 def _add_four(out: np.ndarray, j: int, last: int, sums: tuple) -> None:
     out[j] += summed(sums[0])
     if j + 1 <= last:

@@ -30,7 +30,7 @@ class Implicit:
 
 def is_sparse(value: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and bool(sparse.issparse(value))
+    return sparse is not None and not isinstance(value, np.ndarray) and bool(sparse.issparse(value))
 
 
 def is_dask(value: Any) -> bool:
@@ -90,6 +90,8 @@ def real_array(value: Any, name: str) -> Any:
 
     Only its chunks tell whether a Dask array is masked, so that is left to whatever first reads them.
     """
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value
     value = with_masks(value)
     if isinstance(value, np.ma.MaskedArray):
         refuse_masked(value, name)
@@ -219,7 +221,7 @@ def require_finite(array: Any, name: str) -> None:
         step = max(1, _SCAN_VALUES * len(array) // array.size)
         for start in range(0, len(array), step):
             finite = np.isfinite(array[start : start + step])
-            if not finite.all():
+            if np.count_nonzero(finite) < finite.size:
                 refuse_where(~finite, complaint, start)
 
 

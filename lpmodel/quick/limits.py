@@ -48,7 +48,7 @@ class Sides:
 
     @staticmethod
     def fit_in(given: Fit | Limits) -> bool:
-        return sum(len(constraint.lower) for constraint in given.constraints) <= _MOST_LIMITS
+        return not given.constraints or sum(len(constraint.lower) for constraint in given.constraints) <= _MOST_LIMITS
 
     @classmethod
     def of(cls, given: Fit | Limits) -> "Sides | None":

@@ -14,8 +14,8 @@ from .stages import Designs, Solved, is_small, solve
 
 # Beyond this size, a plain fit at a moderate p is quicker on the general route, whose steps then need no Gram matrix.
 _MOST_SMOOTH_VALUES = 500_000
-# Beyond this one the copies of a single design cost more than they save, unless at p = 1 its rows are this short.
-_MOST_COPIED_VALUES, _NARROW = 1_200_000, 10
+# Beyond this one the copies of a single design cost more than they save, except at p = 1 and ∞.
+_MOST_COPIED_VALUES = 1_200_000
 # Rows taken at a time, so that the temporaries stay in cache.
 _KKT_ROWS = 8192
 _FIRST = np.zeros(1, dtype=np.int64)
@@ -28,7 +28,7 @@ def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
     sides, (m, n) = Sides.of(fit), fit.A.shape
     if m * n > _MOST_SMOOTH_VALUES and 1.2 < fit.p <= 4 and fit.quantile == 0.5 and sides is None:
         return None
-    if m * n > _MOST_COPIED_VALUES and (fit.p > 1 or n > _NARROW):
+    if m * n > _MOST_COPIED_VALUES and 1 < fit.p < np.inf:
         return None
     with np.errstate(all="ignore"):
         designs = Designs(fit.A[None], fit.row_scale)

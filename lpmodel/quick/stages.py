@@ -42,8 +42,13 @@ class Designs:
         if isinstance(A, Designs):
             loaded = A.arrays[0]
         else:
-            loaded, given = copies[size:].reshape(count, n, -1), A if A.flags.aligned else A.copy()
-            bases.load_designs(np.asarray(given, np.float64), self.scale, gaps, loaded)
+            loaded = copies[size:].reshape(count, n, -1)
+            if A.dtype == np.float64 and A.strides[2] == 8 and A.flags.aligned:
+                bases.load_designs(A, loaded)
+            else:
+                loaded[:, :, :m], loaded[:, :, m:] = A.transpose(0, 2, 1), 0.0
+            if gaps:
+                np.copyto(loaded, 0.0, where=self.scale[:, None] == 0)
         self.arrays: tuple[np.ndarray, ...] = loaded, self.scale, self.Q, self.T, self.columns
         bases.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
 

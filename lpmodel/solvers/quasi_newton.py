@@ -77,8 +77,7 @@ class _Inverse:
 
 def _evaluate(block: Block, b: np.ndarray, g: np.ndarray, x: np.ndarray | None, p: float) -> tuple:
     """Σ|r|^p and Qᵀg at x; at the origin, which None stands for, also Σ|r|^(p − 2)."""
-    fitted, length = (b, 0.0) if x is None else (block.dot(x), 1.0)
-    objective = descent.step(b, fitted, length, g, 1.0, p)[0]
+    objective = descent.gradient(b, np.zeros(len(b)) if x is None else block.dot(x), g, p)
     return objective, block.tdot(g), descent.total_curvature(b, g, 1e-4) if x is None else 0.0
 
 

@@ -9,6 +9,7 @@ from lpmodel.design.fingerprints import fingerprint
 from lpmodel.design.rows import ChebyshevMatrix, split_into_blocks
 from lpmodel.design.sums import Norm, norm
 from lpmodel.kernels.norms import gradient
+from lpmodel.quick.stages import Designs
 
 rng = np.random.default_rng(0)
 t = rng.uniform(-1, 1, 1300)
@@ -45,18 +46,28 @@ def test_every_kind_of_block_has_the_same_products(A, scale):
         np.testing.assert_allclose(one, other, atol=1e-11)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 7, 8, 9, 13, 16, 20, 47, 48, 49, 70])
+@pytest.mark.parametrize("n", [1, 2, 3, 7, 8, 9, 12, 13, 16, 20, 47, 48, 49, 70, 127])
 @pytest.mark.parametrize("m", [1, 33, 4099])
 @pytest.mark.parametrize("order", "CF")
-def test_dense_products_of_every_width_are_exact_on_integers(m, n, order):
-    around = np.full(m * n + 32, np.nan)  # which a read beyond the rows would bring in
-    M = around[16:-16].reshape((m, n), order=order)
+@pytest.mark.parametrize("gap", [0, 3])
+def test_dense_products_of_every_width_are_exact_on_integers(m, n, order, gap):
+    around = np.full((m + gap) * (n + gap) + 32, np.nan)  # which a read beyond the rows would bring in
+    M = around[16:-16].reshape((m + gap, n + gap), order=order)[:m, :n]
     M[:], x, y = rng.integers(-9, 10, (m, n)), 1.0 * rng.integers(-9, 10, n), 1.0 * rng.integers(-3, 4, m)
     block, d = split_into_blocks(M)[0], np.maximum(y, 0) ** 2
-    found = [block.dot(x), block.gram(d), block.gram(0 * d), block.gram(), *block.audit(abs(x), y)]
-    expected = [M @ x, M.T * d @ M, np.zeros((n, n)), M.T @ M, abs(M) @ abs(x), y @ M, abs(y) @ abs(M)]
+    found = [block.dot(x), block.tdot(y), block.gram(d), block.gram(0 * d), block.gram(), *block.audit(abs(x), y)]
+    expected = [M @ x, y @ M, M.T * d @ M, np.zeros((n, n)), M.T @ M, abs(M) @ abs(x), y @ M, abs(y) @ abs(M)]
     for one, other in zip(found, expected, strict=True):
         np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize("shape", [(3, 1), (9, 8), (17, 9), (300, 23)])
+@pytest.mark.parametrize("view", [np.s_[:, :, :], np.s_[:, ::-2, 1:], np.s_[::-1, :, ::2]])
+def test_small_designs_are_copied_by_columns_from_any_view(shape, view):
+    given = rng.normal(size=(2, 2 * shape[0], shape[1] + 1))[view]
+    loaded, m = Designs(given, None, 2).arrays[0], given.shape[1]
+    np.testing.assert_array_equal(loaded[:, :, :m], given.transpose(0, 2, 1))
+    assert not loaded[:, :, m:].any()
 
 
 @pytest.mark.parametrize("p", [1.0, 1.5, 3.0, 8.0])

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from ...problem.kinds import SparseMatrix
 from ..equations import Equations
 from ..equations.factorisation import JITTER
-from ..equations.pattern import is_wide
+from ..equations.pattern import Pattern, is_wide
 from ..equations.planning import require_room, symmetric_plan
 from ..equations.structure import Structure
 from ..matrices import (
@@ -51,7 +51,9 @@ class _Round(NamedTuple):
     length: np.ndarray
 
 
-def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free: np.ndarray) -> Basis:
+def sparse_basis(
+    stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free: np.ndarray, known: Pattern | None = None
+) -> Basis:
     """`stack` holds the `loose` columns, without weights. Each other free one has a row to itself."""
     n = len(free)
     kept, groups = free.copy(), {kind: [] for kind in ("strong", "weak", "null")}  # type: ignore[var-annotated]
@@ -61,7 +63,7 @@ def sparse_basis(stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free
     dependent = np.zeros(0, dtype=bool)
     if len(loose) > 1 and not wide:
         rows, units = _evened(stack)
-        dependent, long_rows = _small_pivots(rows)
+        dependent, long_rows = _small_pivots(rows, known)
     if dependent.any():
         of_rows, of_columns = _components(rows)
         crowded = np.bincount(of_columns, dependent)[of_columns] > _MOST_REPLACED
@@ -107,12 +109,13 @@ def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
     return scale_columns(rows, second), first * second
 
 
-def _small_pivots(rows: SparseMatrix) -> tuple[np.ndarray, int]:
+def _small_pivots(rows: SparseMatrix, known: Pattern | None) -> tuple[np.ndarray, int]:
     """The columns that nearly depend on others in the short rows, and the number of long rows."""
-    everything = Structure(rows, np.zeros(rows.shape[0], dtype=bool))
+    structure = everything = Structure(rows, np.zeros(rows.shape[0], dtype=bool), known)
     long, alone = everything.pattern.long, rows_where(rows, ~everything.linking)
-    short = rows_where(everything.rows, ~long)
-    structure = Structure(short, np.zeros(short.shape[0], dtype=bool), summed=True)
+    if everything.pattern.bordering.any():
+        short = rows_where(everything.rows, ~long)
+        structure = Structure(short, np.zeros(short.shape[0], dtype=bool), summed=True)
     cost, symmetric = symmetric_plan(structure.pattern)
     require_room(cost, rows)
     factor, diagonal = symmetric(structure), np.bincount(alone.indices, alone.data**2, rows.shape[1])

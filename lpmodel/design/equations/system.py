@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 _MOST_REFINEMENTS, _MOST_IDLE = 20, 3
 # Relative residuals: one that is not worth refining, and one for which a sturdier factorisation is tried.
 _ACCURATE, _INACCURATE = 1e-13, 1e-8
-# One that a second correction can build on.
-_USEFUL = 1e-4
 # A sturdier factorisation is slower, and is kept only if it is this many times more accurate.
 _WORTHWHILE = 10.0
 # Rounding leaves a residual of eps times the unknowns, so a right side counts as at least this share of them.
@@ -68,11 +66,11 @@ class Equations:
             self._solve = self._dense.factor(self._root, self._weights)
 
     def solve(
-        self, rhs: np.ndarray, target: np.ndarray | None = None, rough: bool = False, lenient: bool = False
+        self, rhs: np.ndarray, target: np.ndarray | None = None, rough: bool = False, enough: float = 0.0
     ) -> Solved:
         """NaN if the system cannot be factored. A `rough` answer is not refined if the last one hardly needed that.
 
-        A `lenient` caller corrects the answer itself, and would not wait for a sturdier factorisation to gain digits.
+        Refinement ends early at a relative residual that the caller says is `enough`.
         """
         m, k = self._M.shape
         if not k:
@@ -82,11 +80,10 @@ class Equations:
         target = np.zeros(m) if target is None else target
         if rough and self._raw_error <= _INACCURATE:
             return Solved(*self._solve(rhs, np.where(self._counted, target, 0.0)))
-        best = self._refined(rhs, target)
-        enough = best.error <= (_USEFUL if lenient else _INACCURATE)
-        if not enough and self._sparse is not None and self._sparse.fall_back():
+        best = self._refined(rhs, target, enough)
+        if not best.accurate and self._sparse is not None and self._sparse.fall_back():
             first, self._solve = self._solve, self._sparse.factor(self._diagonal, self._weights)
-            second = self._refined(rhs, target)
+            second = self._refined(rhs, target, enough)
             if second.error < best.error / _WORTHWHILE:
                 return second
             self._solve = first
@@ -99,7 +96,7 @@ class Equations:
             self._counted, self._products.times(z) - self._compliance * forces, 0.0
         )
 
-    def _refined(self, rhs: np.ndarray, target: np.ndarray) -> Solved:
+    def _refined(self, rhs: np.ndarray, target: np.ndarray, enough: float) -> Solved:
         """The generalised conjugate residual method, which also mends the few directions that a jitter has spoilt."""
         target, k = np.where(self._counted, target, 0.0), len(rhs)
         z, forces = self._solve(rhs, target)
@@ -115,7 +112,7 @@ class Equations:
             self._raw_error = self._raw_error if earlier else error
             idle = 0 if error < best.error / 2 else idle + 1
             best = Solved(z, forces, error) if error < best.error else best
-            if not error > _ACCURATE or idle >= (_MOST_IDLE if best.error > _INACCURATE else 1):
+            if not error > max(_ACCURATE, enough) or idle >= (_MOST_IDLE if best.error > _INACCURATE else 1):
                 break
             step = np.concatenate(self._solve(rhs - balance, target - fit))
             image = np.concatenate(

@@ -18,6 +18,8 @@ from .term import TermState
 _PROXIMITY = 1e-2
 # Nor does a term hold z back against rounding if it is this much wider than the others.
 _FAINT = 1e4
+# Each step mends what the last left, so a direction may have a residual of this share of the gap, up to the second.
+_SLACK, _MOST_SLACK = 1e-5, 1e-9
 
 
 class Progress(NamedTuple):
@@ -134,6 +136,7 @@ class Point:
         )
         overshoot = 0.0 if problem.cost is None else (1 - bound.multiple) * totals[-1]
         gap = min((abs(totals[-1] - bound.value) + overshoot) / magnitude, 1.0) if magnitude else 1.0
+        self._enough = min(_SLACK * gap, _MOST_SLACK)
         infeasibility = norm(defect) / terms if terms else 0.0
         return Progress(float(totals[-1] + cost), float(magnitude), float(gap), float(infeasibility), violation)
 
@@ -165,9 +168,9 @@ class Point:
         for term in self.terms:
             rhs = rhs + term.design.lower((1.0, mu) @ term.right_side.product)
         plain = (
-            problem.frame.solve(rhs - limits.pull(limits.aim(*target)), limits.targets, rough=correct)
+            problem.frame.solve(rhs - limits.pull(limits.aim(*target)), limits.targets, correct, self._enough)
             if limits
-            else problem.frame.solve(rhs, rough=correct)
+            else problem.frame.solve(rhs, None, correct, self._enough)
         )
         dz, all_forces, dkappa, dt, d_price = borders.complete(plain, *target)
 
