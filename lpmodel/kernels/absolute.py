@@ -26,6 +26,10 @@ from .simplex import JITTERS, pivots
 _STEEP = 100.0
 # The curvature that holds each step near the last, where the problem has none of its own, and how fast it fades.
 _PROXIMITY, _FADING, _MOST_PROXIMAL_STEPS = 1e-2, 1e-2, 5
+# Rows in doubt beyond a multiple of those wanted are tied. So many are left to the general route, which merges them.
+_TIED_MULTIPLE, MOST_TIED, _MOST_CURVED = 3, 4000, 500
+# A width below this, in units of the mean residual, is a sign of ties, as a negative one is.
+_LEAST_WIDTH = 1e-6
 
 
 @kernel
@@ -109,9 +113,16 @@ def _fit_near(problem: tuple, side: Side | None, lean: float, noise: float, widt
     combine(Q, z, r, 0)
     for i in range(len(b)):
         r[i] = b[i] - r[i]
-    width, count = folding.band(r, sizes, width, wanted), 0
+    most = _TIED_MULTIPLE * wanted + MOST_TIED if width < _LEAST_WIDTH else len(b)
+    if side is not None:  # noqa: SIM102  (Numba drops the branch only for this test alone)
+        if is_curved(side):  # the active-set method would take the ties one by one
+            most = _TIED_MULTIPLE * wanted + _MOST_CURVED
+    width, count = folding.band(r, sizes, abs(width), wanted), 0
     for _ in range(folding.MOST_ROUNDS):
         count = count or folding.choose(r, sizes, width, lean, y, chosen)
+        if count > most:
+            z[0] = np.nan
+            return
         pieces, first = with_side(side, z, k, count + 1)
         folding.gather(Q, r, lean, chosen[:count], y, pieces[:k], pieces[TARGET], first)
         _set_slopes(pieces, first, count + 1, lean)

@@ -11,6 +11,8 @@ from .pieces import Side, side_of
 # Where the size of a residual does not depend on its row, the weights average out, and the Gram matrix is not needed.
 # That is tried in this range of p and from this many columns and rows for each, for as long as it gains this fast.
 _EVEN_POWERS, _EVEN_COLUMNS, _EVEN_ROWS, _EVEN_GAIN = (1.3, 3.0), 8, 150, 10.0
+# If h falls by this factor and much the same rows stay within it, they are tied, and a smaller h would not part them.
+_TIE_TEST = 50.0
 
 
 @leaf
@@ -52,7 +54,7 @@ def _visit(problem: tuple, rows: tuple, plan: Plan, lean: float, moves: bool, su
 
 @kernel
 def _fit(problem: tuple, side: Side | None, goal: Goal, distance: float, orthogonal: bool) -> float:
-    """Move z towards the optimum, and write the multipliers y. Returns the last h."""
+    """Move z towards the optimum, and write the multipliers y. Returns the width of `fit_smooth`."""
     Q, b, sizes, z, y, space = problem
     k, small, scratch = len(Q), zeros(len(Q) + 2, len(Q)), empty(2, min(len(b), 4 * TILE))
     rows, model = (space[0], space[1], space[2], y), (small[:k], small[k], small[k + 1])
@@ -66,6 +68,7 @@ def _fit(problem: tuple, side: Side | None, goal: Goal, distance: float, orthogo
     plan = first_plan(goal, distance or np.exp(logs / max(count, 1.0)), side is not None, distance > 0)
     evenly = _EVEN_POWERS[0] <= goal.p <= _EVEN_POWERS[1] and _EVEN_COLUMNS <= k <= goal.rows / _EVEN_ROWS
     evenly &= orthogonal and goal.lean == 0 and side is None and squares == goal.rows
+    earlier_h, earlier_within = np.inf, np.inf
     for _ in range(MOST_STEPS):
         measured, last_gain = plan.near and not (evenly and plan.gain > goal.tol), plan.gain
         if (plan.near and goal.wanted > 0) or plan.gain != plan.gain:
@@ -78,7 +81,12 @@ def _fit(problem: tuple, side: Side | None, goal: Goal, distance: float, orthogo
         sums = _visit(
             (Q, sizes, scratch[0], evenly), rows, plan, goal.lean, plan.length != 0 and not measured, True, model
         )
+        h = plan.h
         plan = decide(goal, plan, sums, model[0], model[1], side, z, model[2])
+        if goal.wanted > 0 and plan.h < h <= earlier_h / _TIE_TEST:
+            if max(earlier_within / 4, goal.wanted) < sums.within < goal.rows / 2:
+                return -_TIE_TEST * h
+            earlier_h, earlier_within = h, sums.within
         evenly &= plan.gain * _EVEN_GAIN <= last_gain
     if goal.priced:
         assign(y, plan.price, y)
@@ -92,7 +100,7 @@ def fit_smooth(
     """Solve the jobs with 1 < p < ∞; `quick` says what jobs are. `widths` tell how far off each z is, or are zero.
 
     If `wanted` is positive, those with p = 1 are brought near enough that about so many rows, within `widths` of zero,
-    are left in doubt.
+    are left in doubt. A negative width says that many more are, which are tied.
     """
     Q, sizes, which, b, facts, z, y, space = jobs
     for fit in range(len(b)):

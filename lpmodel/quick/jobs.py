@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import folding
-from ..kernels.absolute import fit_absolute, fit_near
+from ..kernels.absolute import MOST_TIED, fit_absolute, fit_near
 from ..kernels.minimax import fit_minimax
 from ..kernels.padded import combine, zeros
 from ..kernels.pieces import Side
@@ -60,20 +60,25 @@ class Solver(NamedTuple):
         """
         k = jobs.Q.shape[1]
         if len(jobs.b) > 1 or leverages is None or not self.powers[0] < 2:
-            return self._solve_whole(jobs, m, 0.0)
+            self._solve_whole(jobs, m, 0.0)
+            return
         # The sample and the band that it leaves in doubt are then of about one size.
         stride = aperiodic(int((m / k) ** (1 / 3) / 2))
-        r, count = jobs.b[0], m / 2 if warm else m / stride
+        r, count, tied = jobs.b[0], m / 2 if warm else m / stride, 0.0
         if not warm:
-            self._fit_sample(jobs, m, stride, leverages)
+            tied = self._fit_sample(jobs, m, stride, leverages)
             combine(jobs.Q[0], jobs.z[0], r := jobs.scratch[0], 0)
             np.subtract(jobs.b[0], r, out=r)
         share = share_within_error(k, count, jobs.facts[0, QUANTILE])
         if self.powers[0] > 1:
-            return self._solve_whole(jobs, m, folding.band(r, jobs.sizes[0], 1e-6, int(share * m)))
-        return self._solve_band(jobs, m, r, share, leverages)
+            self._solve_whole(jobs, m, folding.band(r, jobs.sizes[0], 1e-6, int(share * m)))
+        elif tied and np.count_nonzero(np.abs(r) < tied * jobs.sizes[0]) > 2 * MOST_TIED:
+            jobs.z.fill(np.nan)
+        else:
+            self._solve_band(jobs, m, r, share, leverages)
 
-    def _solve_whole(self, jobs: Jobs, m: int, distance: float, exactly: bool = True) -> None:
+    def _solve_whole(self, jobs: Jobs, m: int, distance: float, exactly: bool = True) -> np.ndarray:
+        """Returns the widths of `fit_smooth`."""
         k, (least, most) = jobs.Q.shape[1], self.powers
         wanted, widths, plain = 20 * k + m // 200 + 100, np.empty(len(jobs.b)), tuple(jobs)
         wanted = wanted if m > _FEW_ROWS * wanted + 2 * k * k else 0
@@ -86,9 +91,13 @@ class Solver(NamedTuple):
             fit_near(plain, self.sides, widths, wanted)
         if most == np.inf:
             fit_minimax(plain, self.sides)
+        return widths
 
-    def _fit_sample(self, jobs: Jobs, m: int, stride: int, leverages: np.ndarray) -> None:
-        """Move z to a rough fit of some rows, scaled to weigh as all do. One of high leverage stands for itself."""
+    def _fit_sample(self, jobs: Jobs, m: int, stride: int, leverages: np.ndarray) -> float:
+        """Move z to a rough fit of some rows, scaled to weigh as all do. One of high leverage stands for itself.
+
+        Returns a size within which residuals are tied, or zero.
+        """
         k = jobs.Q.shape[1]
         levers = leverages[:m] > (stride * k) ** 0.5
         usual = stride * np.flatnonzero(~levers[::stride])
@@ -100,8 +109,9 @@ class Solver(NamedTuple):
             source.take(rows, out=copy[:count], mode="clip")
             copy[: len(usual)] *= stride ** (1 / jobs.facts[0, POWER])
         part.Q[0, :, count : count + k], part.sizes[0, count : count + k] = REINS * np.eye(k), part.sizes.max()
-        self._replace(tol=_SAMPLE_TOL, orthogonal=False)._solve_whole(part, count + k, 0.0, exactly=False)
+        (width,) = self._replace(tol=_SAMPLE_TOL, orthogonal=False)._solve_whole(part, count + k, 0.0, exactly=False)
         jobs.z[:] = part.z if np.isfinite(part.z).all() else 0.0
+        return max(-width, 0.0)
 
     def _solve_band(self, jobs: Jobs, m: int, r: np.ndarray, share: float, reach: np.ndarray) -> None:
         """Solve on the rows that the start leaves in doubt, as `folding` says. `r` are the residuals there."""
@@ -123,11 +133,11 @@ class Solver(NamedTuple):
             count = folding.add_changed(Q, r, step, jobs.facts[0, NOISE], y, chosen, count, scratch)
             if count == known:
                 y[chosen[:count]], z[:] = part.y[0, :count], part.z[0]
-                return None
+                return
             start = part.z[0] if count < _NEARLY * known else z
             if count > folding.MOST_GROWTH * known:
                 width, count = folding.WIDENING * width, 0
-        return self._solve_whole(jobs, m, distance)
+        self._solve_whole(jobs, m, distance)
 
 
 def _part(jobs: Jobs, m: int) -> Jobs:

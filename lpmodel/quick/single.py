@@ -14,6 +14,8 @@ from .stages import Designs, Solved, is_small, solve
 
 # Beyond this size, a plain fit at a moderate p is quicker on the general route, whose steps then need no Gram matrix.
 _MOST_SMOOTH_VALUES = 500_000
+# So is a quantile this close to 0 or 1, for which that route looks at the tail alone.
+_EXTREME = 0.005
 # Beyond this one the copies of a single design cost more than they save, except at p = 1 and ∞.
 _MOST_COPIED_VALUES = 1_200_000
 # Rows taken at a time, so that the temporaries stay in cache.
@@ -27,6 +29,8 @@ def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
         return None
     sides, (m, n) = Sides.of(fit), fit.A.shape
     if m * n > _MOST_SMOOTH_VALUES and 1.2 < fit.p <= 4 and fit.quantile == 0.5 and sides is None:
+        return None
+    if m * n > _MOST_SMOOTH_VALUES and fit.p == 1 and min(fit.quantile, 1 - fit.quantile) < _EXTREME:
         return None
     if m * n > _MOST_COPIED_VALUES and 1 < fit.p < np.inf:
         return None

@@ -1,6 +1,6 @@
 """Tall problems at p = 1 and at a very large p are decided by few rows: find those, solve, and check the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from .interior.methods import PredictorCorrector
 from .interior.point import Point
 from .side import Side
 from .simplex import record_vertex
-from .simplex.absolute import Near, fit_absolute, quantile, sample_stride, sampled
+from .simplex.absolute import Near, fit_absolute, fit_tail, quantile, sample_stride, sampled
 from .simplex.minimax import exchange, fit_minimax, rows_above, worst_rows
+from .simplex.pieces import lean_of
 from .smoothed import Newton
 from .working_set import MOST_VALUES, WorkingSet, scatter
 
@@ -24,7 +25,12 @@ _FEW_ROWS = 2500
 # How many times h the residuals in doubt are taken to be. Tied ones whose multipliers are near the end of their range
 # stay much further from zero, which a second approach allows for.
 _REACHES = (1.0, 50.0)
+# A quantile is extreme if the rows beyond it are at most this many times the rows in doubt.
+_LONGEST_TAIL = 1.2
 _SHRINK, _TIED_SHRINK = 8, 16
+# A cluster of residuals that is this many times h from zero does not follow h there.
+_LEFT_BEHIND = 16
+_MULTIPLES = 4.0 ** np.arange(1, 6)
 _MOST_EXCHANGES = 30
 # The rows that a large p leaves out may add up to this share of the tolerance.
 _NEGLECTED = 0.01
@@ -35,10 +41,10 @@ _ROUGHLY = 1.0
 def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
     """The exact fit at p = 1, or None if too many rows stay in doubt."""
     wanted, side = 25 * problem.k + min(problem.m // 125, 50_000) + 500, Side(problem)
-    for near, count in _starts(problem, side, monitor, wanted):
+    for finish, near, count in _starts(problem, side, monitor, wanted):
         if monitor.limit_reached():
             return Candidate(near.z)
-        vertex = fit_absolute(problem, side, near, count, monitor)
+        vertex = finish(problem, side, near, count, monitor)
         if vertex is not None:
             if problem.proves(vertex):
                 record_vertex(problem, monitor, vertex)
@@ -46,14 +52,17 @@ def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
     return None
 
 
-def _starts(problem: Normalised, side: Side, monitor: Monitor, wanted: int) -> Iterator[tuple[Near, int]]:
-    """Points to pivot from, each with the number of rows to take. The last resort is all of them."""
+def _starts(problem: Normalised, side: Side, monitor: Monitor, wanted: int) -> Iterator[tuple[Callable, Near, int]]:
+    """Ways to pivot, each with a start and the number of rows to take. The last resort is all of them."""
     near, few = Near(np.zeros(problem.k)), problem.m <= max(2 * wanted, 0 if side.curved else _FEW_ROWS)
+    tail = (1 - abs(lean_of(problem))) / 2 * problem.m
+    if not few and tail <= _LONGEST_TAIL * wanted:
+        yield fit_tail, near, max(wanted, int(3 * tail))
     for reach in () if few else _REACHES:
         for near in _approach(problem, side, monitor, wanted / problem.m / 2, reach):
-            yield near, wanted
+            yield fit_absolute, near, wanted
     if few or (problem.rows.may_copy and problem.m * problem.k <= MOST_VALUES and not side.curved):
-        yield Near(near.z), problem.m
+        yield fit_absolute, Near(near.z), problem.m
 
 
 def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: float, reach: float) -> Iterator[Near]:
@@ -62,7 +71,7 @@ def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: flo
     Yields the last point. Whenever many rows look tied, it yields the point with multipliers, and goes on if asked.
     """
     point, stride = Newton(problem, side, monitor.tol), sample_stride(problem.m)
-    old_h, visited, gap = point.plan.h, False, 1.0
+    old_h, tried_h, visited, gap = point.plan.h, np.inf, False, 1.0
     for _ in range(MOST_STEPS // 2):
         gap = gap if visited else point.visit()
         h, z = point.plan.h, point.z
@@ -74,20 +83,30 @@ def _approach(problem: Normalised, side: Side, monitor: Monitor, last_share: flo
         sample = [part / reach for part in problem.rows.sweep(_sample, stride, read=[point.r])]
         noise, sizes = 1e3 * problem.rounding(z) / point.goal.spread, np.concatenate(sample)
         wanted_h = max(quantile(sample, last_share), noise)
-        if np.mean(sizes <= 3 * wanted_h) > 16 * last_share:  # the edge of a cluster, which is still to reach zero
-            wanted_h = noise
-        # Tied residuals shrink with h, and leave a gap between themselves and the others.
-        within, beyond = np.mean(sizes <= 4 * old_h), np.mean(sizes <= 16 * old_h)
-        shrink = _TIED_SHRINK if within > 0.8 * beyond else _SHRINK
+        if np.mean(sizes <= 3 * wanted_h) > 16 * last_share:  # the edge of a cluster, which may yet reach zero
+            wanted_h = max(wanted_h / _LEFT_BEHIND, noise)
+        within = np.array([np.count_nonzero(sizes <= multiple * old_h) for multiple in _MULTIPLES]) / len(sizes)
+        shrink = _TIED_SHRINK if within[0] > 0.8 * within[1] else _SHRINK
         point.plan = point.plan._replace(h=float(max(wanted_h, h / shrink, min(h, moved / 2))))
-        if within > 16 * last_share and (beyond - within <= 4 * last_share or h <= noise) and moved <= old_h:
-            visited, gap = True, point.visit()
-            yield Near(z, point.y)
+        if moved <= old_h and old_h <= tried_h / _SHRINK and (tied := _tied_within(within, last_share, h <= noise)):
+            visited, gap, tried_h = True, point.visit(), old_h
+            yield Near(z, point.y, tied * reach * old_h)
         if (h <= 2 * wanted_h and moved <= h) or monitor.limit_reached():
             break
         old_h = h
     del point  # its rows' memory
     yield Near(z)
+
+
+def _tied_within(within: np.ndarray, last_share: float, is_settled: bool) -> float:
+    """The multiple of h within which many residuals are tied, or zero. `within` are the shares within `_MULTIPLES`.
+
+    Tied residuals shrink with h, and leave a gap between themselves and the others. Beyond the last of all residuals
+    there is a gap too, so only the least multiple may hold most of them.
+    """
+    is_gap = (np.diff(within) <= np.minimum(4 * last_share, within[:-1] / 4)) | is_settled
+    counts = is_gap & (within[:-1] > last_share) & np.r_[True, within[2:] < 0.5]
+    return float(_MULTIPLES[1:][counts].max(initial=0.0))
 
 
 @rowless

@@ -30,7 +30,7 @@ _SAMPLED_ROWS, _SAMPLED_ROWS_PER_COLUMN, _LEAST_STRIDE = 1000, 200, 15
 _EVEN = 0.25
 # At p = 1 the steps only have to come near. So many are enough, unless the light rows do not average out.
 _MOST_LUMPINGS = 5
-_MOST_SAMPLE_STEPS, _CHANCE, _SAMPLE_TOL = 20, 2.0, 1e-4
+_MOST_SAMPLE_STEPS, _CHANCE, _SAMPLE_TOL, _LEAST_ERROR = 20, 2.0, 1e-4, 0.1
 
 
 class _Rule(NamedTuple):
@@ -135,10 +135,16 @@ def _fit_of_sample(problem: Normalised, side: Side) -> tuple[np.ndarray, float] 
     for _ in range(_MOST_SAMPLE_STEPS):
         point.visit()
         point.decide()
-        error = float(np.quantile(np.abs(point.r), share)) / boost
+        error = _error(np.abs(point.r) / boost, share, point.plan.h / boost)
         if point.failed or max(point.moved, point.plan.h / boost) <= error / 2:
             break
     return (point.z, error) if not point.failed and np.linalg.norm(point.z) > _CHANCE * error > 0 else None
+
+
+def _error(sizes: np.ndarray, share: float, h: float) -> float:
+    """The size that this share of a sample's residuals are within. Ties make that zero, but the fit no more certain."""
+    untied = sizes[sizes > 16 * h]
+    return float(max(np.quantile(sizes, share), _LEAST_ERROR * share * np.median(untied) if len(untied) else 0.0))
 
 
 def descend_smoothly(problem: Normalised, monitor: Monitor) -> Candidate | None:

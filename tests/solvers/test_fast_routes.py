@@ -9,7 +9,7 @@ from sklearn.linear_model import ElasticNet, QuantileRegressor
 import lpmodel
 from lpmodel import huber, linear, loss, minimize, norm
 from lpmodel.driver import attempts
-from lpmodel.solvers import interior
+from lpmodel.solvers import interior, screening
 
 RNG = np.random.default_rng(11)
 A = np.c_[np.ones(30_000), RNG.normal(size=(30_000, 3))]
@@ -19,6 +19,14 @@ DUMMIES = np.c_[A, np.eye(3)[np.arange(len(A)) % 3]]
 RARE = np.c_[A, np.arange(len(A))[:, None] % 3000 == [0, 1]]
 UNEVEN = RARE @ [1, -1, 2, 0, 5, -5] + RNG.normal(size=len(A)) * np.exp(A[:, 1] + RARE[:, 4:] @ [-8, 3])
 POSITIVE, SUM = {"bounds": (0, np.inf)}, {"constraints": LinearConstraint([[1, 1, 1, 1], [0, 1, 0, 1]], [1, 0], [1, 9])}
+
+
+def coded(seed, m=30_000, n=8):
+    """Dummies from common to rare, and whole numbers to fit, of which a third end with a zero residual."""
+    rng = np.random.default_rng(seed)
+    design = np.c_[np.ones(m), rng.random((m, n - 1)) < np.geomspace(0.5, 0.002, n - 1)]
+    return design, np.round(design @ rng.normal(size=n) + rng.standard_t(3, m))
+
 
 TALL = {
     **{f"x >= 0 at p = {p}": (loss(A, B, p), POSITIVE) for p in (1, 1.5, 2, 6, 400, np.inf)},
@@ -32,6 +40,14 @@ TALL = {
     **{f"rare groups and uneven noise at p = {p}": (loss(RARE, UNEVEN, p), {}) for p in (1, 6, 20)},
     "rare groups at a quantile": (loss(RARE, UNEVEN, 1, quantile=0.9, weights=1 + A[:, 2] ** 2), {}),
     "extreme quantile": (loss(A, B, 1, quantile=0.01), {}),
+    **{f"tail at {q}": (loss(RARE, UNEVEN, 1, quantile=q), {}) for q in (1e-6, 0.002, 0.999)},
+    "tail of sorted rows": (loss(A[B.argsort()], np.sort(B), 1, quantile=0.995), {}),
+    "tail with weights": (loss(A, B, 1, quantile=0.999, weights=np.maximum(A[:, 1], 0) ** 4), POSITIVE),
+    "tail with a ridge": (loss(A, B, 1, quantile=0.001) + loss(p=2), {}),
+    "tail without an intercept": (loss(A[:, 1:], B, 1, quantile=0.999), {}),
+    "tail of an exact fit": (loss(A, A @ [1, 2, 3, 4], 1, quantile=0.001) + norm(p=1), {}),
+    **{f"coded data at {q}": (loss(*coded(0), 1, quantile=q), {}) for q in (0.001, 0.05, 0.25, 0.5)},
+    "coded data with a ridge": (loss(*coded(1), 1) + 100 * loss(p=2), {}),
     "expectile": (loss(A, B, 2, quantile=0.97), {}),
     "p near 1, wild weights": (loss(A, B, 1.01, weights=RNG.lognormal(0, 3, len(B))), {}),
     "outliers": (loss(A, B + 1e7 * (np.arange(len(B)) % 100 == 0), 1), {}),
@@ -54,6 +70,27 @@ def test_tall(name, monkeypatch):
     np.testing.assert_allclose(solution.objective, expected.objective, rtol=2e-8)
     assert solution.lower_bound <= expected.objective * (1 + 1e-12)
     assert max(solution.kkt) < 1e-4
+
+
+@pytest.mark.parametrize("keywords", [{}, {"quantile": 0.25}, {"quantile": 0.999}, {"ridge": 100.0}], ids=str)
+def test_ties_end_the_newton_steps_early(keywords):
+    results = [lpmodel.fit(*coded(seed, n=12), 1, max_iter=1000, **keywords) for seed in range(8)]
+    assert all(result.success for result in results)
+    assert max(result.iterations for result in results) <= 25
+
+
+@pytest.mark.parametrize("keywords", [{}, {"ridge": 100.0}, POSITIVE], ids=str)
+@pytest.mark.parametrize("m", [3000, 20_000, 60_000])
+def test_ties_are_proven_whichever_route_takes_them(m, keywords):
+    expected = lpmodel.fit(*coded(2, m), 1, "specialized", **keywords)
+    np.testing.assert_allclose(lpmodel.fit(*coded(2, m), 1, **keywords).objective, expected.objective, rtol=2e-8)
+
+
+def test_the_tail_of_dask_rows_is_fitted_as_in_memory(monkeypatch):
+    expected = lpmodel.fit(A, B, 1, "specialized", quantile=0.999)
+    forbid(monkeypatch, screening, "fit_absolute")
+    result = lpmodel.fit(da.from_array(A, chunks=(7000, 4)), da.from_array(B, chunks=7000), 1, quantile=0.999)
+    np.testing.assert_allclose(result.x, expected.x, rtol=1e-9)
 
 
 @pytest.mark.parametrize("p", [1, 1.5, np.inf])
