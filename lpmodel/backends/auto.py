@@ -43,7 +43,7 @@ def _fast_route(problem: Normalised) -> tuple[str, Route | None]:
     p, m, k, free = problem.p, problem.m, problem.k, not problem.has_limits and problem.cost is None
     if free and not problem.lone and all(t.measure.degree == 2 and t.measure.quantile == 0.5 for t in problem.terms):
         return "gncs", _least_squares
-    if free and problem.lone and _NEWTON_POWERS[0] <= p <= _NEWTON_POWERS[1] and problem.main.measure.quantile == 0.5:
+    if _is_plain(problem) and _NEWTON_POWERS[0] <= p <= _NEWTON_POWERS[1]:
         return "gncs", _newton
     if not has_side(problem) or k > MOST_PIVOTED_COLUMNS or m <= k or len(problem.h) + len(problem.f) > _MOST_LIMITS:
         return "", None
@@ -51,7 +51,17 @@ def _fast_route(problem: Normalised) -> tuple[str, Route | None]:
         return "specialized", screen_absolute
     if p <= _NEWTON_POWERS[1]:
         return "gncs", descend_smoothly
-    return "specialized", screen_minimax if p == np.inf else screen_steep if m > 100 * k + 5000 else None
+    return "specialized", screen_minimax if p == np.inf else _steep if m > 100 * k + 5000 else None
+
+
+def _is_plain(problem: Normalised) -> bool:
+    return not problem.has_limits and problem.cost is None and problem.lone and problem.main.measure.quantile == 0.5
+
+
+def _steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
+    """Where most rows count even at this p, as beside a lone outlier, they curve the loss enough for Newton."""
+    found = screen_steep(problem, monitor)
+    return found or (descend(problem, monitor, True, _NEWTON_ITERATIONS, thrifty=True) if _is_plain(problem) else None)
 
 
 def _newton(problem: Normalised, monitor: Monitor) -> Candidate:

@@ -34,6 +34,8 @@ _MULTIPLES = 4.0 ** np.arange(1, 6)
 _MOST_EXCHANGES = 30
 # The rows that a large p leaves out may add up to this share of the tolerance.
 _NEGLECTED = 0.01
+# With more than this share of the rows, a working set saves too little.
+_MOST_STEEP = 0.25
 # The rounds that only look for the region of the optimum end when no other row is worse by this share over p.
 _ROUGHLY = 1.0
 
@@ -126,7 +128,7 @@ def screen_steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
     """For a very large p, at which only the rows close to the worst count. None if those are too many."""
 
     def solve(rows: WorkingSet) -> Candidate | None:
-        if monitor.limit_reached() or len(rows.b) > problem.m / 4:
+        if monitor.limit_reached() or len(rows.b) > _MOST_STEEP * problem.m:
             return None
         return iterate(Point(rows.posed(problem)), PredictorCorrector(), monitor.inner())
 
@@ -137,7 +139,7 @@ def screen_steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
     (found, working), share = outcome, (_NEGLECTED * monitor.tol / problem.m) ** (1 / problem.p)
     for _ in range(_MOST_EXCHANGES):
         level = share * working.worst(found.z, problem.main.measure)
-        counted = rows_above(problem, found.z, level)
+        counted = rows_above(problem, found.z, level, _MOST_STEEP)
         if counted is None:
             return None
         if np.isin(counted.numbers, working.numbers).all():
@@ -147,7 +149,7 @@ def screen_steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
             found.splits = []
             return found
         # A margin, for the rows that the next solution will bring above the level.
-        working = working.union(rows_above(problem, found.z, level * share**0.25) or counted)
+        working = working.union(rows_above(problem, found.z, level * share**0.25, _MOST_STEEP) or counted)
         if (again := solve(working)) is None:
             return None
         found = again

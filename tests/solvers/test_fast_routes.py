@@ -52,6 +52,7 @@ TALL = {
     "p near 1, wild weights": (loss(A, B, 1.01, weights=RNG.lognormal(0, 3, len(B))), {}),
     "outliers": (loss(A, B + 1e7 * (np.arange(len(B)) % 100 == 0), 1), {}),
     **{f"mostly zeros at {q}": (loss(A, np.maximum(B - A @ [2, -1, 2, 0], 0), 1, quantile=q), {}) for q in (0.5, 0.75)},
+    "a lone outlier at a large p": (norm(A, np.r_[1e3, B[1:]], 500), {}),
     "ties": (loss(A.round(), B.round(), 1), POSITIVE),
 }
 
@@ -84,6 +85,16 @@ def test_ties_end_the_newton_steps_early(keywords):
 def test_ties_are_proven_whichever_route_takes_them(m, keywords):
     expected = lpmodel.fit(*coded(2, m), 1, "specialized", **keywords)
     np.testing.assert_allclose(lpmodel.fit(*coded(2, m), 1, **keywords).objective, expected.objective, rtol=2e-8)
+
+
+@pytest.mark.parametrize("p", [1.5, 2])
+def test_a_small_penalty_does_not_stall_the_interior_point_method_on_many_rows(p):
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(100_000, 15))
+    values = design @ rng.normal(size=15) + rng.standard_t(3, 100_000) * (rng.random(100_000) < 0.2)
+    solution = minimize(norm(design, values, p) + 0.05 * 100_000 ** (1 / p) * norm(p=1), "specialized")
+    assert solution.success
+    assert solution.iterations <= 17
 
 
 def test_the_tail_of_dask_rows_is_fitted_as_in_memory(monkeypatch):

@@ -122,7 +122,7 @@ class Borders:
         if not self._count:
             return Bordered(plain.z, plain.forces, np.zeros(terms), np.zeros(terms), np.zeros(0))
         dz, forces, rows, matrix = self._eliminated
-        constants = np.array([term.right_side.constant @ (1.0, mu) for term in self._terms])
+        constants = np.array([term.right_side.constant @ (1.0, term.weight * mu) for term in self._terms])
         rhs = self._fixed - self._of_masses @ constants - rows @ plain.z
         rhs[self._prices] -= self._budgets.slack * self._budgets.aim(mu, second)
         try:

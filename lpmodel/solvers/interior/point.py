@@ -20,6 +20,8 @@ _PROXIMITY = 1e-2
 _FAINT = 1e4
 # Each step mends what the last left, so a direction may have a residual of this share of the gap, up to the second.
 _SLACK, _MOST_SLACK = 1e-5, 1e-9
+# However few the rows of the penalties are, together they count as this share of the largest term's.
+_LEAST_SHARE = 0.1
 
 
 class Progress(NamedTuple):
@@ -51,6 +53,14 @@ class Direction:
         return max(now + primal * by_primal + dual * by_dual + primal * dual * by_both, 0.0)
 
 
+def _weights(problem: Normalised) -> list[float]:
+    """Without more weight, a few rows beside very many start so near their kinks that every step ends at one."""
+    heights = [term.design.rows.m for term in problem.terms]
+    most = max(heights, default=0)
+    weight = max(1.0, _LEAST_SHARE * most / max(sum(heights) - most, 1))
+    return [weight if term.measure.budget == OBJECTIVE and term.design.rows.m < most else 1.0 for term in problem.terms]
+
+
 class Point:
     """`first_power` is the exponent to start the first term with, if that is not its own.
 
@@ -60,8 +70,11 @@ class Point:
     def __init__(self, problem: Normalised, first_power: float | None = None, mu: float = 1.0) -> None:
         self.problem, self.z, self._start = problem, np.zeros(problem.k), mu
         powers = [first_power if first_power and not i else term.measure.p for i, term in enumerate(problem.terms)]
-        self.terms = [TermState(term, p, problem.lone, mu) for term, p in zip(problem.terms, powers, strict=True)]
-        rows = sum(term.design.rows.m for term in problem.terms)
+        self.terms = [
+            TermState(term, p, problem.lone, mu, weight)
+            for term, p, weight in zip(problem.terms, powers, _weights(problem), strict=True)
+        ]
+        rows = sum(term.weight * term.design.rows.m for term in self.terms)
         self.limits = (
             Limits(problem, rows, mu * (problem.terms[0].width if problem.lone else 1.0) / 2)
             if problem.has_limits
@@ -166,7 +179,7 @@ class Point:
         borders = self._borders = self._borders or self._factor()
         rhs = -self._costs(budgets.lam)
         for term in self.terms:
-            rhs = rhs + term.design.lower((1.0, mu) @ term.right_side.product)
+            rhs = rhs + term.design.lower((1.0, term.weight * mu) @ term.right_side.product)
         plain = (
             problem.frame.solve(rhs - limits.pull(limits.aim(*target)), limits.targets, correct, self._enough)
             if limits

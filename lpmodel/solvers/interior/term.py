@@ -21,10 +21,11 @@ from .sweeps import Law
 class TermState:
     """`p` is the exponent being minimised, which a method may change between iterations if the term is no budget's.
 
-    Each row starts with about the mass `mu`.
+    Its rows aim at `weight` times μ, and each starts with about that multiple of the mass `mu`.
     """
 
-    def __init__(self, term: Term, p: float, lone: bool, mu: float) -> None:
+    def __init__(self, term: Term, p: float, lone: bool, mu: float, weight: float) -> None:
+        self.weight, mu = weight, weight * mu
         self.term, self.p, self.design, rows = term, p, term.design, term.design.rows
         self.budget = term.measure.budget
         self._alone = lone and self.budget == OBJECTIVE
@@ -66,7 +67,9 @@ class TermState:
         coupled = self.has_size or self.budget != OBJECTIVE
         self.law = Law(self._measure, self._shape, self._kappa(price), price * self.rate, coupled)
         vectors = {"read": [self.term.knee, self.move], "write": [self.state, self.curved, self.y]}
-        self.sums: sweeps.Sums = self.design.rows.sweep(sweeps.advance, tuple(step), self.law, **vectors)
+        self.sums: sweeps.Sums = self.design.rows.sweep(
+            sweeps.advance, (*step[:2], self.weight * step[2]), self.law, **vectors
+        )
         self.right_side = self.sums.right_side
 
     def collect_right_side(self, second: float) -> None:
@@ -82,7 +85,7 @@ class TermState:
             (forces, gram.weights) if forces is not None and isinstance(gram, Unformed) and gram.weights.all() else ()
         )
         vectors = {"read": [self.term.knee, kept, self.state], "write": [self.move, self.curved]}
-        small = self.design.lift(dz), float(dkappa), target, correct, self.law
+        small = self.design.lift(dz), float(dkappa), (self.weight * target[0], target[1]), correct, self.law
         largest, products, corrector = self.design.rows.sweep(sweeps.expand, *small, **vectors)
         self.right_side = corrector or self.right_side
         return largest.value, products

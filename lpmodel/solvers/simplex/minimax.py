@@ -50,9 +50,9 @@ def worst_rows(problem: Normalised, z: np.ndarray, above: float) -> tuple[float,
     return float(worst.value), WorkingSet.collect(problem, parts)
 
 
-def rows_above(problem: Normalised, z: np.ndarray, level: float) -> WorkingSet | None:
-    """All rows with a tilted residual above the level, or None if they are too many for a working set."""
-    arguments = problem.lift(z), problem.main.measure, level, MOST_VALUES / problem.k / problem.m
+def rows_above(problem: Normalised, z: np.ndarray, level: float, share: float) -> WorkingSet | None:
+    """All rows with a tilted residual above the level, or None if they are over this share, or too many."""
+    arguments = problem.lift(z), problem.main.measure, level, min(MOST_VALUES / problem.k / problem.m, share)
     count, parts = problem.rows.sweep(_take_above, *arguments, read=[problem.b])
     return WorkingSet.collect(problem, parts) if count == sum(map(len, parts[0])) else None
 
