@@ -33,7 +33,7 @@ class Slacks:
 
 
 class Limits(Slacks):
-    def __init__(self, problem: Normalised, rows: int, mu: float) -> None:
+    def __init__(self, problem: Normalised, rows: float, mu: float) -> None:
         self.G, self.h = Products(problem.frame.inequalities.matrix), problem.h
         self.E, self.f = Products(problem.frame.equalities.matrix), problem.f
         # A few limits must balance all the rows, so on the central path each counts as several. Counting it as
