@@ -10,6 +10,7 @@ import lpmodel
 from lpmodel import huber, linear, loss, minimize, norm
 from lpmodel.driver import attempts
 from lpmodel.solvers import interior, screening
+from lpmodel.solvers.simplex import absolute
 
 RNG = np.random.default_rng(11)
 A = np.c_[np.ones(30_000), RNG.normal(size=(30_000, 3))]
@@ -95,6 +96,19 @@ def test_a_small_penalty_does_not_stall_the_interior_point_method_on_many_rows(p
     solution = minimize(norm(design, values, p) + 0.05 * 100_000 ** (1 / p) * norm(p=1), "specialized")
     assert solution.success
     assert solution.iterations <= 17
+
+
+def test_a_working_set_never_outgrows_its_room(monkeypatch):
+    room, solve = 3500, absolute.solve_pieces
+
+    def checked(problem, side, Q, *others):
+        assert len(Q) <= room + 1
+        return solve(problem, side, Q, *others)
+
+    monkeypatch.setattr(absolute, "MOST_VALUES", room * A.shape[1])
+    monkeypatch.setattr(absolute, "solve_pieces", checked)
+    monkeypatch.setattr(screening, "_approach", lambda problem, *others: [absolute.Near(np.zeros(problem.k))])
+    assert minimize(loss(A, B, 1, quantile=0.55)).success
 
 
 def test_the_tail_of_dask_rows_is_fitted_as_in_memory(monkeypatch):

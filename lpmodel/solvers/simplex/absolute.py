@@ -87,6 +87,8 @@ def fit_absolute(problem: Normalised, side: Side, near: Near, wanted: int, monit
                 break
             working = working.union(WorkingSet.collect(problem, parts))
             fold = fold - unfolded
+            if len(working.b) > most:
+                return None
         if thinning > 1:  # too few were left to take up the errors of the others' multipliers
             may_thin = False
         else:
