@@ -163,6 +163,7 @@ def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = Fa
         prepared.sparse,
         column_length,
         prepared.pattern,
+        basis.singular,
     )
     return Coordinates(prepared, weights, basis, W, left_out, precise, frame)
 

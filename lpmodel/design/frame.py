@@ -81,6 +81,7 @@ class Frame:
     sparse: bool  # whether the columns are only scaled, and all terms kept
     column_length: float  # typical, in the stack
     pattern: "Pattern | None" = None  # of the user's sparse rows, which the kept ones usually share
+    singular: bool = False  # as the basis
 
     @cached_property
     def _equations(self) -> Equations:
@@ -91,7 +92,7 @@ class Frame:
             M = Mixed(parts)
         else:
             M = stacked(parts) if parts else np.zeros((0, self.k))
-        return Equations(M, np.arange(M.shape[0]) >= M.shape[0] - self.equalities.size, self.pattern)
+        return Equations(M, np.arange(M.shape[0]) >= M.shape[0] - self.equalities.size, self.pattern, self.singular)
 
     @cached_property
     def plain_grams(self) -> list[Gram]:

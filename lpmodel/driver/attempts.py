@@ -25,6 +25,8 @@ _POLISHED = 1e-14
 _NEARLY_FEASIBLE = 1e-3
 # The factor by which rounding two equally good points may set their values apart.
 _LUCK = 1e3
+# An x that has lost its null part is much shorter below this share of what it was.
+_SHORTER = 0.3
 # Roundings by which inequalities are tightened so that a rounded x meets them; and by which they are eased when they
 # meet in a single point, which the rounding of the user's own numbers may have pushed them past.
 _INWARDS, _OUTWARDS = 0.5, -16.0
@@ -43,15 +45,18 @@ class Run(NamedTuple):
         problem = normalise(self.prepared, attempt, self.tol)
         self.monitor.report, self.monitor.tol = problem.reported, aim or self.tol
         candidate, place = self.backend.solve(problem, self.monitor, **self.options), problem.place
+        verdict, point = problem.verdict(candidate), place.point(finite_or_zero(candidate.z))
+        if place.coordinates.basis.shorten and np.abs(verdict.x).max() < _SHORTER * np.abs(point.high).max():
+            point = Precise(verdict.x)  # a better centre, whose terms cancel less
         outcome = Outcome(
-            problem.verdict(candidate),
+            verdict,
             self.monitor.limit_reached() or candidate.stopped,
             candidate.note,
             candidate.route or self.backend.name,
             place.coordinates,
             place.scales.scale,
             place.origin.high,
-            place.point(finite_or_zero(candidate.z)),
+            point,
         )
         return outcome if outcome.verdict.optimal or self.monitor.limit_reached() else nudged(outcome)
 

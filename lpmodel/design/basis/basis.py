@@ -22,6 +22,7 @@ class Basis(NamedTuple):
     gram: np.ndarray | None = None  # of the stack's columns, at unit length
     sound: bool = True  # false if even double-double arithmetic could not make the columns orthonormal
     shorten: Callable[[np.ndarray], np.ndarray] | None = None  # removes x's null part, unless `strong` has none
+    singular: bool = False  # whether `strong` still has null directions, which were too many to find
 
     @property
     def precise(self) -> bool:

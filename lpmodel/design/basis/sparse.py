@@ -92,7 +92,7 @@ def sparse_basis(
         rank = int(free.sum()) - len(loose) + other.rank
     whole = stack if wide or unresolved else None
     shorten = None if whole is None and not idle.shape[1] else partial(_shortened, whole, loose, idle, norms)
-    return Basis(strong, _side_by_side(groups["weak"], n), plain.shape[1], rank, norms, shorten=shorten)
+    return Basis(strong, _side_by_side(groups["weak"], n), plain.shape[1], rank, norms, shorten=shorten, singular=whole is not None)
 
 
 def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
@@ -204,6 +204,9 @@ def _shortened(
         solved = equations.solve(np.zeros(len(loose)), rows @ (x[loose] / size))
         shorter = x.copy()
         shorter[loose] = size * solved.z
+        # Once more, so that an exact fit stays one.
+        missed = product(rows, Precise(x[loose]) - shorter[loose]).high
+        shorter[loose] += equations.solve(np.zeros(len(loose)), missed).z if missed.any() else 0.0
     return (
         shorter
         if (rows is None or solved.error < 1e-12) and norms @ np.abs(shorter) <= _MOST_GROWTH * (norms @ np.abs(x))

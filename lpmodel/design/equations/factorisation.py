@@ -17,6 +17,9 @@ PIVOTED_JITTER = 1e-26
 
 
 class Factorisation(ABC):
+    # Rounding errors along a null direction are divided by the jitter, so a system that has some needs the larger one.
+    singular = False
+
     def __init__(self, rows: Matrix) -> None:
         self.n, self.rows, self._squares = (
             rows.shape[1],
@@ -37,4 +40,4 @@ class Factorisation(ABC):
         if equal.any():
             share = _EQUALITY_JITTER if jitter == JITTER else _EQUALITY_JITTER**1.5
             compliance[equal] = share * self._squares.times(1 / total)[equal]
-        return diagonal + jitter * total, compliance
+        return diagonal + (JITTER if self.singular else jitter) * total, compliance

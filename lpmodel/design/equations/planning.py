@@ -61,8 +61,8 @@ def require_room(cost: Cost, M: SparseMatrix) -> None:
 class SparseFactors:
     """Folds the rows with one entry into the diagonal, and gives the others to a factorisation."""
 
-    def __init__(self, M: Matrix, equal: np.ndarray, known: Pattern | None) -> None:
-        self._n, self._sturdier = M.shape[1], None
+    def __init__(self, M: Matrix, equal: np.ndarray, known: Pattern | None, singular: bool) -> None:
+        self._n, self._sturdier, self._singular = M.shape[1], None, singular
         self._factorisation: Factorisation
         if isinstance(M, Mixed):
             full = np.concatenate([np.full(part.shape[0], isinstance(part, np.ndarray)) for part in M.parts])
@@ -104,7 +104,7 @@ class SparseFactors:
 
     def factor(self, diagonal: float, weights: np.ndarray) -> Solve:
         single, rows, linking, empty = self._single, self._single_rows, self._linking_rows, self._empty_rows
-        own = weights[rows]
+        own, self._factorisation.singular = weights[rows], self._singular
         inner = self._factorisation.factor(diagonal + self._squares.transposed_times(own), weights[linking])
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

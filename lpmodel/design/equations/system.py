@@ -36,9 +36,9 @@ class Solved(NamedTuple):
 class Equations:
     """`M` is dense, CSR or `Mixed`, and `equal` marks its equalities. Only a dense system has an H."""
 
-    def __init__(self, M: Matrix, equal: np.ndarray, known: "Pattern | None" = None) -> None:
+    def __init__(self, M: Matrix, equal: np.ndarray, known: "Pattern | None" = None, singular: bool = False) -> None:
         self._M, self._equal = M, equal
-        self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal, known)
+        self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal, known, singular)
         self._dense = DenseFactors(M, equal) if self._sparse is None and min(M.shape) else None
         self._products = M if isinstance(M, Mixed) else Products(M)
         self._root: np.ndarray | None = None
@@ -134,7 +134,7 @@ def _top(values: np.ndarray) -> float:
     return max(largest(values), 1e-300)
 
 
-def _sparse_factors(M: Matrix, equal: np.ndarray, known: "Pattern | None") -> "SparseFactors":
+def _sparse_factors(M: Matrix, equal: np.ndarray, known: "Pattern | None", singular: bool) -> "SparseFactors":
     from .planning import SparseFactors  # a dense fit never loads the sparse libraries
 
-    return SparseFactors(M, equal, known)
+    return SparseFactors(M, equal, known, singular)
