@@ -128,7 +128,8 @@ class Multipliers:
     def drop_idle(self, even_if_tight: bool) -> None:
         """Zero the multipliers of limits with room, and of hinge rows, that are all but zero already.
 
-        Along a direction that only they see, they must vanish exactly, which no small relative change achieves.
+        Along a direction that only they see, they must vanish exactly, which no small relative change achieves. The
+        same goes for hinge rows at the other end of their range.
         """
         ranges, rows = [self._range(number) for number in range(len(self.duals))], self.coordinates.frame.inequalities
         unit, idle = self._unit(ranges), np.zeros(len(self.mu.high), dtype=bool)
@@ -242,7 +243,10 @@ def _move(
     measure: Measure,
     no_size: np.ndarray,
 ) -> tuple[Audit, int]:
-    """Scale and change the multipliers, keep them in their range, and count those that had left it."""
+    """Scale and change the multipliers, keep them in their range, and count those that had left it.
+
+    One within `least` of an end of its range is put there.
+    """
     before = dual[0].copy()
     moved = Precise(before, None if fresh or not dual[1:] else dual[1]) * factor
     moved = moved + weight * block.scaled(change[0]) if change else moved
@@ -254,7 +258,7 @@ def _move(
         moved = moved.where(~clipped)
     if most < np.inf:
         edge = block.scaled(most * np.where(moved.high > 0, *measure.tilt))
-        beyond = np.abs(moved.high) > edge * (1 + 4 * EPS)
+        beyond = np.abs(moved.high) > edge * (1 + 4 * EPS) - block.scaled(least + 0 * edge) * (edge > 0)
         moved, clipped = moved.where(~beyond) + np.where(beyond, np.copysign(edge, moved.high), 0.0), clipped | beyond
     for part, values in zip(dual, (moved.high, moved.low), strict=False):
         part[:] = values

@@ -126,3 +126,15 @@ def test_two_constant_columns_count_once(either_layout):
     result = lpmodel.fit(sp.csr_array(np.ones((8759, 2))), np.full(8759, 4e27), INF)
     assert result.rank == 1
     np.testing.assert_allclose(result.x, 2e27, rtol=1e-14)
+
+
+@pytest.mark.parametrize(("m", "n", "per_row"), [(210, 300, 3), (110, 440, 1.5), (90, 300, 6), (290, 320, 6)])
+@pytest.mark.parametrize("repeated", [0, 20])
+def test_many_dependent_columns_give_the_least_squares_fit(m, n, per_row, repeated):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        A = rng.normal(size=(m, n)) * (rng.random((m, n)) < per_row / n)
+        A, b = np.r_[A, A[:repeated]], rng.normal(size=m + repeated)
+        result = lpmodel.fit(sp.csr_array(A), b, 2)
+        assert result.success
+        assert result.norm == pytest.approx(np.linalg.norm(b - A @ np.linalg.lstsq(A, b)[0]), rel=1e-8, abs=1e-9)

@@ -323,3 +323,13 @@ def test_unbounded(sense, value):
     x = cp.Variable(4)
     problem = cp.Problem(sense(cp.norm1(x) - 2 * x[0]))
     assert (problem.solve(method="lpmodel"), problem.status, x.value) == (value, "unbounded", None)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_sum_of_a_whole_number_of_the_largest_residuals_is_proven(seed):
+    rng, x = np.random.default_rng(seed), cp.Variable(3)
+    design = np.c_[np.ones(60), rng.normal(size=(60, 2))]
+    problem = cp.Problem(cp.Minimize(cp.sum_largest(cp.abs(design @ x - rng.laplace(size=60)), 12)))
+    expected = problem.solve(**SETTINGS)
+    assert problem.solve(method="lpmodel") == pytest.approx(expected, rel=1e-7)
+    assert problem.status == "optimal"
