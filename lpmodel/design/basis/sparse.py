@@ -92,7 +92,15 @@ def sparse_basis(
         rank = int(free.sum()) - len(loose) + other.rank
     whole = stack if wide or unresolved else None
     shorten = None if whole is None and not idle.shape[1] else partial(_shortened, whole, loose, idle, norms)
-    return Basis(strong, _side_by_side(groups["weak"], n), plain.shape[1], rank, norms, shorten=shorten, singular=whole is not None)
+    return Basis(
+        strong,
+        _side_by_side(groups["weak"], n),
+        plain.shape[1],
+        rank,
+        norms,
+        shorten=shorten,
+        singular=whole is not None,
+    )
 
 
 def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:

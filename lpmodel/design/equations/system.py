@@ -38,7 +38,9 @@ class Equations:
 
     def __init__(self, M: Matrix, equal: np.ndarray, known: "Pattern | None" = None, singular: bool = False) -> None:
         self._M, self._equal = M, equal
-        self._sparse = None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal, known, singular)
+        self._sparse = (
+            None if isinstance(M, np.ndarray) or not M.shape[1] else _sparse_factors(M, equal, known, singular)
+        )
         self._dense = DenseFactors(M, equal) if self._sparse is None and min(M.shape) else None
         self._products = M if isinstance(M, Mixed) else Products(M)
         self._root: np.ndarray | None = None
