@@ -18,6 +18,17 @@ _FADING, _LEAST_PROXIMITY = 0.03, 1e-9
 # What the last step may leave of the multipliers' balance, whose terms add up to 1.
 _SETTLED = 1e-13
 _MOST_ROUNDS = 60
+# A round reads every row, so with many rows it is cheaper to list more of them and to need fewer rounds.
+_LONG_RUN, _LONGEST_RUN = 64, 1000
+
+
+@leaf
+def _any_above(r: np.ndarray, tilt: tuple, level: float) -> bool:
+    """Unlike a search for the worst row, this vectorises."""
+    count = 0
+    for i in range(len(r)):
+        count += (tilt[0] * r[i] > level) | (-tilt[1] * r[i] > level)
+    return count > 0
 
 
 @leaf
@@ -28,6 +39,8 @@ def _add_worst(r: np.ndarray, tilt: tuple, level: float, run: int, chosen: np.nd
     """
     top = 0.0
     for start in range(0, len(r), run):
+        if run > _LONG_RUN and not _any_above(r[start : start + run], tilt, level):
+            continue
         worst, place = level, -1
         for i in range(start, min(start + run, len(r))):
             size = max(tilt[0] * r[i], -tilt[1] * r[i])
@@ -51,7 +64,7 @@ def fit_one(
 ) -> bool:
     """Move z to the optimum, write the multipliers y, and say whether that worked. r is scratch."""
     k, tilt = len(Q), (2 * quantile, 2 - 2 * quantile)
-    run = 1 + len(b) // (3 * k + 8)
+    run = min(1 + len(b) // (3 * k + 8), _LONGEST_RUN)
     most = _MOST_ROUNDS * (len(b) // run + 1)
     chosen, multipliers = np.empty(most, np.int64), np.empty(most)
     level, count, proximity, unit, settled = 0.0, 0, _PROXIMITY, 0.0, False
