@@ -10,7 +10,7 @@ from ..normalise import Normalised
 from ..solvers import interior, quasi_newton
 from ..solvers.contract import Candidate, Monitor
 from ..solvers.newton import descend
-from ..solvers.screening import screen_absolute, screen_minimax, screen_steep
+from ..solvers.screening import screen_absolute, screen_minimax, screen_steep, start_from_worst
 from ..solvers.side import has_side
 from ..solvers.simplex import MOST_PIVOTED_COLUMNS
 from ..solvers.smoothed import descend_smoothly
@@ -61,7 +61,7 @@ def _is_plain(problem: Normalised) -> bool:
 def _steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
     """Where most rows count even at this p, as beside a lone outlier, they curve the loss enough for Newton."""
     found = screen_steep(problem, monitor)
-    return found or (descend(problem, monitor, True, _NEWTON_ITERATIONS, thrifty=True) if _is_plain(problem) else None)
+    return found or (_newton(problem, monitor) if _is_plain(problem) else None)
 
 
 def _newton(problem: Normalised, monitor: Monitor) -> Candidate:
@@ -72,6 +72,8 @@ def _newton(problem: Normalised, monitor: Monitor) -> Candidate:
             return candidate
         start = candidate.z
         del candidate  # its rows' memory
+    elif problem.p > 2:
+        start = start_from_worst(problem, monitor)
     return descend(problem, monitor, True, _NEWTON_ITERATIONS, start, thrifty=True)
 
 

@@ -150,10 +150,11 @@ def descend(
     start: np.ndarray | None = None,
     thrifty: bool = False,
 ) -> Candidate:
-    """Iterate to a proven gap, raising p in stages if it is large."""
+    """Iterate to a proven gap, raising p in stages if it is large and there is no `start` for it."""
     point = Descent(problem, complementary, np.zeros(problem.k) if start is None else start, thrifty)
     target = max(monitor.tol / 2, 4e-16)
     stages = max(0, int(np.ceil(np.log(problem.p / _FIRST_POWER) / np.log(_CONTINUATION))))
+    stages = stages if start is None else 0
     point.set_power(problem.p / _CONTINUATION**stages)
     best_gap, since_best, stopped = np.inf, 0, Status.ITERATION_LIMIT
     for _ in range(most_iterations):

@@ -1,4 +1,4 @@
-"""Tall problems at p = 1 and at a very large p are decided by few rows: find those, solve, and check the rest."""
+"""Tall problems at p = 1 and at a large p are decided by few rows: find those, solve, and check the rest."""
 
 from collections.abc import Callable, Iterator
 
@@ -12,13 +12,15 @@ from .contract import Candidate, Monitor
 from .interior.loop import iterate
 from .interior.methods import PredictorCorrector
 from .interior.point import Point
-from .side import Side
-from .simplex import record_vertex
+from .newton import descend
+from .sampling import aperiodic
+from .side import Side, has_side
+from .simplex import MOST_PIVOTED_COLUMNS, record_vertex
 from .simplex.absolute import Near, fit_absolute, fit_tail, quantile, sample_stride, sampled
 from .simplex.minimax import exchange, fit_minimax, rows_above, worst_rows
 from .simplex.pieces import lean_of
 from .smoothed import Newton
-from .working_set import MOST_VALUES, WorkingSet, scatter
+from .working_set import MOST_VALUES, WorkingSet, every_nth, scatter
 
 # Up to this many rows, pivoting on all of them is quicker than choosing among them.
 _FEW_ROWS = 2500
@@ -38,6 +40,9 @@ _NEGLECTED = 0.01
 _MOST_STEEP = 0.25
 # The rounds that only look for the region of the optimum end when no other row is worse by this share over p.
 _ROUGHLY = 1.0
+# A start from a sample takes so many rows for each column, and saves too little with a smaller stride.
+_SAMPLED_PER_COLUMN, _LEAST_STRIDE = 400, 10
+_START_TOL, _START_ITERATIONS, _START_ROUNDS = 1e-4, 40, 8
 
 
 def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
@@ -154,3 +159,34 @@ def screen_steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
             return None
         found = again
     return None
+
+
+def start_from_worst(problem: Normalised, monitor: Monitor) -> np.ndarray | None:
+    """A rough fit of one plain term on its worst rows, with a sample that stands for all the others.
+
+    None unless the worst rows hold most of the loss. If they do not, the origin is about as good.
+    """
+    p, k = problem.p, problem.k
+    stride = problem.m // (_SAMPLED_PER_COLUMN * (k + 5))
+    if stride < _LEAST_STRIDE or k > MOST_PIVOTED_COLUMNS or not has_side(problem):
+        return None
+    sample = every_nth(problem, stride := aperiodic(stride))
+
+    def others(worst: WorkingSet) -> tuple[np.ndarray, np.ndarray]:
+        own = ~np.isin(sample.numbers, worst.numbers)
+        return stride ** (1 / p) * sample.Q[own], stride ** (1 / p) * sample.b[own]
+
+    def solve(worst: WorkingSet) -> Candidate | None:
+        if monitor.limit_reached():
+            return None
+        Q, b = others(worst)
+        rows = worst._replace(Q=np.vstack([worst.Q, Q]), b=np.r_[worst.b, b])
+        return descend(
+            rows.posed(problem), Monitor(_START_TOL, time_limit=monitor.seconds_left), True, _START_ITERATIONS
+        )
+
+    top, first = worst_rows(problem, np.zeros(k), -1.0)
+    if not top > problem.floor or np.sum(np.abs(first.b / top) ** p) <= np.sum(np.abs(others(first)[1] / top) ** p):
+        return None
+    outcome = exchange(problem, first, solve, _ROUGHLY / p, _START_ROUNDS, None)
+    return None if outcome is None else outcome[0].z

@@ -98,6 +98,20 @@ def test_a_small_penalty_does_not_stall_the_interior_point_method_on_many_rows(p
     assert solution.iterations <= 17
 
 
+@pytest.mark.parametrize("p", [5, 8, 60])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_start_from_the_worst_rows_saves_newton_steps(p, lazy):
+    rng = np.random.default_rng(3)
+    design = np.c_[np.ones(60_000), rng.normal(size=(60_000, 3)), np.arange(60_000) % 20_000 == 1]
+    values = rng.standard_t(2, 60_000)
+    expected = lpmodel.fit(design, values, p, "gncs")
+    data = (da.from_array(design, (25_000, 5)), da.from_array(values, 25_000)) if lazy else (design, values)
+    result = lpmodel.fit(*data, p, max_iter=100)
+    assert result.success
+    np.testing.assert_allclose(result.norm, expected.norm, rtol=1e-8)
+    assert result.iterations < expected.iterations
+
+
 def test_a_working_set_never_outgrows_its_room(monkeypatch):
     room, solve = 3500, absolute.solve_pieces
 

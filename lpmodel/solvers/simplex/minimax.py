@@ -105,6 +105,6 @@ def _worst_of_runs(
 ) -> tuple[Largest, Parts]:
     run = min(run, block.size)
     sizes = np.zeros(-(-block.size // run) * run)
-    np.abs(tilted(b - block.dot(x), measure), out=sizes[: block.size])
+    np.abs(tilted(b - block.dot(x) if x.any() else b, measure), out=sizes[: block.size])
     chosen = sizes.reshape(-1, run).argmax(axis=1) + np.arange(0, len(sizes), run)
     return Largest(sizes[chosen].max()), take(block, b, chosen[sizes[chosen] > above])
