@@ -41,7 +41,7 @@ _MOST_STEEP = 0.25
 # The rounds that only look for the region of the optimum end when no other row is worse by this share over p.
 _ROUGHLY = 1.0
 # A start from a sample takes so many rows for each column, and saves too little with a smaller stride.
-_SAMPLED_PER_COLUMN, _LEAST_STRIDE = 400, 10
+_SAMPLED_PER_COLUMN, _LEAST_STRIDE = 800, 5
 _START_TOL, _START_ITERATIONS, _START_ROUNDS = 1e-4, 40, 8
 
 
