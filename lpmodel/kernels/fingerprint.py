@@ -2,11 +2,17 @@
 
 import numpy as np
 
-from .compiler import kernel
+from .compiler import inline, kernel
 
 # Odd, with well-mixed bits: the golden ratio and a multiplier of SplitMix64.
 _SPREAD, _MIX = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 _HALF = np.uint64(32)
+
+
+@inline
+def mixed(word: np.uint64) -> np.uint64:
+    word = (word ^ (word >> _HALF)) * _MIX
+    return word ^ (word >> _HALF)
 
 
 @kernel
@@ -16,8 +22,6 @@ def hash_words(words: np.ndarray, row_step: int, column_step: int) -> np.uint64:
     for i in range(words.shape[0]):
         place = np.uint64(i * row_step + 1) * _SPREAD
         for j in range(words.shape[1]):
-            word = np.uint64(words[i, j]) + place
-            word = (word ^ (word >> _HALF)) * _MIX
-            total += word ^ (word >> _HALF)
+            total += mixed(np.uint64(words[i, j]) + place)
             place += step
     return total

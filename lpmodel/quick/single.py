@@ -10,6 +10,7 @@ from ..problem.problem import Measure, exponent
 from ..result import KKT, Result, Status
 from ..solvers.contract import Monitor
 from .limits import Sides
+from .repeats import Repeats
 from .stages import Designs, Solved, is_small, solve
 
 # Beyond this size, a plain fit at a moderate p is quicker on the general route, whose steps then need no Gram matrix.
@@ -25,7 +26,17 @@ _FIRST = np.zeros(1, dtype=np.int64)
 
 def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
     """The proven result, or None. The whole solve counts as one iteration."""
-    if not (isinstance(fit.A, np.ndarray) and is_small(*fit.A.shape) and 0 < fit.quantile < 1 and Sides.fit_in(fit)):
+    if not (isinstance(fit.A, np.ndarray) and 0 < fit.quantile < 1):
+        return None
+    repeats = Repeats.of(fit)
+    if repeats and repeats.doubt < monitor.tol / 4 and (result := _fit_small(repeats.merged, monitor, repeats.doubt)):
+        return repeats.spread(result)
+    return _fit_small(fit, monitor, 0.0)
+
+
+def _fit_small(fit: Fit, monitor: Monitor, doubt: float) -> Result | None:
+    """`doubt` is added to the gap."""
+    if not (is_small(*fit.A.shape) and Sides.fit_in(fit)):
         return None
     sides, (m, n) = Sides.of(fit), fit.A.shape
     if m * n > _MOST_SMOOTH_VALUES and 1.2 < fit.p <= 4 and fit.quantile == 0.5 and sides is None:
@@ -40,7 +51,7 @@ def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
         if not solved.proven[0]:
             return None
         size, gap, multiple, _ = solved.verdicts[0].tolist()
-        x, degree = solved.x[0, :n].copy(), exponent(fit.p)
+        x, degree, gap = solved.x[0, :n].copy(), exponent(fit.p), gap + doubt
         objective, reported, slope = float(np.float64(size) ** degree), size, multiple
         if fit.ridge is not None and size:
             objective += float(fit.ridge @ x**2)

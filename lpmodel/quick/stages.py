@@ -11,7 +11,7 @@ from .limits import Sides
 from .memory import room
 
 # Beyond these sizes the general route is as quick, with its threads and BLAS, and it makes no copy of the design.
-_MOST_VALUES, _MOST_COLUMNS = 2_100_000, 64
+MOST_VALUES, _MOST_COLUMNS = 2_100_000, 64
 # The shares of `tol` that a solver aims at, and that the proof may use. The rest is a margin to the general proof.
 _AIM, _ACCEPTED = 0.2, 0.5
 # The error of x is about the root of the gap, so a fit whose steps cost next to nothing aims closer.
@@ -20,7 +20,7 @@ _NO_EXTRAS, _NOTHING = np.zeros((1, 3, _MOST_COLUMNS)), np.zeros(0)
 
 
 def is_small(m: int, n: int) -> bool:
-    return n < m and n <= _MOST_COLUMNS and m * n <= _MOST_VALUES
+    return n < m and n <= _MOST_COLUMNS and m * n <= MOST_VALUES
 
 
 class Designs:
