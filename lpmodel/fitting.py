@@ -69,6 +69,7 @@ def fit(
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Scalars, or one value per coefficient.
     constraints : scipy.optimize.LinearConstraint, or a list of them
+        Linear limits on the coefficients.
     x0 : array-like, shape (n,), optional
         The point to start from, instead of the least-squares fit. It need not be feasible.
     tol : float
@@ -89,7 +90,12 @@ def fit(
 
     Raises
     ------
-    InputError, InfeasibleError, BackendUnavailableError
+    InputError
+        For a bad argument, which the message names.
+    InfeasibleError
+        If it is proven that no x meets the limits.
+    BackendUnavailableError
+        If the backend needs a package that is missing.
     """
     monitor = checked_monitor(tol, max_iter, time_limit, verbose, callback, "objective^(1/p)")
     limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}

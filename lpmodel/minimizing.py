@@ -59,7 +59,14 @@ def minimize(
 
     Raises
     ------
-    InputError, InfeasibleError, UnboundedError, BackendUnavailableError
+    InputError
+        For a bad argument, which the message names.
+    InfeasibleError
+        If it is proven that no x meets the limits.
+    UnboundedError
+        If it is proven that the objective falls without end.
+    BackendUnavailableError
+        If the backend needs a package that is missing.
 
     Examples
     --------

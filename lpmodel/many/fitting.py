@@ -59,7 +59,10 @@ def fit_many(
 
     Raises
     ------
-    InputError, InfeasibleError
+    InputError
+        For a bad argument, which the message names.
+    InfeasibleError
+        If it is proven that no x meets the limits.
 
     Examples
     --------

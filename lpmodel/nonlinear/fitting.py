@@ -77,7 +77,10 @@ def curve_fit(
 
     Raises
     ------
-    InputError, InfeasibleError
+    InputError
+        For a bad argument, which the message names.
+    InfeasibleError
+        If it is proven that no parameters meet the limits.
 
     Examples
     --------
