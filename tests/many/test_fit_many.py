@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import tracemalloc
 import warnings
 
@@ -226,7 +227,10 @@ def test_the_answers_do_not_depend_on_the_threads():
     np.testing.assert_array_equal(alone.x, lpmodel.fit_many(A, b, 1.5).x)
 
 
-def test_ctrl_c_stops_it_within_a_few_tasks(monkeypatch):
+def test_ctrl_c_stops_it_within_a_few_tasks(monkeypatch, request):
+    # A shell's background job starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     started, solve = [], groups.Groups.solve
 
     def interrupted(self, start):
