@@ -30,7 +30,8 @@ pictures: .venv/installed
 	.venv-demo/bin/python -m pip install --quiet --editable . statsmodels
 	touch $@
 
+# Most of the modules in these packages are never imported, and byte-compiling them would take a minute.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --editable ".[dev]"
+	.venv/bin/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
