@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# Or every process that the tests start would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint validate docs pictures
 
