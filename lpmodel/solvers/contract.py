@@ -68,9 +68,9 @@ class Monitor:
             with np.errstate(**self._users_error_state):
                 self.callback(entry)
 
-    def inner(self) -> "Monitor":
+    def inner(self, tol: float | None = None) -> "Monitor":
         """A silent monitor for a subproblem, under the same deadline."""
-        return Monitor(self.tol, time_limit=self.seconds_left)
+        return Monitor(tol or self.tol, time_limit=self.seconds_left)
 
 
 def checked_tolerance(tol: Any) -> float:

@@ -181,9 +181,7 @@ def start_from_worst(problem: Normalised, monitor: Monitor) -> np.ndarray | None
             return None
         Q, b = others(worst)
         rows = worst._replace(Q=np.vstack([worst.Q, Q]), b=np.r_[worst.b, b])
-        return descend(
-            rows.posed(problem), Monitor(_START_TOL, time_limit=monitor.seconds_left), True, _START_ITERATIONS
-        )
+        return descend(rows.posed(problem), monitor.inner(_START_TOL), True, _START_ITERATIONS)
 
     top, first = worst_rows(problem, np.zeros(k), -1.0)
     if not top > problem.floor or np.sum(np.abs(first.b / top) ** p) <= np.sum(np.abs(others(first)[1] / top) ** p):
