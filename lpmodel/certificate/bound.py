@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.precise import EPS
 from ..problem.problem import OBJECTIVE, Budget, Measure
 
 
@@ -58,7 +57,7 @@ def lower_bound(
     for number, budget in enumerate(budgets):
         spending = [(measure, dual) for measure, dual in terms if measure.budget == number]
         least = max(overshoot(*term) for term in spending)
-        if budget.cost is not None and least > prices[number] * (1 + 16 * EPS):
+        if budget.cost is not None and least > prices[number]:
             return Bound(-np.inf, 0.0, prices)
         if budget.cost is None:
             curved = any(measure.degree != 1 or dual.curvature for measure, dual in spending)
@@ -67,7 +66,7 @@ def lower_bound(
 
     aims = [(measure, dual) for measure, dual in terms if measure.budget == OBJECTIVE]
     excess = max((overshoot(*term) for term in aims), default=0.0)
-    if has_cost and not excess <= 1 + 16 * EPS:
+    if has_cost and not excess <= 1:
         return Bound(-np.inf, 0.0, prices)
     multiple = 1.0 if has_cost else 1 / np.float64(excess if lone else max(excess, 1.0))
     scaled = [

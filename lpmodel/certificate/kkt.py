@@ -13,7 +13,7 @@ from ..kernels import norms
 from ..problem.problem import OBJECTIVE, Measure
 from ..result import KKT
 from .claim import Hint
-from .proof import defect_of
+from .defect import defect_of
 from .repair import Multipliers
 
 
@@ -48,7 +48,7 @@ def kkt_residuals(multipliers: Multipliers, hints: list[Hint]) -> KKT:
 
 def _of_columns(multipliers: Multipliers) -> float:
     """The defect of each column beside its terms, or beside a thousandth of what they typically are."""
-    prepared, (defect, terms) = multipliers.prepared, defect_of(multipliers)
+    prepared, (defect, terms, _) = multipliers.prepared, defect_of(multipliers)
     for audit, data in zip(multipliers.audits, prepared.terms, strict=True):
         terms = terms + 1e-3 * audit.length.value * data.columns.norms / data.rows.m**0.5
     for measure, data in zip(multipliers.point.measures, prepared.terms, strict=True):

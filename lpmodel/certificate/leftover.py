@@ -1,117 +1,170 @@
-"""What a defect that is not quite zero may cost the bound: the defect times how far the optimum can be from x.
+"""What a defect d that is not quite zero may cost the bound: the largest dᵀ(x′ − x) that an optimum x′ allows.
 
-In the frame that distance is bounded by the terms that grow in every direction. Along a direction that those do not
-see, the defect must vanish to 22 digits, and the optimum is taken to be as far away as float64 could still hold it.
+If the growing terms see every direction, they limit x′ − x as a whole. Otherwise each coefficient is judged alone. Its
+defect is charged for the distance to its bound on the side that the defect points to, or for the distance that a
+growing term's row allows it. A coefficient with no such distance must have no defect: it must vanish to 27 digits of
+its own terms. Otherwise there is no bound.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..design.blocks import Unformed
-from ..design.coordinates import Coordinates
-from ..design.matrices import single_entries
-from ..design.precise import EPS
+from ..design.basis.basis import EXACTLY_NULL
+from ..design.matrices import Products, inverse, magnitudes
+from ..design.precise import EPS, Precise
 from ..design.sums import norm
-from ..problem.problem import OBJECTIVE
-from .evaluation import Evaluation
+from ..problem.problem import times_power_of_two
+from .defect import Defect
+from .growth import Growth
+from .repair import Multipliers
 
-# The least share of a direction that the growing terms must see, for their Gram matrix to measure it.
-_VISIBLE = 1e-12
-# Shares of its terms within which a defect counts as zero: far below what data that are null only to rounding leave,
-# and the rounding of double-double arithmetic.
-_NEGLIGIBLE, _ROUNDED = 1e-22, 1e-29
-# The optimum is looked for at least this many residuals, and this many times x's own size, away.
-_LEAST_RADIUS = 1e4
+# An entry of the cost could hide in a vanishing defect, unless that defect is below this share of it.
+_RESOLVED = 1e-8
+# A cost is null along a weak direction if it cancels there to within this many roundings.
+_ROUNDINGS = 16
+
+
+class Charge(NamedTuple):
+    amount: float
+    unbalanced: np.ndarray | None = None  # the coefficients that have a defect and no distance
+    proven: bool = True  # false if some defect was taken for zero, or some direction left out
 
 
 class Leftover:
-    def __init__(self, coordinates: Coordinates, point: Evaluation) -> None:
-        self._coordinates, self._point = coordinates, point
+    def __init__(self, multipliers: Multipliers) -> None:
+        self._multipliers, self._coordinates = multipliers, multipliers.coordinates
+        self._prepared, self._point = multipliers.prepared, multipliers.point
+        self._problem = self._prepared.problem
+        self._free = self._problem.lower < self._problem.upper
+        self._frame_sizes = Products(magnitudes(self._coordinates.W.high))
+        self.growth = Growth(multipliers)
 
-    def charge(self, defect: np.ndarray, terms: np.ndarray) -> float:
-        """For the absolute values of a defect in the frame, and the total size of what it is the sum of."""
-        if not self._coordinates.basis.sound:
-            return np.inf
-        if self._coordinates.frame.orthogonal and self._growing:
-            return float(norm(defect) / self._coordinates.frame.column_length * self.distance)
-        seen = self._visibility > 0
-        charge = norm(defect[seen] / self._visibility[seen]) * self.distance if seen.any() else 0.0
-        if seen.all():
-            return float(charge)
-        growth = np.maximum(self._coordinates.growth, 1)
-        if not defect[~seen].max() <= max(_NEGLIGIBLE * (terms / growth).max(), _ROUNDED * terms[~seen].max()):
-            return np.inf
-        residual, own = self._typical
-        radius = np.maximum(residual * np.maximum(1 / (EPS * growth), _LEAST_RADIUS), _LEAST_RADIUS * own / growth)
-        return float(charge + defect[~seen] @ radius[~seen])
+    def in_frame(self, sizes: np.ndarray) -> np.ndarray:
+        """The most that a vector with entries of these sizes can be in the frame."""
+        return self._frame_sizes.transposed_times(sizes)
 
-    def along_columns(self, defect: np.ndarray) -> float:
-        """What a defect in x is worth along any one coefficient. No weighting of the frame can hide that."""
-        prepared, stiffness = self._point.prepared, np.zeros(len(defect))
+    def charge(self, defect: Defect, affordable: float) -> Charge:
+        """The first argument that gives an `affordable` charge, or else the best."""
+        if not self._coordinates.basis.sound or not self.frame_holds_cost:
+            return Charge(np.inf)
+        whole = self._as_a_whole(defect)
+        if whole.amount <= affordable:
+            return whole
+        if self._coordinates.left_out.shape[1]:
+            each = self._by_frame_coordinate(defect)
+        else:
+            each = self._by_coefficient(defect, affordable)
+        return whole if whole.amount < each.amount else each
+
+    @cached_property
+    def frame_holds_cost(self) -> bool:
+        """Whether the cost is null to rounding along each weak direction that the frame leaves out."""
+        weak, cost = self._coordinates.left_out, self._problem.cost
+        if cost is None or not weak.shape[1]:
+            return True
+        slopes = np.abs(weak.transposed_times(Precise(cost)).high)
+        return bool((slopes <= _ROUNDINGS * EPS * (np.abs(cost) @ abs(weak.high))).all())
+
+    def _as_a_whole(self, defect: Defect) -> Charge:
+        coordinates, growth = self._coordinates, self.growth
+        weak_count = coordinates.left_out.shape[1]
+        # The rank of the stack is judged by the length of the cost, so a small entry of it may lie along a null vector.
+        hidden_cost = self._problem.cost is not None and coordinates.frame.k + weak_count < self._free.sum()
+        if hidden_cost or not growth.in_frame:
+            return Charge(np.inf)
+        size = norm(np.abs(coordinates.gradient(defect.value)) + self.in_frame(defect.error))
+        amount = max(float(size / growth.in_frame * growth.distance), self._along_columns(defect))
+        return Charge(amount if amount <= growth.most_charge else np.inf, proven=not weak_count)
+
+    def _along_columns(self, defect: Defect) -> float:
+        """What the defect is worth along any one coefficient. No weighting of the frame can hide that."""
         if self._coordinates.frame.orthogonal:
             return 0.0
-        for number, change in self._changes.items():
-            stiffness = np.maximum(stiffness, prepared.terms[number].columns.norms / change)
-        movable = (stiffness > 0) & (prepared.problem.lower < prepared.problem.upper)
-        return float((np.abs(defect[movable]) / stiffness[movable]).max(initial=0.0))
+        stiffness = np.zeros(self._prepared.n)
+        for number, change in self.growth.changes.items():
+            stiffness = np.maximum(stiffness, self._prepared.terms[number].columns.norms / change)
+        movable = (stiffness > 0) & self._free
+        return float((np.abs(defect.value.high[movable]) / stiffness[movable]).max(initial=0.0))
+
+    def _by_frame_coordinate(self, defect: Defect) -> Charge:
+        """Where weak directions are left out, only the frame's coordinates can be balanced."""
+        size = np.abs(self._coordinates.gradient(defect.value)) + self.in_frame(defect.error)
+        balanced = (size <= EXACTLY_NULL * self.in_frame(defect.terms + self._typical_terms())).all()
+        if not balanced:
+            return Charge(np.inf)
+        amount = self._along_columns(defect) + self._of_lost_costs(defect.error, self._free)
+        return Charge(amount, proven=False)
+
+    def _by_coefficient(self, defect: Defect, affordable: float) -> Charge:
+        at_bounds = self._within_bounds(defect)
+        lengths, size = self.growth.by_coefficient, defect.largest
+        steps = np.where(lengths > 0, size * inverse(lengths), np.inf)
+        by_growth = steps * self.growth.distance < at_bounds
+
+        def total(counted: np.ndarray) -> float:
+            of_growth = norm(steps[counted & by_growth]) * self.growth.distance if (counted & by_growth).any() else 0.0
+            of_growth = of_growth if of_growth <= self.growth.most_charge else np.inf
+            return float(of_growth + at_bounds[counted & ~by_growth].sum())
+
+        proven = total(self._free)
+        if proven <= affordable:
+            return Charge(proven)
+        each = np.where(by_growth, steps * self.growth.distance, at_bounds)
+        vanishes = self._free & (size <= EXACTLY_NULL * (defect.terms + self._typical_terms()))
+        taken_for_zero = vanishes & ~(each <= affordable / (2 * len(each)))
+        unbalanced = self._free & ~vanishes & ~(each <= affordable / (2 * len(each)))
+        amount = total(self._free & ~taken_for_zero) + self._of_lost_costs(size, taken_for_zero)
+        return Charge(min(amount, proven), unbalanced, proven <= amount)
+
+    def _within_bounds(self, defect: Defect) -> np.ndarray:
+        """For each coefficient, how much more its bounds cost if their multiplier takes up the defect."""
+        mu = self._prepared.unstack(self._multipliers.mu.high)[0]
+        if not len(self._prepared.bounded):
+            return np.where(defect.largest > 0, np.inf, 0.0)
+        reduced_cost, error = (-defect.value + mu).high, defect.error + EPS * np.abs(mu)
+        needed = np.maximum(self._downhill(reduced_cost - error), self._downhill(reduced_cost + error))
+        return np.maximum(needed - self._downhill(mu), 0.0)
+
+    def _downhill(self, slopes: np.ndarray) -> np.ndarray:
+        """For each coefficient, how much a linear function with these slopes can fall within the bounds."""
+        distances = np.abs(self._point.x - np.where(slopes > 0, self._problem.lower, self._problem.upper))
+        return np.where(slopes == 0, 0.0, np.abs(slopes) * distances)
+
+    def _of_lost_costs(self, defect_size: np.ndarray, taken_for_zero: np.ndarray) -> float:
+        """The charge for the entries of the cost that are too small to show in those coefficients' defects.
+
+        Heavy rows cancel exactly along a direction that they do not see, and a light cost there is lost in their
+        rounding. Such an entry is charged for all that it can gain within the bounds.
+        """
+        if self._problem.cost is None or not taken_for_zero.any():
+            return 0.0
+        cost = times_power_of_two(self._problem.cost, -self._point.exponent)
+        norms = self._coordinates.basis.norms
+        lost = _RESOLVED * np.abs(cost) / norms <= (defect_size / norms)[taken_for_zero].max()
+        lost &= self._problem.cost != 0
+        if not lost.any() or self._terms_see_everything:
+            return 0.0
+        return float(self._downhill(np.where(cost == 0, np.sign(self._problem.cost) * 5e-324, cost))[lost].sum())
 
     @cached_property
-    def _changes(self) -> dict[int, float]:
-        """For each term that bounds its own residuals, the most that they can differ from those at x."""
-        point, problem, changes = self._point, self._point.prepared.problem, {}
-        for number, (measure, term, data) in enumerate(
-            zip(point.measures, point.terms, point.prepared.terms, strict=True)
-        ):
-            cost, total = problem.cost, point.magnitude
-            if measure.budget != OBJECTIVE:
-                total, cost = problem.budgets[measure.budget]
-            if cost is None and min(measure.tilt) > 0:
-                size = measure.size_at(total) + term.size
-                size += np.sqrt(2 * size * data.mean_knee * data.rows.m) if data.knee else 0.0
-                spread = data.rows.m ** max(0.0, 0.5 - 1 / measure.p) / min(measure.tilt)
-                changes[number] = size * spread
-        return changes
+    def _terms_see_everything(self) -> bool:
+        complete = self._coordinates.frame.k + self._coordinates.left_out.shape[1] == self._free.sum()
+        return bool(complete and self.growth.least_singular_value(self.growth.two_sided))
 
-    @cached_property
-    def _growing(self) -> dict[int, float]:
-        """The same in the stack."""
-        changes = {number: self._coordinates.weights.terms[number] * change for number, change in self._changes.items()}
-        # A term whose rate is negligible allows any distance, and is better left out than counted.
-        least = min(changes.values(), default=0.0)
-        return {number: change for number, change in changes.items() if change <= least / EPS}
+    def _typical_terms(self) -> np.ndarray:
+        """A multiplier that is free to take either sign counts among a column's terms even where it is zero.
 
-    @cached_property
-    def distance(self) -> float:
-        return float(norm(np.array([0.0, *self._growing.values()])))
-
-    @cached_property
-    def _typical(self) -> tuple[float, float]:
-        """The typical residual in the stack, and the typical term of A x or b."""
-        point, coordinates, length = self._point, self._coordinates, self._coordinates.frame.column_length
-        residuals, own = [0.0], [norm(coordinates.basis.norms * point.x) / length]
-        for weight, term, data, measure in zip(
-            coordinates.weights.terms, point.terms, point.prepared.terms, point.measures, strict=True
-        ):
-            residuals.append(weight * term.size * data.rows.m ** (-1 / measure.p))
-            own.append(weight * data.columns.b_norm / data.rows.m**0.5)
-        return max(residuals), max(own)
-
-    @cached_property
-    def _visibility(self) -> np.ndarray:
-        """A lower bound on how much a unit step in each coordinate changes the growing terms; or 0."""
-        frame, squares = self._coordinates.frame, np.zeros(self._coordinates.frame.k)
-        if frame.sparse:
-            for Q in (frame.designs[number].kept for number in self._growing):
-                if not isinstance(Q, np.ndarray):
-                    _, columns, values = single_entries(Q)
-                    squares += np.bincount(columns, values**2, frame.k)
-        elif self._growing and frame.k:
-            gram = sum(map(self._gram, self._growing))
-            squares += np.linalg.eigvalsh(gram)[0] if np.isfinite(gram).all() else 0.0
-        return np.sqrt(np.where(squares > _VISIBLE * frame.column_length**2, squares, 0.0))
-
-    def _gram(self, number: int) -> np.ndarray:
-        frame = self._coordinates.frame
-        gram, Q = frame.plain_grams[number], np.asarray(frame.designs[number].kept)
-        return Q.T @ Q if isinstance(gram, Unformed) else frame.designs[number].lower_gram(gram)
+        That of a term's row counts at its natural size, and that of an equality at the rounding of its own.
+        """
+        prepared, weights = self._prepared, self._coordinates.weights
+        naturals = [self._multipliers.natural_size(number) for number in range(len(prepared.terms))]
+        terms = np.zeros(prepared.n)
+        for number in self.growth.two_sided:
+            terms += naturals[number] * weights.terms[number] * prepared.terms[number].columns.norms
+        equal = prepared.limits.lower == prepared.limits.upper
+        if equal.any():
+            natural = max([*naturals, (np.abs(self._multipliers.mu.high) * inverse(weights.limits)).max()])
+            terms += EPS * natural * prepared.limit_sizes.transposed_times(equal * weights.limits)
+        return terms

@@ -16,6 +16,7 @@ from ..design.rows import Vector
 from ..design.sums import conjugate, total
 from ..problem.problem import OBJECTIVE, Measure
 from .audit import Audit, Dual, audit_block
+from .bound import DualSize
 from .evaluation import Evaluation
 
 # Moving the multiplier of a limit costs only its slack, and that of a loss only to second order.
@@ -58,6 +59,26 @@ class Multipliers:
     def prices(self) -> np.ndarray:
         return self.exact_prices.high
 
+    def balances_cost(self, number: int) -> bool:
+        """Whether a term's multipliers are tied to a cost, so that they cannot simply be scaled into their range."""
+        problem, budget = self.prepared.problem, self.point.measures[number].budget
+        return (problem.cost if budget == OBJECTIVE else problem.budgets[budget].cost) is not None
+
+    def dual_size(self, number: int) -> DualSize:
+        """With the most that rounding can have taken from it, where the least overshoot would leave no bound."""
+        size, curvature = self.audits[number].dual_size
+        return DualSize(size * (1 + self._range_error(number)), curvature)
+
+    def _range_error(self, number: int) -> float:
+        """The relative error in comparing a term's multipliers with their range, if they balance a cost."""
+        measure, term = self.point.measures[number], self.prepared.terms[number].term
+        if measure.degree != 1 or not self.balances_cost(number):
+            return 0.0
+        plain = term.scale is None and term.knee is None and measure.quantile in (0, 0.5, 1)
+        if measure.p == 1 and plain and measure.budget == OBJECTIVE and float(self.point.exponent).is_integer():
+            return 0.0
+        return EPS * (8 if measure.p == 1 else 8 + self.prepared.terms[number].rows.m ** 0.5)
+
     def compensate(self) -> None:
         self.compensated = True
         self.duals = [(dual[0], data.rows.vector()) for dual, data in zip(self.duals, self.prepared.terms, strict=True)]
@@ -95,20 +116,23 @@ class Multipliers:
         if frame.inequalities.size or frame.equalities.size:
             self._move_limits(size * forces[-2], size * forces[-1])
 
+    def natural_size(self, number: int) -> float:
+        """Of one of a term's multipliers, in the frame."""
+        return self._range(number).natural
+
     def _range(self, number: int) -> Range:
         measure, audit, point = self.point.measures[number], self.audits[number], self.point
-        problem, m = self.prepared.problem, self.prepared.terms[number].rows.m
+        problem, m, rigid = self.prepared.problem, self.prepared.terms[number].rows.m, self.balances_cost(number)
         if measure.budget == OBJECTIVE:
-            price, spendable, rigid = 1.0, point.magnitude, problem.cost is not None
+            price, spendable = 1.0, point.magnitude
         else:
-            budget = problem.budgets[measure.budget]
-            spendable, rigid = max(abs(budget.limit), point.budget_sizes[measure.budget]), budget.cost is not None
+            spendable = max(abs(problem.budgets[measure.budget].limit), point.budget_sizes[measure.budget])
             price = self.prices[measure.budget]
         natural = float(measure.degree * self.worth() / measure.size_at(spendable))
         natural = max(natural if 0 < natural < np.inf else 0.0, float(audit.dual_norm.value))
         natural *= m ** (-1 / conjugate(measure.p)) / self.coordinates.weights.terms[number]
         boxed = measure.p == 1 and (rigid or (measure.budget == OBJECTIVE and not problem.lone))
-        most = price * measure.rate if boxed else np.inf
+        most = price * measure.rate * (1 - 2 * self._range_error(number)) if boxed else np.inf
         top = most if boxed else float(audit.dual_norm.top)
         return Range(natural, top, most, 0.0 if rigid and boxed else _LEAST_FREEDOM)
 
@@ -141,6 +165,20 @@ class Multipliers:
         for number, measure in enumerate(self.point.measures):
             if measure.quantile in (0, 1):
                 self._change(number, (), 1.0, least=_IDLE * ranges[number].top)
+
+    def drop_in_columns(self, columns: np.ndarray) -> bool:
+        """Zero the multipliers of the inequalities on these coefficients, and say whether there were any.
+
+        A column with no cost may need all of its multipliers to vanish, which no small relative change achieves.
+        """
+        problem, (_, lower, upper) = self.prepared.problem, self.prepared.limits
+        columns = columns if problem.cost is None else columns & (problem.cost == 0)
+        if not (columns.any() and len(lower)):
+            return False
+        dropped = (self.prepared.limit_sizes.times(1.0 * columns) > 0) & (lower < upper) & (self.mu.high != 0)
+        self.mu = self.mu.where(~dropped)
+        self._factored &= not dropped.any()
+        return bool(dropped.any())
 
     def _limit_freedoms(self, unit: float) -> np.ndarray:
         """A row that is limited on both sides takes a multiplier of either sign, at the cost of its width."""
@@ -258,8 +296,10 @@ def _move(
         moved = moved.where(~clipped)
     if most < np.inf:
         edge = block.scaled(most * np.where(moved.high > 0, *measure.tilt))
-        beyond = np.abs(moved.high) > edge * (1 + 4 * EPS) - block.scaled(least + 0 * edge) * (edge > 0)
-        moved, clipped = moved.where(~beyond) + np.where(beyond, np.copysign(edge, moved.high), 0.0), clipped | beyond
+        past_edge = (moved * np.sign(moved.high) - edge).high
+        beyond = past_edge > -block.scaled(least + 0 * edge) * (edge > 0)
+        moved = moved.where(~beyond) + np.where(beyond, np.copysign(edge, moved.high), 0.0)
+        clipped |= beyond & (np.abs(past_edge) > 4 * EPS * edge)
     for part, values in zip(dual, (moved.high, moved.low), strict=False):
         part[:] = values
     return audit_block(block, residuals, dual, knee, no_size, measure)[1], int(clipped.sum())

@@ -8,7 +8,7 @@ from ..design.blocks import Block
 from ..design.precise import EPS
 from ..design.residuals import Knee, size_of
 from ..design.sums import Norm
-from ..problem.problem import Measure
+from ..problem.problem import OBJECTIVE, Measure
 from .evaluation import Evaluation
 
 # Terms that cancel by more than this, beside the spread of b, make no row exact: their rounding rivals the data.
@@ -23,6 +23,7 @@ class Rounding:
 
     def __init__(self, point: Evaluation, x_size: np.ndarray) -> None:
         self._point, self.x_size = point, x_size
+        self._roundings = _ROUNDINGS + point.prepared.n**0.5
 
     @cached_property
     def costs(self) -> list[float]:
@@ -46,13 +47,24 @@ class Rounding:
         """For each term, whether every residual is within the rounding of its own row, or of the median row."""
         return [self._is_exact(number) for number in range(len(self._point.terms))]
 
+    @property
+    def most_exact_value(self) -> float:
+        """If all terms of the objective are exact, the value up to which they would still be; or else 0."""
+        point, total = self._point, 0.0
+        for measure, term, exact in zip(point.measures, point.terms, self.exact, strict=True):
+            if measure.budget == OBJECTIVE:
+                if not exact:
+                    return 0.0
+                total += measure.value(self._roundings * term.rounding)
+        return float(total)
+
     def _is_exact(self, number: int) -> bool:
         data, term, measure = (
             self._point.prepared.terms[number],
             self._point.terms[number],
             self._point.measures[number],
         )
-        roundings = _ROUNDINGS + self._point.prepared.n**0.5
+        roundings = self._roundings
         if term.size == 0 or not term.size <= 2 * roundings * term.rounding:
             return term.size == 0
         samples = data.rows.sweep(_sample, self.x_size, 1 + data.rows.m // _SAMPLED_ROWS, read=[data.b])

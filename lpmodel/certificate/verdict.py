@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..design.precise import EPS
+from ..design.prepared import Prepared
 from ..problem.problem import OBJECTIVE, times_power_of_two
 from ..result import KKT
 from . import limits
@@ -14,8 +15,8 @@ from .rounding import Rounding
 
 # Beyond the tolerance, the rounding of x excuses at most this share of what is reported.
 MOST_EXCUSED = 1e-4
-# Where every term is zero there is nothing to be relative to but the claim's own unit.
-_OF_UNIT = 1e-14
+# The relative error of a value, in roundings.
+_ROUNDINGS = 16
 
 
 class Verdict:
@@ -25,15 +26,30 @@ class Verdict:
         self.point, self.proof, self._kkt, self.tol, self.problem = point, proof, kkt, tol, point.prepared.problem
         self.rounding = Rounding(point, np.abs(point.x) if x_size is None else x_size)
         self._shift = proof.exponent - point.exponent
-        self.bound = float(times_power_of_two(proof.bound, self._shift))
-        if proof.left_out is not None and point.value < self.bound - MOST_EXCUSED * point.magnitude:
-            # The point itself may be using a direction that the bound leaves out.
-            self.proof, self.bound = proof.withdrawn(), proof.trivial
+        if self._contradicts_proof():
+            self.proof = proof.withdrawn()
+        self._own_bound = self.proof.bound_through(point.x)
+        self.bound = float(times_power_of_two(self._own_bound, self._shift))
         self.shortfall = point.value + point.doubt - self.bound
+
+    def _contradicts_proof(self) -> bool:
+        """Whether the point is further below the bound than its breaches and its rounding explain."""
+        point, proof = self.point, self.proof
+        below = times_power_of_two(proof.bound, self._shift) - point.value - point.doubt
+        if not below > 0:
+            return False
+        if proof.left_out is not None:  # the point may gain a little along a direction that the bound leaves out
+            return bool(below > MOST_EXCUSED * point.magnitude)
+        explained = 2 * self._worth_of_breaches + _ROUNDINGS * EPS * point.magnitude
+        return bool(below > explained and self.violation <= limits.FEASIBILITY)
 
     def at(self, x: np.ndarray) -> "Verdict":
         """The same proof, for another point."""
         return Verdict(Evaluation.at(self.point.prepared, x, self.tol), self.proof, self._kkt, self.tol)
+
+    def within(self, prepared: Prepared) -> "Verdict":
+        """The same point and proof, for the same problem with tighter limits."""
+        return Verdict(Evaluation.at(prepared, self.x, self.tol), self.proof, self._kkt, self.tol)
 
     def with_proof(self, proof: Proof) -> "Verdict":
         return Verdict(self.point, proof, self._kkt, self.tol, self.rounding.x_size)
@@ -44,18 +60,23 @@ class Verdict:
 
     @cached_property
     def violation(self) -> float:
-        """The worst relative violation of a limit; or what the objective gains by them, if that is not excused."""
-        point, proof = self.point, self.proof
-        worst = limits.violation(point, self.rounding)
-        if not 0 < worst <= limits.FEASIBILITY:
-            return worst
-        worth = np.abs(proof.multipliers) @ limits.excesses(point) + proof.prices @ limits.budget_excesses(point)
-        gain = max(times_power_of_two(worth, self._shift), self.bound - point.value)
-        return worst if self._is_excused(gain) else max(gain / np.float64(point.magnitude), 2 * limits.FEASIBILITY)
+        """The worst violation of a limit, relative to what that limit may be broken by times `FEASIBILITY`."""
+        return limits.violation(self.point, self.rounding)
 
     @property
+    def _worth_of_breaches(self) -> float:
+        """What the multipliers say that the objective gains by breaking the limits."""
+        point, proof = self.point, self.proof
+        worth = np.abs(proof.multipliers) @ limits.excesses(point) + proof.prices @ limits.budget_excesses(point)
+        return float(times_power_of_two(worth, self._shift))
+
+    @cached_property
     def feasible(self) -> bool:
-        return self.violation <= limits.FEASIBILITY
+        """Whether the limits are met, or broken so slightly that the objective gains no more than is excused."""
+        if not 0 < self.violation <= limits.FEASIBILITY:
+            return self.violation == 0
+        gain = max(self._worth_of_breaches, self.bound - self.point.value)
+        return self._is_excused(gain) or (self.problem.cost is None and gain <= self.rounding.most_exact_value)
 
     @cached_property
     def optimal(self) -> bool:
@@ -111,7 +132,7 @@ class Verdict:
     def _is_excused(self, amount: float) -> bool:
         magnitude = self.point.magnitude
         amount -= self.tol * magnitude
-        if amount <= 0 or (magnitude == 0 and amount <= times_power_of_two(_OF_UNIT, self._shift)):
+        if amount <= 0:
             return True
         most = self.problem.tolerance(MOST_EXCUSED) * magnitude
         if amount <= most and amount <= self.rounding_cost:
@@ -131,7 +152,8 @@ class Verdict:
 
     @property
     def lower_bound(self) -> float:
-        bound = self.reported(self.proof.bound, self.proof.exponent)
+        bound = self.reported(self._own_bound, self.proof.exponent)
+        # A point that is still below its bound has a tolerated breach, and the bound is then for limits that allow it.
         return min(bound, self.value) if self.feasible else bound
 
     @property
@@ -146,7 +168,7 @@ class Verdict:
             return share if self.problem.cost is not None else min(share, 1.0)
         if share < 0.5:
             return float(-np.expm1(np.log1p(-share) / root))
-        return float(1 - np.exp2((np.log2(self.proof.bound / (point.value + point.doubt)) + self._shift) / root))
+        return float(1 - np.exp2((np.log2(self._own_bound / (point.value + point.doubt)) + self._shift) / root))
 
     @property
     def kkt(self) -> KKT:

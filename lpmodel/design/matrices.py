@@ -12,6 +12,7 @@ from .sums import total
 
 # A sum of squares within this range has lost nothing to overflow or underflow.
 _SAFE_SQUARE = 1e250
+_BALANCING_SWEEPS = 10
 
 
 def scale_rows(matrix: Matrix, factors: np.ndarray) -> Matrix:
@@ -96,6 +97,21 @@ def inverse_order(order: np.ndarray) -> np.ndarray:
 def powers_of_two(values: np.ndarray) -> np.ndarray:
     """Within a factor of two of the values, and 1 for 0. Scaling by these rounds nothing."""
     return np.ldexp(1.0, np.clip(np.frexp(values)[1], -1020, 1020))
+
+
+def balancing_units(matrix: SparseMatrix) -> np.ndarray:
+    """Powers of two for the columns, in which each row's entries are as alike in size as they can be made.
+
+    These are a few sweeps towards the least-squares scaling of Curtis and Reid.
+    """
+    matrix = without_zeros(matrix)
+    rows, columns, logs = row_numbers(matrix), matrix.indices, np.log2(np.abs(matrix.data))
+    (m, n), of_columns = matrix.shape, np.zeros(matrix.shape[1])
+    per_row, per_column = inverse(np.bincount(rows, minlength=m)), inverse(np.bincount(columns, minlength=n))
+    for _ in range(_BALANCING_SWEEPS):
+        of_rows = np.bincount(rows, logs - of_columns[columns], m) * per_row
+        of_columns = np.bincount(columns, logs - of_rows[rows], n) * per_column
+    return np.exp2(-np.round(np.clip(of_columns, -500, 500)))
 
 
 def as_dense(matrix: Matrix) -> np.ndarray:

@@ -43,10 +43,14 @@ class TermRows:
 class Prepared:
     """`limits` stacks the bounded coefficients and then the constraints. If `sparse`, columns are only scaled."""
 
-    def __init__(self, problem: Problem, known: "Prepared | None" = None) -> None:
-        """Terms that share their rows with one in `known` are not read again."""
+    def __init__(self, problem: Problem, known: "Prepared | None" = None, bounded: np.ndarray | None = None) -> None:
+        """Terms that share their rows with one in `known` are not read again.
+
+        `bounded` lists the coefficients that have a row in `limits`. By default, those with a finite bound do.
+        """
         self.problem, self.n = problem, problem.n
-        self.bounded = np.flatnonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
+        has_bound = np.isfinite(problem.lower) | np.isfinite(problem.upper)
+        self.bounded = np.flatnonzero(has_bound) if bounded is None else bounded
         self.limits = self._stack_limits()
         self.layout, self.pattern = choose_layout(problem, self.limits)
         self.sparse = self.layout is not Layout.DENSE

@@ -12,10 +12,11 @@ from ..design.precise import Precise
 from ..design.prepared import Prepared
 from ..normalise import Attempt, normalise
 from ..normalise.normalised import finite_or_zero
+from ..normalise.scales import Pressures
 from ..normalise.survey import has_followed_outliers
 from ..solvers.contract import Monitor
 from .outcome import Outcome
-from .snapping import nudged
+from .snapping import at_zero, nudged
 
 Diagnose = Callable[[Outcome], np.ndarray | None]
 
@@ -58,7 +59,11 @@ class Run(NamedTuple):
             place.origin.high,
             point,
         )
-        return outcome if outcome.verdict.optimal or self.monitor.limit_reached() else nudged(outcome)
+        if verdict.optimal or self.monitor.limit_reached():
+            return outcome
+        claim = problem.claim(candidate)
+        outcome = nudged(outcome._replace(pressures=Pressures(np.abs(claim.multipliers), claim.exponent)))
+        return outcome if outcome.verdict.optimal or problem.cost is None else at_zero(outcome, claim)
 
     def with_restarts(self, first: Attempt, diagnose: Diagnose | None = None) -> Outcome:
         """`diagnose` is shown a first outcome that is not optimal. It may raise, or give a feasible point."""
@@ -88,9 +93,17 @@ class Run(NamedTuple):
 
 
 def _recentred(attempt: Attempt, best: Outcome) -> Attempt:
+    if best.verdict.problem.cost is not None:
+        attempt = attempt._replace(pressures=best.pressures, log_size=_log_size(best.verdict))
     if best.verdict.feasible:
         return attempt
     return attempt._replace(margin=_INWARDS) if best.verdict.limited_by_rounding else attempt._replace(by_size=True)
+
+
+def _log_size(verdict: Verdict) -> float | None:
+    """log₂ of the objective's size and of what it may still fall by, as far as that is known."""
+    size = verdict.point.magnitude + (abs(verdict.shortfall) if verdict.bound > -np.inf else 0.0)
+    return float(np.log2(size)) + verdict.point.exponent if 0 < size < np.inf else None
 
 
 def _from_afar(attempt: Attempt, best: Outcome) -> Attempt | None:

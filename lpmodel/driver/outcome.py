@@ -8,6 +8,7 @@ import numpy as np
 from ..certificate import Verdict
 from ..design.coordinates import Coordinates
 from ..design.precise import Precise
+from ..normalise.scales import Pressures
 from ..problem.problem import Problem
 from ..result import Status
 
@@ -21,6 +22,7 @@ class Outcome(NamedTuple):
     scale: float
     origin: np.ndarray
     point: Precise  # x before it was rounded
+    pressures: Pressures | None = None  # the solver's multipliers of the limits, if it is not proven
 
     @property
     def status(self) -> Status:

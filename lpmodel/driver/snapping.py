@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certificate import Verdict
+from ..certificate import Claim, Verdict, judge
+from ..certificate.complementary import complementary
 from ..design.coordinates import cost_rows
 from ..design.matrices import as_sparse, entry_counts, inverse, single_entries, stacked
-from ..design.precise import EPS
+from ..design.precise import EPS, Precise
 from ..design.prepared import Prepared
 from ..problem import inputs
 from ..problem.checking import identity
@@ -48,6 +49,20 @@ def nudged(outcome: Outcome) -> Outcome:
     if not verdict.optimal and (x != verdict.x).any() and (cleared := verdict.at(x)).optimal:
         verdict = cleared
     return outcome._replace(verdict=verdict)
+
+
+def at_zero(outcome: Outcome, claim: Claim) -> Outcome:
+    """For an unproven point beside a cost. If the objective is exactly zero close by or at x = 0, prove it there."""
+    verdict, problem = outcome.verdict, outcome.verdict.problem
+    kinks = list(_kinks(outcome.coordinates.prepared, smooth_too=True))
+    close = _CLOSE[0] * outcome.scale * outcome.coordinates.reach
+    for x in (_nearest(problem, kinks, verdict.x, close)[0], np.clip(0.0, problem.lower, problem.upper)):
+        moved = verdict.at(x)
+        if moved.point.magnitude == 0 and moved.violation == 0:
+            moved = judge(outcome.coordinates, complementary(claim, moved.point), verdict.tol)
+            if moved.optimal:
+                return outcome._replace(verdict=moved, point=Precise(x))
+    return outcome
 
 
 def snapped(outcome: Outcome, solve: Solve) -> Outcome:

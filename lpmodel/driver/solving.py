@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..problem import inputs
 from ..problem.problem import OBJECTIVE, Problem
 from ..solvers.contract import Monitor
 from .attempts import Diagnose, Run, better
+from .far_limits import nearest_limits_first
 from .feasibility import feasible_point
 from .few_columns import on_few_columns
 from .outcome import Outcome, Solve
@@ -39,6 +40,18 @@ def solve(
     with_weak: bool = False,
 ) -> Outcome:
     """The best certified outcome. Raises `InfeasibleError` or `UnboundedError` where either is proven."""
+    solve_within = partial(_solve, backend=backend, monitor=monitor, options=options, x0=x0, with_weak=with_weak)
+    return nearest_limits_first(prepared, monitor, solve_within)
+
+
+def _solve(
+    prepared: Prepared,
+    backend: Backend,
+    monitor: Monitor,
+    options: Mapping[str, Any],
+    x0: np.ndarray | None,
+    with_weak: bool,
+) -> Outcome:
     problem = prepared.problem
     run = Run(prepared, backend, monitor, options, problem.tolerance(monitor.tol))
 
@@ -60,7 +73,8 @@ def solve(
     def diagnose(outcome: Outcome) -> np.ndarray | None:
         verdict = outcome.verdict
         point = None if verdict.feasible or verdict.limited_by_rounding else inside()
-        if problem.cost is not None and verdict.bound == -np.inf and (verdict.feasible or point is not None):
+        # Far out along a ray, a breach of the limits can be small beside their terms though no point meets them.
+        if problem.cost is not None and verdict.bound == -np.inf and (verdict.violation == 0 or inside() is not None):
             refuse_if_unbounded(prepared, aside)
         return point
 

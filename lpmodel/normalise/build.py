@@ -22,7 +22,7 @@ _MOST_NOISE = 1e-9
 
 def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
     start = find_start(prepared, attempt)
-    at, scales, coordinates = start = start._replace(scales=_reaching(prepared, start))
+    at, scales, coordinates = start = start._replace(scales=_reaching(prepared, start, attempt.log_size))
     problem, frame, scale = prepared.problem, coordinates.frame, scales.scale
     cost, cost_offset = _linear(start, problem.cost, scales.exponent)
     budgets = []
@@ -62,7 +62,7 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
     )
 
 
-def _reaching(prepared: Prepared, start: Start) -> Scales:
+def _reaching(prepared: Prepared, start: Start, log_size: float | None) -> Scales:
     """The scales, widened until a unit step can meet every limit, and the terms can balance the cost."""
     at, scales, coordinates = start
     frame, cost, least = coordinates.frame, prepared.problem.cost, -np.inf
@@ -79,7 +79,7 @@ def _reaching(prepared: Prepared, start: Start) -> Scales:
             scales.exponent
             + (float(np.log2(pull)) - scales.exponent) * (degree / (degree - 1) if degree >= 1.5 else 1),
         )
-    return scales_at(prepared, at, least) if least > -np.inf else scales
+    return scales_at(prepared, at, least, log_size) if least > -np.inf else scales
 
 
 def _linear(start: Start, cost: np.ndarray | None, exponent: float) -> tuple[np.ndarray | None, float]:

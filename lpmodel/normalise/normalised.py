@@ -143,7 +143,9 @@ class Normalised:
         """The candidate in the user's coordinates. What is not finite in z is replaced by the origin."""
         place, frame = self.place, self.frame
         scales, prepared, weights = place.scales, place.coordinates.prepared, place.coordinates.weights.terms
-        multiple = 1.0 if self.lone else 1 / scales.scale
+        # A whole exponent scales the rates and the cost exactly, so that a cost which equals a slope still does.
+        exponent = 0.0 if self.lone else float(np.round(scales.exponent))
+        multiple = 1.0 if self.lone else 2 ** (scales.exponent - exponent) / scales.scale
         hints = [Hint() for _ in self.terms]
         for number, y in enumerate(candidate.y):
             y = np.ascontiguousarray(y, float) if isinstance(y, np.ndarray) else y
@@ -158,7 +160,7 @@ class Normalised:
         for number, price in enumerate(candidate.prices):
             prices[number] = times_power_of_two(price * multiple * scales.scale, -scales.budget_exponents[number])
         x = place.coefficients(finite_or_zero(candidate.z)) if candidate.x is None else candidate.x
-        return Claim(x, hints, mu, prices, 0.0 if self.lone else scales.exponent)
+        return Claim(x, hints, mu, prices, exponent)
 
     def verdict(self, candidate: Candidate) -> Verdict:
         if candidate.verdict is None:

@@ -13,7 +13,7 @@ from ..design.coordinates import Weights, cost_rows
 from ..design.matrices import inverse, lengths, scale_columns, scale_rows
 from ..design.prepared import Prepared
 from ..design.sums import conjugate, norm
-from ..problem.problem import OBJECTIVE, Measure
+from ..problem.problem import OBJECTIVE, Measure, times_power_of_two
 from .survey import Survey
 
 # Above p = 2 a width must clear the largest residual, which the p-mean tends to as p grows.
@@ -45,6 +45,13 @@ class Scales(NamedTuple):
         return np.exp2(np.round(np.log2(self.relative)))
 
 
+class Pressures(NamedTuple):
+    """The sizes of the limits' multipliers in an earlier answer, in units of 2^exponent."""
+
+    sizes: np.ndarray
+    exponent: float
+
+
 def clearance(p: float) -> float:
     return CLEARANCE if p > 2 else 1.0
 
@@ -62,9 +69,13 @@ def log_width(measure: Measure, m: int, exponent: float) -> float:
     return float((exponent - np.log2(measure.degree)) / measure.degree - np.log2(measure.rate))
 
 
-def scales_at(prepared: Prepared, at: Survey, least_exponent: float = -np.inf) -> Scales:
-    """With a budget that the point exceeds, the unit is at least what mending that would cost."""
-    least_exponent = max(least_exponent, _exponent_of_cost(prepared, at))
+def scales_at(prepared: Prepared, at: Survey, least_exponent: float = -np.inf, log_size: float | None = None) -> Scales:
+    """With a budget that the point exceeds, the unit is at least what mending that would cost.
+
+    `log_size` is log₂ of the size of an objective with a cost, if an earlier answer tells that.
+    """
+    of_cost = _exponent_of_cost(prepared, at) if log_size is None else log_size - np.log2(max(prepared.m, prepared.n))
+    least_exponent = max(least_exponent, of_cost)
     masses = [log_mass(*parts) for parts in zip(prepared.measures, _heights(prepared), at.sizes, strict=True)]
     exponent = max(
         [least_exponent, *(mass for mass, m in zip(masses, prepared.measures, strict=True) if m.budget == OBJECTIVE)]
@@ -207,11 +218,13 @@ def _distance_to_budgets(prepared: Prepared, at: Survey, scales: Scales) -> floa
 
 
 def stack_weights(
-    prepared: Prepared, at: Survey, scales: Scales, drop_far: bool, softly: bool = False, by_size: bool = False
+    prepared: Prepared, at: Survey, scales: Scales, drop_far: bool, softly: bool = False, by_size: bool = False,
+    pressures: Pressures | None = None,
 ) -> Weights:
     """A limit weighs as its barrier does: less the further off it is. With `softly`, also the further it is broken.
 
-    With `by_size`, each weighs at least enough to be told apart from the others relative to its own terms.
+    With `by_size`, each weighs at least enough to be told apart from the others relative to its own terms. With
+    `pressures`, at least so much that its multiplier is of unit size, as the method starts it.
     """
     (C, lower, upper), costs = prepared.limits, cost_rows(prepared)
     if not len(lower) and not len(costs):
@@ -227,9 +240,13 @@ def stack_weights(
     terms = prepared.limit_sizes.times(np.abs(at.x.high))
     if by_size:
         weights = np.maximum(weights, scales.scale * inverse(terms + np.abs(at.excess(prepared))))
+    if pressures is not None:
+        by_pressure = times_power_of_two(scales.scale * pressures.sizes, pressures.exponent - scales.exponent)
+        weights = np.maximum(weights, np.where(np.isfinite(by_pressure), by_pressure, 0.0))
     if drop_far and not len(costs):
         reach = terms + ease * scales.scale * max(prepared.m, 1) ** 0.5
         weights[distance > _FAR * reach] = 0.0
+    weights = np.where(np.isfinite(weights), weights, 0.0)
     return Weights(scales.term_weights, weights, _LIMIT_SHARE * inverse(lengths(costs * softness, axis=1)))
 
 

@@ -15,7 +15,7 @@ from ..design.frame import LimitRows
 from ..design.precise import EPS, Precise
 from ..design.prepared import Prepared
 from ..design.rows import Vector
-from .scales import Scales, distance_to_limits, scales_at, stack_weights, widened
+from .scales import Pressures, Scales, distance_to_limits, scales_at, stack_weights, widened
 from .survey import Survey, has_followed_outliers, survey
 
 _MOST_ROUNDS = 5
@@ -39,6 +39,8 @@ class Attempt(NamedTuple):
     by_size: bool = False  # weigh the limits in their own units, where those differ widely from the terms'
     with_weak: bool = False  # include the directions that are null only to rounding
     margin: float = 0.0  # roundings by which the inequalities are tightened
+    pressures: Pressures | None = None  # to weigh the limits by
+    log_size: float | None = None  # log₂ of the objective's size, in place of a guess from its cost
 
 
 class Start(NamedTuple):
@@ -218,9 +220,9 @@ class _Search:
         return at
 
     def _start(self, at: Survey) -> Start:
-        attempt, scales = self.attempt, scales_at(self.prepared, at)
+        attempt, scales = self.attempt, scales_at(self.prepared, at, log_size=self.attempt.log_size)
         first = attempt.around is None and not attempt.far
-        weights = stack_weights(self.prepared, at, scales, drop_far=first, softly=attempt.far, by_size=attempt.by_size)
+        weights = stack_weights(self.prepared, at, scales, first, attempt.far, attempt.by_size, attempt.pressures)
         if self._coordinates is None or _differ(weights, self._coordinates.weights):
             self._coordinates = build_coordinates(self.prepared, weights, attempt.with_weak)
         return Start(at, scales, self._coordinates)
