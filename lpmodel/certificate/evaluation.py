@@ -9,7 +9,7 @@ from ..design.precise import EPS, Precise, product
 from ..design.prepared import Prepared
 from ..design.residuals import Knee, residuals_of, size_of
 from ..design.rows import Vector
-from ..design.sums import Norm
+from ..design.sums import Largest, Norm
 from ..problem.problem import OBJECTIVE, Measure, times_power_of_two
 from .audit import Audit, audit_block
 from .claim import Claim, Hint
@@ -21,8 +21,9 @@ _SHARE_OF_TOL = 0.02
 class TermValue(NamedTuple):
     residuals: Vector  # b − A x, without the row scale
     size: float
-    rounding: float  # the size of eps·(|A||x| + |b|)
+    rounding: float  # the most that errors of eps·(|A||x| + |b|) in the residuals change `size` by
     doubt: float  # by how much `size` may be wrong
+    residual_error: float  # the norm of the residuals' own error, which is `doubt` but for Huber's loss
     dual: Vector
     audit: Audit
 
@@ -89,18 +90,20 @@ class Evaluation:
         rows, y = data.rows, () if hint.y is None else (hint.y,)
         residuals, dual = rows.vector(), rows.vector()
 
-        def sweep(x: np.ndarray | Precise) -> tuple[float, float, Audit]:
+        def sweep(x: np.ndarray | Precise) -> TermValue:
             vectors = {"read": [data.b, data.knee, y], "write": [residuals, dual]}
-            size, terms, audit = rows.sweep(_measure, x, np.abs(self.x), hint.multiple, measure, **vectors)
-            return float(size.value), EPS * max(measure.tilt) * float(terms.value), audit
+            size, terms, slope, audit = rows.sweep(_measure, x, np.abs(self.x), hint.multiple, measure, **vectors)
+            rounding = EPS * max(measure.tilt) * float(terms.value)
+            # A sum of n products is rarely off by more than √n/2 roundings of its terms.
+            error = (data.roundings + self.prepared.n**0.5 / 2) * rounding * (4 * EPS if isinstance(x, Precise) else 1)
+            return TermValue(
+                residuals, float(size.value), slope.value * rounding, slope.value * error, error, dual, audit
+            )
 
-        size, rounding, audit = sweep(self.x)
-        # A sum of n products is rarely off by more than √n/2 roundings of its terms.
-        doubt = (data.roundings + self.prepared.n**0.5 / 2) * rounding
-        if not measure.degree * doubt <= _SHARE_OF_TOL * tol * size and self.finite:
-            size, rounding, audit = sweep(Precise(self.x))
-            doubt *= 4 * EPS
-        return TermValue(residuals, size, rounding, doubt, dual, audit)
+        plain = sweep(self.x)
+        if measure.degree * plain.doubt <= _SHARE_OF_TOL * tol * plain.size or not self.finite:
+            return plain
+        return sweep(Precise(self.x))
 
 
 def _room(levels: Precise, limits: np.ndarray) -> np.ndarray:
@@ -119,7 +122,8 @@ def _measure(
     x_size: np.ndarray,
     multiple: float,
     measure: Measure,
-) -> tuple[Norm, Norm, Audit]:
+) -> tuple[Norm, Norm, Largest, Audit]:
+    """The size, the size of the rows' terms, the steepest slope of the size in a residual, and the audit."""
     residuals[:] = residuals_of(block, b, x)
     if y:
         np.multiply(block.scaled(y[0]), multiple, out=dual)
@@ -129,4 +133,6 @@ def _measure(
         dual[(dual > 0) != (measure.quantile == 1)] = 0
     row_size, audit = audit_block(block, residuals, (dual,), knee, x_size, measure)
     row_size += np.abs(b)
-    return size_of(block.scaled(residuals), knee, measure), Norm.of(block.scaled(row_size), measure.p), audit
+    r, row_size = block.scaled(residuals), block.scaled(row_size)
+    slope = min(float(((np.abs(r) + len(x_size) * EPS * row_size) / knee[0]).max()), 1.0) if knee else 1.0
+    return size_of(r, knee, measure), Norm.of(row_size, measure.p), Largest(slope), audit

@@ -193,7 +193,7 @@ def _bound(multipliers: Multipliers, charge: float) -> Bound:
         price * point.linear(budget.cost) for price, budget in zip(multipliers.prices, problem.budgets, strict=True)
     ]
     duals = [multipliers.dual_size(number) for number in range(len(point.terms))]
-    doubt = sum(dual.size * (term.doubt + 8 * EPS * term.size) for dual, term in zip(duals, point.terms, strict=True))
+    doubt = sum(dual.size * (term.residual_error + 8 * EPS * term.size) for dual, term in zip(duals, point.terms, strict=True))
     level = float(np.sum(parts)) - charge - doubt - 4 * EPS * float(np.abs(parts).sum())
     return lower_bound(
         point.measures, duals, level, problem.budgets, multipliers.prices, problem.lone, problem.cost is not None

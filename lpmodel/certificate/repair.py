@@ -129,6 +129,8 @@ class Multipliers:
             spendable = max(abs(problem.budgets[measure.budget].limit), point.budget_sizes[measure.budget])
             price = self.prices[measure.budget]
         natural = float(measure.degree * self.worth() / measure.size_at(spendable))
+        if knee := self.prepared.terms[number].mean_knee:  # within the threshold, y costs the bound knee·y²/2
+            natural *= min(1.0, np.sqrt(2 * measure.size_at(spendable) / (m * knee)))
         natural = max(natural if 0 < natural < np.inf else 0.0, float(audit.dual_norm.value))
         natural *= m ** (-1 / conjugate(measure.p)) / self.coordinates.weights.terms[number]
         boxed = measure.p == 1 and (rigid or (measure.budget == OBJECTIVE and not problem.lone))

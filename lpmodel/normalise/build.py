@@ -6,7 +6,7 @@ from ..design.blocks import Block
 from ..design.precise import EPS, Precise, product
 from ..design.prepared import Prepared
 from ..design.rows import rowless
-from ..design.sums import conjugate, norm
+from ..design.sums import Largest, conjugate, norm
 from ..problem.problem import OBJECTIVE, Budget, times_power_of_two
 from .normalised import Normalised, Term
 from .placement import Placement
@@ -18,6 +18,8 @@ from .survey import usual_response
 _REMOTE = 1e30
 # The most noise in the origin's residuals that the simplex method is asked to treat as ties.
 _MOST_NOISE = 1e-9
+# Huber's threshold is posed as at most this many times the largest residual at the origin.
+_KNEE_CLEARANCE = 1e3
 
 
 def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
@@ -98,14 +100,31 @@ def _term(prepared: Prepared, start: Start, number: int) -> Term:
     data, measure, m = prepared.terms[number], prepared.measures[number], prepared.terms[number].rows.m
     factor = coordinates.weights.terms[number] / scales.scale
     b, knee = at.residuals[number], tuple(data.rows.vector() for _ in data.knee)
-    data.rows.sweep(_scale, factor, read=[data.knee], write=[b, knee])
-    width = float(np.clip(np.exp2(scales.log_widths[number] + np.log2(factor)), 1 / _REMOTE, _REMOTE))
+    nearer = _knee_divisor(prepared, start, number) if knee else 1.0
+    data.rows.sweep(_scale, factor, factor / nearer, read=[data.knee], write=[b, knee])
+    width = float(np.clip(np.exp2(scales.log_widths[number] + np.log2(factor * nearer)), 1 / _REMOTE, _REMOTE))
     rate = (m ** (1 / conjugate(measure.p)) if measure.degree == 1 else measure.degree ** (-1 / measure.degree)) / width
     if measure.budget == OBJECTIVE and prepared.problem.lone:
         rate = 1.0
     elif not data.knee and (measure.p > 2 or measure.budget != OBJECTIVE):
         width = max(width, CLEARANCE * factor * at.sizes[number] * m ** (-1 / measure.p))
     return Term(coordinates.frame.designs[number], b, measure._replace(rate=rate), knee, width)
+
+
+def _knee_divisor(prepared: Prepared, start: Start, number: int) -> float:
+    """By how much to bring in a Huber threshold that is far beyond all residuals, keeping the squares within it.
+
+    The method finds y as a difference of numbers of the size of the threshold, which would leave it no digits.
+    """
+    data = prepared.terms[number]
+    now = data.rows.sweep(_share_of_knee, read=[start.at.residuals[number], data.knee]).value
+    typical = np.exp2(start.scales.log_units[number]) / data.mean_knee
+    return float(np.clip(1 / (_KNEE_CLEARANCE * max(now, typical)), 1.0, 1e250))
+
+
+@rowless
+def _share_of_knee(block: Block, residuals: np.ndarray, knee: tuple[np.ndarray, ...]) -> Largest:
+    return Largest(np.abs(residuals / knee[0]).max())
 
 
 def _floor(prepared: Prepared, start: Start, terms: tuple[Term, ...], first: bool) -> float:
@@ -122,8 +141,13 @@ def _floor(prepared: Prepared, start: Start, terms: tuple[Term, ...], first: boo
 
 @rowless
 def _scale(
-    block: Block, given: tuple[np.ndarray, ...], b: np.ndarray, knee: tuple[np.ndarray, ...], factor: float
+    block: Block,
+    given: tuple[np.ndarray, ...],
+    b: np.ndarray,
+    knee: tuple[np.ndarray, ...],
+    factor: float,
+    knee_factor: float,
 ) -> None:
     b *= factor
     if knee:
-        np.multiply(given[0], factor, out=knee[0])
+        np.multiply(given[0], knee_factor, out=knee[0])

@@ -30,6 +30,8 @@ _FAR = 1e4
 # term must have in some column that it shares. Less would hide the directions that only it sees behind rounding.
 _MOST_STRENGTH, _LEAST_SHARE = 200.0, -40.0
 _LARGEST_EXPONENT = 990.0
+# A hinge that is zero is posed as at most this many times stiffer than the other terms.
+_STIFFEST_HINGE = 1e4
 
 
 class Scales(NamedTuple):
@@ -131,6 +133,7 @@ def _with_exponent(prepared: Prepared, at: Survey, exponent: float) -> Scales:
     of_budgets = np.array([_budget_exponent(prepared, at, number) for number in range(len(prepared.problem.budgets))])
     exponents = [exponent if measure.budget == OBJECTIVE else of_budgets[measure.budget] for measure in measures]
     log_widths = np.array([log_width(*parts) for parts in zip(measures, heights, exponents, strict=True)])
+    log_widths += _softening(prepared, at, log_widths)
     log_units = log_widths.copy()
     for number, data in enumerate(prepared.terms):
         if data.knee:
@@ -142,6 +145,28 @@ def _with_exponent(prepared: Prepared, at: Survey, exponent: float) -> Scales:
     log_scale = min(max(log_units[0] - np.log2(clearance(measures[0].p)), -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     relative = np.ones(1) if len(measures) == 1 else _in_range(prepared, log_units[0] - log_units)
     return Scales(exponent, of_budgets, log_widths, log_units, float(np.exp2(log_scale)), relative)
+
+
+def _softening(prepared: Prepared, at: Survey, log_widths: np.ndarray) -> np.ndarray:
+    """log₂ of the factors by which to widen the hinges that are zero at the point, and far stiffer than all else.
+
+    Such a hinge is an exact penalty, with the same minimiser at a far lower rate. At its own rate, it would make every
+    step tiny, also on the side where it is flat.
+    """
+    softening = np.zeros(len(log_widths))
+    idle = [
+        measure.budget == OBJECTIVE and measure.degree == 1 and not min(measure.tilt) and size == 0
+        for measure, size in zip(prepared.measures, at.sizes, strict=True)
+    ]
+    if not any(idle) or all(idle):
+        return softening
+    log_strengths = np.log2([data.columns.norms for data in prepared.terms]) - log_widths[:, None]
+    of_others = log_strengths[~np.array(idle)].max(axis=0)
+    for number in np.flatnonzero(idle):
+        log_ratios = log_strengths[number] - of_others
+        if np.isfinite(log_ratios).any():
+            softening[number] = max(log_ratios[np.isfinite(log_ratios)].min() - np.log2(_STIFFEST_HINGE), 0.0)
+    return softening
 
 
 def _budget_exponent(prepared: Prepared, at: Survey, number: int) -> float:
