@@ -127,6 +127,7 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> tuple[C
         if (clean or slow) and not multipliers.compensated:
             multipliers.compensate()
             continue
+        was_slow = slow
         stalls, slow = 0 if size < least / 2 else stalls + 1, size > least / 100
         least = min(least, size)
         if stalls == _MOST_STALLS or size == 0:
@@ -134,7 +135,7 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> tuple[C
         if clean and charge.unbalanced is not None and multipliers.drop_in_columns(charge.unbalanced & _is_all_noise(defect)):
             least = np.inf
             continue
-        if slow and multipliers.compensated and drops < 2:
+        if slow and was_slow and multipliers.compensated and drops < 2:
             multipliers.drop_idle(even_if_tight=drops > 0)
             drops, least = drops + 1, np.inf
             continue
@@ -150,14 +151,20 @@ def _is_all_noise(defect: Defect) -> np.ndarray:
 
 
 def _shrink_overshoots(multipliers: Multipliers, margin: float) -> bool:
-    """Scale back the multipliers that are too large and must balance a cost, and say whether there were any."""
-    found = False
+    """Bring into their range the multipliers that must balance a cost, and say whether any were outside it."""
+    found, needed = False, np.zeros(len(multipliers.prices))
     for number, measure in enumerate(multipliers.point.measures):
-        price = 1.0 if measure.budget == OBJECTIVE else multipliers.prices[measure.budget]
-        excess = overshoot(measure, multipliers.dual_size(number), price)
-        if multipliers.balances_cost(number) and excess > 1:
+        if not multipliers.balances_cost(number):
+            continue
+        excess = overshoot(measure, multipliers.dual_size(number))
+        if measure.budget != OBJECTIVE:
+            needed[measure.budget] = max(needed[measure.budget], excess)
+        elif excess > 1:
             multipliers.shrink(number, 1 / (1 + 2 * margin * (excess - 1 + 8 * EPS)))
             found = True
+    if (needed > multipliers.prices).any() and np.isfinite(needed).all():
+        multipliers.make_room_in_budgets(needed, 4 * margin)
+        found = True
     return found
 
 

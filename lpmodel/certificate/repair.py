@@ -30,6 +30,8 @@ _DENSE_LEAK, _SPARSE_LEAK = 1e-19, 1e-26
 _CANCELLED = 0.01
 # A multiplier below this share of its natural size belongs to a row that is not active.
 _IDLE = 1e-6
+# Moving a multiplier by the defect costs nothing if its freedom is this many times that.
+_AMPLE = 1e10
 
 
 class Range(NamedTuple):
@@ -90,6 +92,21 @@ class Multipliers:
         self._shares[number], self._factored = self._shares[number] / _CHEAP, False
         self._change(number, (), factor)
 
+    def make_room_in_budgets(self, needed: np.ndarray, margin: float) -> None:
+        """Raise the prices to what their terms' multipliers need, and scale back all other multipliers by a margin.
+
+        Where the budgets' costs have columns of their own, as in norm ≤ t, all other columns stay balanced. The repair
+        then lowers the prices again by about the share that they rose, which the margin leaves room for.
+        """
+        raised, sizes = np.maximum(needed, self.prices), self.point.budget_sizes
+        sizes = sizes if raised @ sizes > 0 else np.ones(len(sizes))
+        factor = 1 / (1 + margin * ((raised - self.prices) @ sizes / (raised @ sizes) + 8 * EPS))
+        self.exact_prices, self.mu, self._factored = Precise(raised), self.mu * factor, False
+        for number, measure in enumerate(self.point.measures):
+            if measure.budget != OBJECTIVE and measure.degree == 1 and self.balances_cost(number):
+                self._shares[number] = 1 / _CHEAP
+            self._change(number, (), factor)
+
     def correct(self, defect: np.ndarray, evenly: bool, refactor: bool) -> None:
         """Cancel the defect, which is given in the frame. `evenly` moves all rows of an orthogonal frame alike."""
         frame, size = self.coordinates.frame, np.abs(defect).max()
@@ -97,7 +114,7 @@ class Multipliers:
             z, forces = -defect / size / frame.column_length**2, frame.split(np.zeros(0))
         else:
             if refactor or not self._factored:
-                self._factor()
+                self._factor(_AMPLE * size if refactor else np.inf)
             z, all_forces, _ = frame.solve(-defect / size)
             forces = frame.split(all_forces)
         for number, design in enumerate(frame.designs):
@@ -131,6 +148,9 @@ class Multipliers:
         natural = float(measure.degree * self.worth() / measure.size_at(spendable))
         if knee := self.prepared.terms[number].mean_knee:  # within the threshold, y costs the bound knee·y²/2
             natural *= min(1.0, np.sqrt(2 * measure.size_at(spendable) / (m * knee)))
+        if rigid and measure.budget != OBJECTIVE:  # the price cannot simply rise to make room for y
+            share = min(price * spendable / np.float64(self.worth()), 1.0)
+            natural *= share if measure.degree == 1 else share**0.5
         natural = max(natural if 0 < natural < np.inf else 0.0, float(audit.dual_norm.value))
         natural *= m ** (-1 / conjugate(measure.p)) / self.coordinates.weights.terms[number]
         boxed = measure.p == 1 and (rigid or (measure.budget == OBJECTIVE and not problem.lone))
@@ -152,7 +172,7 @@ class Multipliers:
         return np.maximum(-self.mu.high[rows.source] / rows.multiple, 0.0)
 
     def drop_idle(self, even_if_tight: bool) -> None:
-        """Zero the multipliers of limits with room, and of hinge rows, that are all but zero already.
+        """Zero the multipliers of limits with room, of budgets with a cost and of hinge rows that are all but zero already.
 
         Along a direction that only they see, they must vanish exactly, which no small relative change achieves. The
         same goes for hinge rows at the other end of their range.
@@ -164,8 +184,14 @@ class Multipliers:
         has_room = even_if_tight | (room * unit > shares * self.worth() / max(self.prepared.m, self.prepared.n))
         idle[rows.source[(shares > 0) & (shares < _IDLE) & has_room]] = True
         self.mu, self._factored = self.mu.where(~idle), False
+        idle_prices = np.zeros(len(self.prices), dtype=bool)
+        costs = self.coordinates.frame.costs
+        idle_prices[costs.source] = self.prices[costs.source] / costs.multiple < _IDLE * unit
+        self.exact_prices = self.exact_prices.where(~idle_prices)
         for number, measure in enumerate(self.point.measures):
-            if measure.quantile in (0, 1):
+            if measure.budget != OBJECTIVE and idle_prices[measure.budget]:
+                self._change(number, (), 0.0)
+            elif measure.quantile in (0, 1):
                 self._change(number, (), 1.0, least=_IDLE * ranges[number].top)
 
     def drop_in_columns(self, columns: np.ndarray) -> bool:
@@ -196,17 +222,18 @@ class Multipliers:
             return float(self.audits[0].dual_norm.value) * self.point.terms[0].size
         return self.point.magnitude
 
-    def _factor(self) -> None:
+    def _factor(self, ample: float) -> None:
+        """Freedoms above `ample` count as equal, so that the least of the others stay clear of the leak."""
         frame, ranges = self.coordinates.frame, [self._range(number) for number in range(len(self.duals))]
         unit = self._unit(ranges)
-        ranges = [
-            limits._replace(natural=limits.natural * share) for limits, share in zip(ranges, self._shares, strict=True)
-        ]
+        most = min(ample / unit, 1e30)
+        scale = unit * min(most, 1.0)
+        most = max(most, 1.0)
         self._weights = weights = [design.rows.vector() for design in frame.designs]
         grams = [
-            design.rows.sweep(_weigh, measure, limits, min(limits.natural / unit, 1e30), read=[dual[0]], write=[vector])
-            for design, measure, limits, dual, vector in zip(
-                frame.designs, self.point.measures, ranges, self.duals, weights, strict=True
+            design.rows.sweep(_weigh, measure, limits, limits.natural * share / scale, most, read=[dual[0]], write=[vector])
+            for design, measure, limits, share, dual, vector in zip(
+                frame.designs, self.point.measures, ranges, self._shares, self.duals, weights, strict=True
             )
         ]
 
@@ -216,9 +243,10 @@ class Multipliers:
 
         self._factored = True
         # A lower price may leave its terms' multipliers too large, so it moves only where nothing else can.
-        of_prices = self.prices[frame.costs.source] / frame.costs.multiple / unit / _CHEAP
+        of_prices = self.prices[frame.costs.source] / frame.costs.multiple / scale / _CHEAP
+        of_limits = self._limit_freedoms(unit) * (unit / scale)
         leak = _SPARSE_LEAK if frame.sparse else 0.0 if frame.orthogonal else _DENSE_LEAK * frame.column_length**2
-        frame.update(grams, self._limit_freedoms(unit) ** 2, leak, in_basis, of_prices**2)
+        frame.update(grams, np.minimum(of_limits, most) ** 2, leak, in_basis, np.minimum(of_prices, most) ** 2)
 
     def _change(
         self, number: int, change: tuple[Vector, ...], factor: float, fresh: bool = False, least: float = 0.0
@@ -249,7 +277,7 @@ class Multipliers:
 
 
 def _weigh(
-    block: Block, dual: np.ndarray, weights: np.ndarray, measure: Measure, limits: Range, natural: float
+    block: Block, dual: np.ndarray, weights: np.ndarray, measure: Measure, limits: Range, natural: float, most: float
 ) -> Gram:
     y, p, (above, below) = unscaled(block, dual) / (limits.top or 1.0), measure.p, measure.tilt
     # Near p = 1 a multiplier is free up to the edge of its range, and at a high power in proportion to its size.
@@ -257,7 +285,7 @@ def _weigh(
     freedom = (room + (p - 1) ** 0.5 if p <= 2 else np.abs(y) + 1 / p) + limits.least_freedom
     if not above * below:
         np.minimum(freedom, _CHEAP * np.abs(y), out=freedom)
-    np.square(natural * freedom, out=weights)
+    np.square(np.minimum(min(natural, 1e100) * freedom, most), out=weights)
     return block.gram(weights)
 
 

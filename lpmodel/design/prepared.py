@@ -116,6 +116,15 @@ class Prepared:
             position += len(constraint.lower)
         return of_bounds, tuple(of_constraints)
 
+    def limit_names(self, chosen: np.ndarray) -> list[str]:
+        """The user's names for some rows of `limits`."""
+        of_bounds, of_constraints = self.unstack(chosen)
+        places = self.problem.places or range(len(of_constraints))
+        names = [f"the bounds on coefficient {j}" for j in np.flatnonzero(of_bounds)]
+        for place, rows in zip(places, of_constraints, strict=False):
+            names += [f"row {i} of constraints[{place}]" for i in np.flatnonzero(rows)]
+        return names
+
 
 @rowless
 def _total(block: Block, values: np.ndarray) -> float:

@@ -23,7 +23,7 @@ Diagnose = Callable[[Outcome], np.ndarray | None]
 # What the solver aims at when a gross outlier makes up so much of the objective that the gap says little about x.
 _POLISHED = 1e-14
 # A point that breaks its limits by less than this is a better centre than one that merely meets them.
-_NEARLY_FEASIBLE = 1e-3
+NEARLY_FEASIBLE = 1e-3
 # The factor by which rounding two equally good points may set their values apart.
 _LUCK = 1e3
 # An x that has lost its null part is much shorter below this share of what it was.
@@ -71,7 +71,7 @@ class Run(NamedTuple):
         if best.verdict.optimal:
             return self._polished(best, first)
         rescue = diagnose(best) if diagnose else None
-        around = best.point if rescue is None or best.verdict.violation < _NEARLY_FEASIBLE else Precise(rescue)
+        around = best.point if rescue is None or best.verdict.violation < NEARLY_FEASIBLE else Precise(rescue)
         for number, restart in enumerate(_RESTARTS if self.backend.restarts else ()):
             at_rounding = number and best.verdict.feasible and best.verdict.limited_by_rounding
             if best.verdict.optimal or at_rounding or self.monitor.limit_reached() or latest.verdict.proof.followed:
@@ -80,7 +80,8 @@ class Run(NamedTuple):
                 latest = self.once(attempt)
                 best = latest if _has_converged_further(latest, best) else better(best, latest)
                 around = best.point if best.verdict.feasible or rescue is None else latest.point
-        if rescue is None or best.verdict.optimal:
+        # Another solver's point is its opinion, and stands even where it breaks a limit.
+        if rescue is None or best.verdict.optimal or not self.backend.restarts:
             return best
         verdict = best.verdict.at(rescue)
         return better(best, best._replace(verdict=verdict, point=Precise(rescue)))

@@ -1,14 +1,24 @@
-"""Prove that limits contradict each other, by bounding from below how far they must be broken."""
+"""Prove that limits contradict each other, by bounding from below how far they must be broken.
 
-from dataclasses import replace
+One auxiliary problem settles it. Within the bounds, it minimises the sum of the linear constraints' violations and of
+one more unknown: the share by which every budget may be exceeded.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..design.matrices import as_sparse, inverse, lengths, powers_of_two, scale_columns, scale_rows, stacked
+from ..certificate import Evaluation, Verdict
+from ..certificate.limits import budget_excesses, excesses
+from ..design.executors import is_in_memory
+from ..design.matrices import as_sparse, balancing_units, lengths, powers_of_two, scale_columns, scale_rows, stacked
 from ..design.precise import EPS
 from ..design.prepared import Prepared
 from ..errors import InfeasibleError
-from ..problem.problem import Measure, Problem, Term
+from ..memory import fits
+from ..problem import inputs
+from ..problem.kinds import Matrix
+from ..problem.problem import OBJECTIVE, Budget, Measure, Problem, Term
 from ..text import listing
 from .outcome import Solve
 
@@ -16,63 +26,111 @@ from .outcome import Solve
 _ROUNDINGS = 64
 # A limit takes part in a contradiction if its multiplier is at least this share of the largest.
 _INVOLVED = 1e-6
+# Any positive bound proves a contradiction, and an iteration with many budgets is dear.
+_ROUGH_TOL = 1e-4
 
 
-def feasible_point(prepared: Prepared, solve: Solve) -> np.ndarray | None:
+class Violations(NamedTuple):
+    """Row i of scale·(b − A x) is positive where the limit number `sources[i]` is broken."""
+
+    A: Matrix
+    b: np.ndarray
+    scale: np.ndarray
+    sources: np.ndarray
+
+
+def feasible_point(prepared: Prepared, solve: Solve, near: np.ndarray | None = None) -> np.ndarray | None:
     """A point within the limits, or None if none was found. Raises `InfeasibleError` if there is proven to be none."""
-    problem = prepared.problem
-    x = _within_linear_limits(prepared, solve) if problem.constraints else np.clip(0.0, problem.lower, problem.upper)
-    for number in range(len(problem.budgets)):
-        x = None if x is None else _within_budget(problem, number, solve)
-    return x
+    problem, rows = prepared.problem, _violations(prepared)
+    near = np.clip(0.0, problem.lower, problem.upper) if near is None else near
+    if not len(rows.b) and not problem.budgets:
+        return np.clip(near, problem.lower, problem.upper)
+    auxiliary = _with_budgets(prepared, rows, near) if problem.budgets else _linear(problem, rows)
+    if auxiliary is None:
+        return None
+    verdict = (solve(auxiliary, np.append(near, 0.0), _ROUGH_TOL) if problem.budgets else solve(auxiliary)).verdict
+    if verdict.proof.left_out is None and verdict.bound > _explained_by_rounding(verdict):
+        raise InfeasibleError(f"no coefficients satisfy {_contradiction(prepared, rows, verdict)}")
+    x = verdict.x[: problem.n]
+    there = Evaluation.at(prepared, x, verdict.tol)
+    within = there.finite and not excesses(there).any() and not budget_excesses(there).any()
+    return x if within or verdict.optimal else None
 
 
-def _within_linear_limits(prepared: Prepared, solve: Solve) -> np.ndarray | None:
-    """Minimise the sum of the constraints' violations, within the bounds."""
-    problem, count = prepared.problem, len(prepared.bounded)
+def _violations(prepared: Prepared) -> Violations:
+    count = len(prepared.bounded)
     C, lower, upper = (part[count:] for part in prepared.limits)
     below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
-    A, b = stacked([C[below], -C[above]]), np.r_[lower[below], -upper[above]]
-    if not len(b):
-        return np.clip(0.0, problem.lower, problem.upper)
-    scale = 1 / powers_of_two(lengths(scale_columns(A, inverse(lengths(A, axis=0))), axis=1))
-    hinge = Term(A if isinstance(A, np.ndarray) else as_sparse(A), b, scale, Measure(1.0, quantile=1.0))
-    verdict = solve(Problem(problem.n, (hinge,), problem.lower, problem.upper)).verdict
-    proof = verdict.proof
-    if proof.left_out is None and proof.bound > _ROUNDINGS * EPS * proof.duals[0] @ (
-        np.abs(b) + abs(A) @ np.abs(verdict.x)
-    ):
-        weights = np.zeros(count + len(lower))
-        np.add.at(weights, count + np.r_[below, above], proof.duals[0] / scale)
-        weights[:count] = np.abs(proof.multipliers) / (lengths(scale_rows(A, scale), axis=0) + 1e-300)[prepared.bounded]
-        raise InfeasibleError(
-            f"no coefficients satisfy {_together(_names(prepared, weights > _INVOLVED * weights.max()))}"
-        )
-    return verdict.x if verdict.optimal else None
+    A = stacked([C[below], -C[above]])
+    A = A if isinstance(A, np.ndarray) else as_sparse(A)
+    scale = 1 / powers_of_two(lengths(scale_columns(A, balancing_units(as_sparse(A))), axis=1))
+    return Violations(A, np.r_[lower[below], -upper[above]], scale, count + np.r_[below, above])
 
 
-def _within_budget(problem: Problem, number: int, solve: Solve) -> np.ndarray | None:
-    """Minimise what one budget spends, within the linear limits and the budgets before it."""
-    budget, terms = problem.budgets[number], [term for term in problem.terms if term.measure.budget == number]
-    verdict = solve(replace(problem, places=()).aiming_at(terms, budget.cost, number)).verdict
-    rounding = _ROUNDINGS * EPS * abs(budget.limit) + verdict.reported(verdict.exact_part, verdict.point.exponent)
-    if verdict.proof.left_out is None and verdict.feasible and verdict.lower_bound > budget.limit + rounding:
-        others = " within the other limits" if problem.has_limits or number else ""
-        raise InfeasibleError(
-            f"no coefficients satisfy constraints[{problem.places[len(problem.constraints) + number]}]: "
-            f"{' + '.join(term.name for term in terms)} cannot be made that small{others}"
-        )
-    return verdict.x if verdict.feasible and verdict.value <= budget.limit + rounding else None
+def _sum_of_violations(A: Matrix, b: np.ndarray, scale: np.ndarray) -> Term:
+    return Term(A, b, scale, Measure(1.0, quantile=1.0))
 
 
-def _names(prepared: Prepared, involved: np.ndarray) -> list[str]:
-    of_bounds, of_constraints = prepared.unstack(involved)
-    places = prepared.problem.places or range(len(of_constraints))
-    names = [f"the bounds on coefficient {j}" for j in np.flatnonzero(of_bounds)]
-    for place, rows in zip(places, of_constraints, strict=False):
-        names += [f"row {i} of constraints[{place}]" for i in np.flatnonzero(rows)]
-    return names
+def _linear(problem: Problem, rows: Violations) -> Problem:
+    return Problem(problem.n, (_sum_of_violations(rows.A, rows.b, rows.scale),), problem.lower, problem.upper)
 
 
-def _together(names: list[str]) -> str:
+def _with_budgets(prepared: Prepared, rows: Violations, near: np.ndarray) -> Problem | None:
+    """With the budgets' excess as the last unknown. None if designs on disk are too large to copy for that."""
+    problem, n = prepared.problem, prepared.n
+    limited = [term for term in problem.terms if term.measure.budget != OBJECTIVE]
+    if not fits(sum(term.A.size for term in limited if isinstance(term.A, np.ndarray) and not is_in_memory(term.A))):
+        return None
+    there = Evaluation.at(prepared, near, EPS**0.5)
+    budgets = []
+    for budget, size_there in zip(problem.budgets, there.budget_sizes, strict=True):
+        size = abs(budget.limit) or (size_there if 0 < size_there < np.inf else 1.0)
+        budgets.append(Budget(budget.limit, np.append(np.zeros(n) if budget.cost is None else budget.cost, -size)))
+    # An excess of 1 counts as much as a violation that is as large as its limit's terms.
+    sizes = rows.scale * (np.abs(rows.b) + abs(rows.A) @ np.abs(near))
+    weight = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+    A = stacked([_with_empty_column(rows.A), -np.eye(1, n + 1, n)])
+    total = _sum_of_violations(A, np.append(rows.b, 0.0), np.append(rows.scale, weight))
+    terms = (total, *(term._replace(A=_with_empty_column(term.A)) for term in limited))
+    lower, upper = np.append(problem.lower, -np.inf), np.append(problem.upper, np.inf)
+    return Problem(n + 1, terms, lower, upper, budgets=tuple(budgets))
+
+
+def _with_empty_column(A: Matrix) -> Matrix:
+    m, n = A.shape
+    if inputs.is_sparse(A):
+        return type(A)((A.data, A.indices, A.indptr), shape=(m, n + 1))
+    if inputs.is_dask(A):
+        return np.concatenate([A, 0 * A[:, :1]], axis=1).rechunk({1: -1})
+    return np.hstack([A, np.zeros((m, 1))])
+
+
+def _explained_by_rounding(verdict: Verdict) -> float:
+    """The least sum of violations that errors in the last digits of the limits could not have caused."""
+    point, proof, total = verdict.point, verdict.proof, verdict.problem.terms[0]
+    worth = proof.duals[0] @ (np.abs(total.b) + abs(total.A) @ np.abs(verdict.x))
+    worth += proof.prices @ point.budget_sizes
+    return float(_ROUNDINGS * EPS * worth + (verdict.rounding_cost if len(proof.prices) else 0.0))
+
+
+def _contradiction(prepared: Prepared, rows: Violations, verdict: Verdict) -> str:
+    """The limits that take part in it, by their names."""
+    problem, proof, auxiliary = prepared.problem, verdict.proof, verdict.point.prepared
+    total, count = auxiliary.terms[0], len(rows.b)
+    weights = np.zeros(len(prepared.limits.lower))
+    np.add.at(weights, rows.sources, proof.duals[0][:count] / rows.scale)
+    of_bounds = np.abs(auxiliary.unstack(proof.multipliers)[0][prepared.bounded])
+    column_lengths = lengths(scale_rows(total.term.A, total.term.scale), axis=0)[prepared.bounded]
+    of_budgets = np.array([-budget.cost[-1] for budget in auxiliary.problem.budgets if budget.cost is not None])
+    of_budgets = proof.prices * of_budgets / total.term.scale[-1]
+    weights[: len(of_bounds)] = np.where(column_lengths > 0, of_bounds / (column_lengths + 1e-300), 0.0)
+    least = max(_INVOLVED, 10 * min(verdict.gap, _ROUGH_TOL)) * max(weights.max(initial=0.0), of_budgets.max(initial=0.0))
+    names = prepared.limit_names(weights > least)
+    budgets = np.flatnonzero(of_budgets > least)
+    places = [f"constraints[{problem.places[len(problem.constraints) + number]}]" for number in budgets]
+    if len(budgets) == 1:
+        spent = " + ".join(term.name for term in problem.terms if term.measure.budget == budgets[0])
+        others = " within the other limits" if problem.has_limits or len(problem.budgets) > 1 else ""
+        return f"{places[0]}: {spent} cannot be made that small{others}"
+    names += places
     return names[0] if len(names) == 1 else f"all of these together: {listing(names, 6)}"

@@ -1,5 +1,6 @@
 """Solve a wide problem on a working set of columns, with the other coefficients at rest, and judge it whole."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,10 @@ from ..kernels.padded import zeros
 from ..kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 from ..normalise import Attempt
 from ..normalise.start import find_start
-from ..problem.problem import times_power_of_two
+from ..problem.problem import Problem, times_power_of_two
 from ..result import Status
 from .attempts import Run
-from .outcome import Outcome, Solve
+from .outcome import Outcome
 from .separable import Separable
 
 _MOST_ROUNDS, _FIRST_COLUMNS = 40, 40
@@ -40,7 +41,7 @@ class Part(NamedTuple):
     exponent: float
 
 
-def on_few_columns(run: Run, x0: np.ndarray | None, solve: Solve) -> Outcome | None:
+def on_few_columns(run: Run, x0: np.ndarray | None, solve: Callable[[Problem], Outcome]) -> Outcome | None:
     """The proven outcome; or None if the problem is of another kind, or too many columns count."""
     prepared, monitor = run.prepared, run.monitor
     problem = Separable.of(prepared) if prepared.n > FEW_COLUMNS and not prepared.problem.plain else None
@@ -86,7 +87,7 @@ def _is_squares(problem: Separable) -> bool:
     return measure.p == 2 and measure.quantile == 0.5 and (measure.degree == 2 or problem.problem.lone)
 
 
-def _any_loss(problem: Separable, b: np.ndarray, columns: np.ndarray, solve: Solve) -> Part | None:
+def _any_loss(problem: Separable, b: np.ndarray, columns: np.ndarray, solve: Callable[[Problem], Outcome]) -> Part | None:
     if len(columns) > problem.prepared.n / 2:
         return None
     part = problem.restricted(columns, b + problem.term.A[:, columns] @ problem.rest[columns])

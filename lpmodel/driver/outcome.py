@@ -1,7 +1,6 @@
 """What one run of a backend comes to."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from ..design.precise import Precise
 from ..normalise.scales import Pressures
 from ..problem.problem import Problem
 from ..result import Status
+
+AUXILIARY_TOL = 1e-8
 
 
 class Outcome(NamedTuple):
@@ -29,5 +30,7 @@ class Outcome(NamedTuple):
         return Status.OPTIMAL if self.verdict.optimal else self.stopped
 
 
-# Solves a problem that serves the user's, in silence and with our own method.
-Solve = Callable[[Problem], Outcome]
+class Solve(Protocol):
+    """Solves a problem that serves the user's, in silence and with our own method."""
+
+    def __call__(self, problem: Problem, start: np.ndarray | None = None, tol: float = AUXILIARY_TOL) -> Outcome: ...

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,11 @@ from ..normalise import Attempt
 from ..problem import inputs
 from ..problem.problem import OBJECTIVE, Problem
 from ..solvers.contract import Monitor
-from .attempts import Diagnose, Run, better
+from .attempts import NEARLY_FEASIBLE, Diagnose, Run, better
 from .far_limits import nearest_limits_first
 from .feasibility import feasible_point
 from .few_columns import on_few_columns
-from .outcome import Outcome, Solve
+from .outcome import AUXILIARY_TOL, Outcome, Solve
 from .rays import refuse_if_unbounded
 from .snapping import snapped
 
@@ -55,30 +55,40 @@ def _solve(
     problem = prepared.problem
     run = Run(prepared, backend, monitor, options, problem.tolerance(monitor.tol))
 
-    def aside(other: Problem) -> Outcome:
+    def aside(other: Problem, start: np.ndarray | None = None, tol: float = AUXILIARY_TOL) -> Outcome:
         helper = Run(
-            Prepared(other, prepared), BACKENDS["specialized"], Monitor(1e-8, time_limit=monitor.seconds_left), {}, 1e-8
+            Prepared(other, prepared), BACKENDS["specialized"], monitor.inner(tol), {}, tol
         )
-        return _with_weak_if_needed(helper, Attempt(rivals=_rivals(helper.prepared, aside)), None)
+        return _with_weak_if_needed(helper, Attempt(start, rivals=_rivals(helper.prepared, aside)), None)
 
     def part(other: Problem) -> Outcome:
         quiet = Monitor(monitor.tol / 4, time_limit=monitor.seconds_left)
         helper = Run(Prepared(other), backend, quiet, {}, other.tolerance(quiet.tol))
         return snapped(found, aside) if (found := helper.once(Attempt())).verdict.optimal else found
 
-    @cache
-    def inside() -> np.ndarray | None:
-        return feasible_point(prepared, aside)
+    searched: list[np.ndarray | None] = []
+
+    def inside(near: np.ndarray | None = None) -> np.ndarray | None:
+        if not searched:
+            searched.append(feasible_point(prepared, aside, near))
+        return searched[0]
 
     def diagnose(outcome: Outcome) -> np.ndarray | None:
         verdict = outcome.verdict
-        point = None if verdict.feasible or verdict.limited_by_rounding else inside()
+        if monitor.seconds_left == 0:
+            return None
+        rounded = verdict.limited_by_rounding and verdict.violation < NEARLY_FEASIBLE
+        # A point that has run off along a ray is no place to look for a feasible one.
+        near = verdict.x if verdict.bound > -np.inf else None
+        point = None if verdict.feasible or rounded else inside(near)
         # Far out along a ray, a breach of the limits can be small beside their terms though no point meets them.
         if problem.cost is not None and verdict.bound == -np.inf and (verdict.violation == 0 or inside() is not None):
             refuse_if_unbounded(prepared, aside)
         return point
 
-    if problem.constraints and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n):
+    has_objective = problem.cost is not None or any(term.measure.budget == OBJECTIVE for term in problem.terms)
+    many_rows = prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n)
+    if (problem.constraints and many_rows and not problem.budgets) or (problem.budgets and not has_objective):
         inside()
     best = on_few_columns(run, x0, part) if backend.name == "auto" else None
     if best is None:

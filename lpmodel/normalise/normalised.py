@@ -20,6 +20,11 @@ from ..problem.problem import OBJECTIVE, Budget, Measure, times_power_of_two
 from .forms import Candidate, Explicit, ExplicitTerm
 from .placement import Placement
 
+# In widths: the largest breach of a limit that is put down to a solver's tolerance.
+_SLIGHT_BREACH = 1e-6
+# While it is mended, inequalities with less than this many times as much room are held by springs of this stiffness.
+_NEARLY_TIGHT, _STIFF = 100.0, 1e10
+
 
 class Term(NamedTuple):
     """The residuals are b − Q z. At the size `width`, a row has the mass 1."""
@@ -163,10 +168,29 @@ class Normalised:
         return Claim(x, hints, mu, prices, exponent)
 
     def verdict(self, candidate: Candidate) -> Verdict:
+        """A candidate that breaks the linear limits only slightly is moved onto them, if that makes it feasible."""
         if candidate.verdict is None:
             with np.errstate(all="ignore"):
-                candidate.verdict = judge(self.place.coordinates, self.claim(candidate), self.place.tol)
+                candidate.verdict = self._judge(candidate)
+                z = None if candidate.verdict.feasible or candidate.x is not None else self._projected(candidate.z)
+                if z is not None and (verdict := self._judge(replace(candidate, z=z))).feasible:
+                    candidate.z, candidate.verdict = z, verdict
         return candidate.verdict
+
+    def _judge(self, candidate: Candidate) -> Verdict:
+        return judge(self.place.coordinates, self.claim(candidate), self.place.tol)
+
+    def _projected(self, z: np.ndarray) -> np.ndarray | None:
+        """The nearest point that meets the linear limits, if z breaks them by more than rounding and by little."""
+        frame = self.frame
+        room = self.h - frame.inequalities.matrix @ z
+        mismatch = self.f - frame.equalities.matrix @ z
+        breach = max(-room.min(initial=0.0), np.abs(mismatch).max(initial=0.0))
+        if not EPS * np.abs(z).max(initial=0.0) < breach < _SLIGHT_BREACH:
+            return None
+        held = room < _NEARLY_TIGHT * breach
+        frame.update(frame.plain_grams, _STIFF * frame.column_length**2 * held, frame.column_length**2)
+        return z + frame.solve(np.zeros(self.k), np.r_[np.minimum(room, 0.0), mismatch]).z
 
     def proves(self, candidate: Candidate) -> bool:
         """Whether the certificate accepts the candidate."""
