@@ -6,11 +6,13 @@ import numpy as np
 
 from .dependencies import require
 from .errors import InputError
+from .host import entry_point
 from .inference import Regression, Summary, choose_power, fit_quantiles, summarize_quantiles
 from .inference.columns import require_numbers
 from .inference.quantiles import checked_quantiles, explained_share
 from .inference.regression import side_by_side
 from .problem import inputs
+from .problem.alignment import warn_of_reordered_columns, warn_of_reordered_rows
 
 if not TYPE_CHECKING:
     require("sklearn", "LpRegressor")
@@ -102,6 +104,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         self.backend = backend
         self.tol = tol
 
+    @entry_point
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model.
 
@@ -124,6 +127,8 @@ class LpRegressor(RegressorMixin, BaseEstimator):
                 raise InputError(f"{flag} must be True or False, not {getattr(self, flag)!r}")
         require_numbers(X, "X")
         require_numbers(y, "y", encodable=False)
+        warn_of_reordered_rows(X, y, sample_weight)
+        warn_of_reordered_columns(X, self.ridge, self.lasso)
         # If the fit fails, earlier coefficients must not be applied to the columns that validate_data now records.
         self.__dict__.pop("coef_", None)
         X, y = validate_data(self, X, y, accept_sparse="csr", y_numeric=True)
@@ -193,6 +198,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         require_numbers(y, "y", encodable=False)
+        warn_of_reordered_rows(X, y, sample_weight)
         fitted = self.predict(X)
         if sample_weight is not None:
             sample_weight = inputs.vector(sample_weight, "sample_weight", len(fitted), "row", broadcast=True)
@@ -202,6 +208,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
             inputs.vector(y, "y", len(fitted), "row"), fitted, sample_weight, self.p_, self.quantile_
         )
 
+    @entry_point
     def summary(
         self,
         level: float = 0.95,
@@ -242,6 +249,7 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         summaries = summarize_quantiles(self._regression, results, self.quantile_, profile=self.profile_, **options)
         return summaries if several else summaries[0]
 
+    @entry_point
     def confidence_interval(self, X: Any, level: float = 0.95, **options: Any) -> np.ndarray:
         """Confidence intervals for the values of `predict`. They are not meant to hold new observations.
 

@@ -1,6 +1,7 @@
 """`fit` and `certify`: check the input, hand it to the driver, and report."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from .certificate import Verdict
 from .design.prepared import Prepared
 from .design.threads import single_threaded_blas
 from .driver import certifying, report
-from .driver.report import no_convergence_warning
-from .errors import InputError
+from .errors import ConvergenceWarning, InputError
+from .host import entry_point, silenced
 from .problem import inputs
-from .problem.alignment import align_rows
+from .problem.alignment import align_rows, warn_of_reordered_columns
 from .problem.assembly import assemble
 from .problem.checking import Fit, check_fit
 from .problem.problem import exponent
@@ -25,6 +26,7 @@ from .solvers.contract import Monitor, checked_monitor, checked_tolerance
 __all__ = ["certify", "fit", "no_convergence_warning"]
 
 
+@entry_point
 def fit(
     A: Any,
     b: Any,
@@ -99,6 +101,7 @@ def fit(
     """
     monitor = checked_monitor(tol, max_iter, time_limit, verbose, callback, "objective^(1/p)")
     limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
+    warn_of_reordered_columns(A, ridge, bounds, x0)
     checked = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits)
     steered = verbose or options or not (x0 is max_iter is time_limit is callback is None)
     if isinstance(backend, str) and backend == "auto" and not steered and (quick := fit_quickly(checked, monitor)):
@@ -108,6 +111,7 @@ def fit(
     return result
 
 
+@single_threaded_blas
 def solve_fit(
     checked: Fit, backend: str, monitor: Monitor, options: Mapping[str, Any], x0: Any = None
 ) -> tuple[Result, str]:
@@ -115,11 +119,11 @@ def solve_fit(
     problem, tol = checked.problem(), monitor.tol
     chosen = backends.choose(backend, problem, options)
     start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "column of A").copy()
-    with single_threaded_blas(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         prepared = Prepared(problem)
         outcome = driver.solve(prepared, chosen, monitor, options, start)
-        verdict, rank = outcome.verdict, report.rank_of(outcome)
-        caveat = report.caveat(verdict, rank)
+        verdict, (rank, about_rank) = outcome.verdict, report.rank_of(outcome, monitor)
+        caveat = report.caveat(verdict, outcome.coordinates, rank)
         bound_multipliers, constraint_multipliers = prepared.unstack(report.slope(verdict) * verdict.proof.multipliers)
         result = Result(
             x=verdict.x,
@@ -132,7 +136,7 @@ def solve_fit(
             constraint_multipliers=constraint_multipliers,
             kkt=verdict.kkt,
             status=outcome.status,
-            message=f"{report.message(outcome, monitor, tol)} {caveat}".rstrip(),
+            message=report.sentences(report.message(outcome, monitor, tol), about_rank, caveat),
             p=checked.p,
             backend=outcome.backend,
             iterations=len(monitor.history),
@@ -143,6 +147,8 @@ def solve_fit(
     return result, caveat
 
 
+@entry_point
+@single_threaded_blas
 def certify(
     A: Any,
     b: Any = None,
@@ -188,6 +194,7 @@ def certify(
             raise InputError(f"with a sum of terms, certify takes no {extra[0]}: that belongs to each term")
         problem = assemble(A, bounds, constraints, x).problem
     else:
+        warn_of_reordered_columns(A, ridge, bounds, x)
         A, b, weights, sigma, dual = align_rows(A, b, weights, sigma, dual)
         limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
         problem = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits).problem()
@@ -196,16 +203,21 @@ def certify(
         dual = inputs.vector(dual, "dual", problem.terms[0].A.shape[0], "row of A")
         if not problem.plain:
             raise InputError("dual alone is no proof when there is a ridge term or a limit; leave it out")
-    with single_threaded_blas(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         prepared = Prepared(problem)
-        verdict = (
+        verdict, coordinates = (
             certifying.by_solving(prepared, x, tol) if dual is None else certifying.by_dual(prepared, x, dual, tol)
         )
         norm, objective = (np.nan, verdict.value) if is_sum else (verdict.point.terms[0].size, _objective(verdict))
         certificate = Certificate(norm, objective, verdict.lower_bound, verdict.gap, verdict.feasible, verdict.optimal)
-        caveat = report.caveat(verdict)
+        caveat = report.caveat(verdict, coordinates)
     report.warn("", Status.OPTIMAL, caveat)
     return certificate
+
+
+def no_convergence_warning() -> AbstractContextManager[None]:
+    """For callers that report the status themselves. Unlike a warning filter, this leaves other threads alone."""
+    return silenced(ConvergenceWarning)
 
 
 def _objective(verdict: Verdict) -> float:

@@ -15,6 +15,7 @@ from .design.prepared import Prepared
 from .design.residuals import dual_size_of, residuals_of
 from .design.threads import single_threaded_blas
 from .driver import report
+from .host import entry_point
 from .problem import inputs
 from .problem.assembly import Assembly, assemble, counts
 from .problem.problem import Term
@@ -23,6 +24,8 @@ from .result import Record, Solution, TermResult
 from .solvers.contract import checked_monitor
 
 
+@entry_point
+@single_threaded_blas
 def minimize(
     objective: Objective,
     backend: str = "auto",
@@ -79,9 +82,9 @@ def minimize(
     problem = assembly.problem
     chosen = backends.choose(backend, problem, options)
     start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "coefficient").copy()
-    with single_threaded_blas(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         outcome = driver.solve(Prepared(problem), chosen, monitor, options, start)
-        verdict, caveat = outcome.verdict, report.caveat(outcome.verdict)
+        verdict, caveat = outcome.verdict, report.caveat(outcome.verdict, outcome.coordinates)
         bound_multipliers, constraint_multipliers = _multipliers(assembly, verdict)
         solution = Solution(
             x=verdict.x,
@@ -93,7 +96,7 @@ def minimize(
             constraint_multipliers=constraint_multipliers,
             kkt=verdict.kkt,
             status=outcome.status,
-            message=f"{report.message(outcome, monitor, tol)} {caveat}".rstrip(),
+            message=report.sentences(report.message(outcome, monitor, tol), caveat),
             backend=outcome.backend,
             iterations=len(monitor.history),
             history=tuple(monitor.history),

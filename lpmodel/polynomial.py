@@ -1,12 +1,12 @@
 """Polynomial fits, computed and certified in Chebyshev polynomials on the range of the data."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, polynomial
 
+from . import host
 from .design.blocks import middle_and_radius, onto_unit_interval
 from .design.precise import Precise
 from .design.rows import ChebyshevMatrix
@@ -83,7 +83,7 @@ class Curve:
                 f"In powers of {self.variable}, this curve is off by {error:.1e} in double precision. "
                 "Call the curve itself or use .polynomial, which are accurate."
             )
-            warnings.warn(message, PrecisionWarning, stacklevel=2)
+            host.warn(message, PrecisionWarning)
         return coef
 
     def __repr__(self) -> str:
@@ -94,6 +94,7 @@ class Curve:
         )
 
 
+@host.entry_point
 def polyfit(
     t: Any,
     y: Any,

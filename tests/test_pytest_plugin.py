@@ -78,7 +78,7 @@ def test_every_check_is_in_the_report(run, tmp_path, workers):
     assert repeated["results"]["specialized"]["norm"] == pytest.approx(49.5)
     assert "InputError" in raising["reasons"][0]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert (page.count("against Clarabel alone"), page.count("<img"), "FAILED: 4 of 6" in page) == (1, 0, True)
+    assert (page.count("against Clarabel alone"), page.count("<img"), "FAILED: 4 of 6" in page) == (1, 5, True)
 
 
 def test_nothing_heavy_is_imported_until_the_fixture_is_used(run, tmp_path):

@@ -71,7 +71,7 @@ class Growth:
         return lengths
 
     def least_singular_value(self, numbers: list[int]) -> float:
-        """Of these terms' rows in a dense frame. It is 0 in a sparse one, or if rounding could hide a null direction."""
+        """Of these terms' rows in a dense frame. It is 0 in a sparse one, or if it is lost in rounding."""
         frame = self._coordinates.frame
         if frame.sparse or not numbers or not frame.k:
             return 0.0

@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import deadline
 from ..design.blocks import Block
 from ..design.coordinates import Weights, cost_rows, find_basis
 from ..design.precise import EPS, Precise
 from ..design.rows import Vector, rowless
 from ..design.sums import norm
-from ..problem.problem import OBJECTIVE
 from . import weak
-from .bound import Bound, lower_bound, overshoot
+from .bound import Bound, lower_bound
 from .defect import Defect, defect_of
+from .evaluation import Evaluation
 from .leftover import Charge, Leftover
+from .overshoots import remove_overshoots
 from .repair import Multipliers
 
 # A defect within this many roundings of its terms is as small as float64 multipliers can be expected to make it.
@@ -23,7 +25,8 @@ _SLIGHT = 1e-11
 # The share of a column's terms that is left in its defect if they are all noise.
 _UNCANCELLED = 1e-3
 _SHARE_OF_TOL = 0.02
-_MOST_REPAIRS, _MOST_STALLS, _MOST_SHRINKS = 24, 3, 5
+_MOST_REPAIRS, _MOST_STALLS = 24, 3
+_MOST_LATE_REPAIRS = 4
 
 
 class Anchor(NamedTuple):
@@ -47,6 +50,13 @@ class Proof(NamedTuple):
     followed: bool  # whether the residuals follow those, in which case there is no bound
     anchor: Anchor | None = None
 
+    @classmethod
+    def of_nothing(cls, point: Evaluation) -> "Proof":
+        """The trivial one, for a point that was evaluated with no multipliers."""
+        prepared, duals = point.prepared, [term.dual for term in point.terms]
+        trivial, mu = _trivial_bound(point), np.zeros(len(prepared.limits.lower))
+        return cls(trivial, trivial, point.exponent, duals, mu, np.zeros(len(prepared.problem.budgets)), None, False)
+
     def withdrawn(self) -> "Proof":
         """For a bound that a point contradicts, or that left out a direction which matters."""
         return self._replace(bound=self.trivial, followed=self.left_out is not None, anchor=None)
@@ -62,12 +72,17 @@ class Proof(NamedTuple):
 def prove(multipliers: Multipliers, tol: float) -> Proof:
     coordinates, point = multipliers.coordinates, multipliers.point
     leftover, left_out = Leftover(multipliers), coordinates.left_out
-    for attempt in range(_MOST_SHRINKS):
+    charge, defect = _settle(multipliers, leftover, tol)
+
+    def repair() -> bool:
+        nonlocal charge, defect
         charge, defect = _settle(multipliers, leftover, tol)
-        if attempt == _MOST_SHRINKS - 1 or not _shrink_overshoots(multipliers, 4.0**attempt):
-            break
+        return charge.amount < np.inf and not deadline.forbids(coordinates.frame.time)
+
+    if charge.amount < np.inf and not deadline.forbids(coordinates.frame.time):
+        remove_overshoots(multipliers, repair)
     rank = coordinates.frame.k
-    if not charge.amount <= _affordable(multipliers, tol):
+    if not (charge.amount <= _affordable(multipliers, tol) or deadline.forbids(coordinates.frame.time)):
         found = _without_weak_directions(multipliers, leftover, defect)
         if found and found[0].amount < charge.amount:
             charge, left_out, rank = found
@@ -79,7 +94,7 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
     if charge.amount < np.inf and not followed:
         bound = _bound(multipliers, charge.amount)
     value = bound.value + point.scaled_cost - 8 * EPS * point.magnitude
-    trivial = 0.0 if point.prepared.problem.cost is None else -np.inf
+    trivial = _trivial_bound(point)
     if not value > trivial:
         value, bound = trivial, Bound(0.0, 0.0, 0 * bound.prices)
     duals = [dual[0] for dual in multipliers.duals]
@@ -101,6 +116,10 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
     )
 
 
+def _trivial_bound(point: Evaluation) -> float:
+    return 0.0 if point.prepared.problem.cost is None else -np.inf
+
+
 def _affordable(multipliers: Multipliers, tol: float) -> float:
     return max(_SHARE_OF_TOL * min(tol, 1e-8), 8 * EPS) * multipliers.worth()
 
@@ -114,7 +133,7 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> tuple[C
     for repairs in range(_MOST_REPAIRS + 1):
         defect = defect_of(multipliers)
         # Entries that are only rounding would drown the defects of columns with far smaller terms.
-        significant = np.abs(defect.value.high) > defect.error if multipliers.compensated else np.True_
+        significant = np.abs(defect.value.high) > (defect.error if multipliers.compensated else 0.0)
         in_frame = coordinates.gradient(defect.value.where(significant))
         noise = EPS * leftover.in_frame(defect.terms)
         if not (np.isfinite(defect.value.high).all() and np.isfinite(in_frame).all() and np.isfinite(noise).all()):
@@ -132,7 +151,15 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> tuple[C
         least = min(least, size)
         if stalls == _MOST_STALLS or size == 0:
             break
-        if clean and charge.unbalanced is not None and multipliers.drop_in_columns(charge.unbalanced & _is_all_noise(defect)):
+        # Once the time is up, one factorisation and the repairs that it serves are all that is still done.
+        needs_factor = repairs > 0 and (slow or multipliers.has_stale_factor)
+        if (needs_factor or repairs > _MOST_LATE_REPAIRS) and deadline.forbids(frame.time):
+            break
+        if (
+            clean
+            and charge.unbalanced is not None
+            and multipliers.drop_in_columns(charge.unbalanced & _is_all_noise(defect))
+        ):
             least = np.inf
             continue
         if slow and was_slow and multipliers.compensated and drops < 2:
@@ -148,24 +175,6 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> tuple[C
 def _is_all_noise(defect: Defect) -> np.ndarray:
     """The columns whose terms do not cancel at all, though the defect as a whole is down to rounding."""
     return np.abs(defect.value.high) > _UNCANCELLED * defect.terms
-
-
-def _shrink_overshoots(multipliers: Multipliers, margin: float) -> bool:
-    """Bring into their range the multipliers that must balance a cost, and say whether any were outside it."""
-    found, needed = False, np.zeros(len(multipliers.prices))
-    for number, measure in enumerate(multipliers.point.measures):
-        if not multipliers.balances_cost(number):
-            continue
-        excess = overshoot(measure, multipliers.dual_size(number))
-        if measure.budget != OBJECTIVE:
-            needed[measure.budget] = max(needed[measure.budget], excess)
-        elif excess > 1:
-            multipliers.shrink(number, 1 / (1 + 2 * margin * (excess - 1 + 8 * EPS)))
-            found = True
-    if (needed > multipliers.prices).any() and np.isfinite(needed).all():
-        multipliers.make_room_in_budgets(needed, 4 * margin)
-        found = True
-    return found
 
 
 def _without_weak_directions(
@@ -200,7 +209,9 @@ def _bound(multipliers: Multipliers, charge: float) -> Bound:
         price * point.linear(budget.cost) for price, budget in zip(multipliers.prices, problem.budgets, strict=True)
     ]
     duals = [multipliers.dual_size(number) for number in range(len(point.terms))]
-    doubt = sum(dual.size * (term.residual_error + 8 * EPS * term.size) for dual, term in zip(duals, point.terms, strict=True))
+    doubt = sum(
+        dual.size * (term.residual_error + 8 * EPS * term.size) for dual, term in zip(duals, point.terms, strict=True)
+    )
     level = float(np.sum(parts)) - charge - doubt - 4 * EPS * float(np.abs(parts).sum())
     return lower_bound(
         point.measures, duals, level, problem.budgets, multipliers.prices, problem.lone, problem.cost is not None

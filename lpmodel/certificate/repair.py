@@ -61,6 +61,11 @@ class Multipliers:
     def prices(self) -> np.ndarray:
         return self.exact_prices.high
 
+    @property
+    def has_stale_factor(self) -> bool:
+        """Whether a factorisation was made, and the next correction needs another."""
+        return self._weights is not None and not self._factored
+
     def balances_cost(self, number: int) -> bool:
         """Whether a term's multipliers are tied to a cost, so that they cannot simply be scaled into their range."""
         problem, budget = self.prepared.problem, self.point.measures[number].budget
@@ -87,25 +92,23 @@ class Multipliers:
         for number in range(len(self.duals)):
             self._change(number, (), 1.0, fresh=True)
 
-    def shrink(self, number: int, factor: float) -> None:
-        """Scale one term's multipliers back, and leave it to the others to make up for that if they can."""
-        self._shares[number], self._factored = self._shares[number] / _CHEAP, False
-        self._change(number, (), factor)
+    def scale_back(self, shares: dict[int, float]) -> None:
+        """Make these terms' multipliers smaller beside their ranges, and leave it to the others to make up for that.
 
-    def make_room_in_budgets(self, needed: np.ndarray, margin: float) -> None:
-        """Raise the prices to what their terms' multipliers need, and scale back all other multipliers by a margin.
-
-        Where the budgets' costs have columns of their own, as in norm ≤ t, all other columns stay balanced. The repair
-        then lowers the prices again by about the share that they rose, which the margin leaves room for.
+        In a budget, half of the least share is got by raising the price.
         """
-        raised, sizes = np.maximum(needed, self.prices), self.point.budget_sizes
-        sizes = sizes if raised @ sizes > 0 else np.ones(len(sizes))
-        factor = 1 / (1 + margin * ((raised - self.prices) @ sizes / (raised @ sizes) + 8 * EPS))
-        self.exact_prices, self.mu, self._factored = Precise(raised), self.mu * factor, False
-        for number, measure in enumerate(self.point.measures):
-            if measure.budget != OBJECTIVE and measure.degree == 1 and self.balances_cost(number):
-                self._shares[number] = 1 / _CHEAP
-            self._change(number, (), factor)
+        rises = np.full(len(self.prices), np.inf)
+        for number, share in shares.items():
+            if (budget := self.point.measures[number].budget) != OBJECTIVE:
+                rises[budget] = min(rises[budget], share / 2, 1.0)
+        rises[np.isinf(rises)] = 0.0
+        self.exact_prices = self.exact_prices * (1 + rises)
+        for number, share in shares.items():
+            measure = self.point.measures[number]
+            if measure.p > 1 and self._shares[number] == 1:
+                self._shares[number], self._factored = 1 / _CHEAP, False
+            rise = 0.0 if measure.budget == OBJECTIVE else rises[measure.budget]
+            self._change(number, (), (1 + rise) / (1 + share) if share < 1e29 else 0.0)
 
     def correct(self, defect: np.ndarray, evenly: bool, refactor: bool) -> None:
         """Cancel the defect, which is given in the frame. `evenly` moves all rows of an orthogonal frame alike."""
@@ -172,7 +175,7 @@ class Multipliers:
         return np.maximum(-self.mu.high[rows.source] / rows.multiple, 0.0)
 
     def drop_idle(self, even_if_tight: bool) -> None:
-        """Zero the multipliers of limits with room, of budgets with a cost and of hinge rows that are all but zero already.
+        """Zero the tiny multipliers of limits with room, of budgets with a cost, and of hinge rows.
 
         Along a direction that only they see, they must vanish exactly, which no small relative change achieves. The
         same goes for hinge rows at the other end of their range.
@@ -231,7 +234,9 @@ class Multipliers:
         most = max(most, 1.0)
         self._weights = weights = [design.rows.vector() for design in frame.designs]
         grams = [
-            design.rows.sweep(_weigh, measure, limits, limits.natural * share / scale, most, read=[dual[0]], write=[vector])
+            design.rows.sweep(
+                _weigh, measure, limits, limits.natural * share / scale, most, read=[dual[0]], write=[vector]
+            )
             for design, measure, limits, share, dual, vector in zip(
                 frame.designs, self.point.measures, ranges, self._shares, self.duals, weights, strict=True
             )

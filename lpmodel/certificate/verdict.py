@@ -32,6 +32,12 @@ class Verdict:
         self.bound = float(times_power_of_two(self._own_bound, self._shift))
         self.shortfall = point.value + point.doubt - self.bound
 
+    @classmethod
+    def unproven(cls, prepared: Prepared, x: np.ndarray, tol: float) -> "Verdict":
+        """For a point that is only measured."""
+        point = Evaluation.at(prepared, x, tol)
+        return cls(point, Proof.of_nothing(point), KKT(0.0, np.nan, np.nan), tol)
+
     def _contradicts_proof(self) -> bool:
         """Whether the point is further below the bound than its breaches and its rounding explain."""
         point, proof = self.point, self.proof
@@ -62,6 +68,11 @@ class Verdict:
     def violation(self) -> float:
         """The worst violation of a limit, relative to what that limit may be broken by times `FEASIBILITY`."""
         return limits.violation(self.point, self.rounding)
+
+    @property
+    def breach(self) -> float:
+        """The most by which a limit is broken, in its own units."""
+        return float(np.max([0.0, *limits.excesses(self.point), *limits.budget_excesses(self.point)]))
 
     @property
     def _worth_of_breaches(self) -> float:

@@ -24,7 +24,7 @@ _RESOLUTION = 10 * ACCURACY
 _MOST_EXCUSED = 1e-4
 # The two sides of a kink, and a limit kept clear of on purpose, each cost a rounding.
 _ROUNDINGS = 4
-_CAVEAT = re.compile(r"Columns? [^.]* only to within rounding, so the claim is for .*")
+_CAVEAT = re.compile(r"(Columns? [^.]* only to within rounding, so the claim is for|Limits depend on each other) .*")
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Claim:
 
     @cached_property
     def caveat(self) -> str:
-        """What the answer says if its claim is for a lowered rank."""
+        """What the answer says if its claim is for a lowered rank, of the design or of the limits."""
         found = _CAVEAT.search(self.answer.message)
         return found[0] if found else ""
 

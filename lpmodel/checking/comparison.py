@@ -1,14 +1,12 @@
 """`cross_check`: check the input, run every backend, and weigh the answers."""
 
-import re
-import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import fitting, minimizing
+from .. import fitting, host, minimizing
 from ..backends import BACKENDS, available_backends
 from ..dependencies import how_to_add
 from ..errors import BackendUnavailableError, InfeasibleError, InputError, PrecisionWarning, UnboundedError
@@ -36,6 +34,7 @@ def installed_backends() -> tuple[list[str], list[str]]:
     return [name for name in _INDEPENDENT if name != "ipopt"], [_NO_IPOPT]
 
 
+@host.entry_point
 def cross_check(
     A: Any,
     b: Any = None,
@@ -99,7 +98,7 @@ def cross_check(
     unsettled = [f"{name} gave no result. {message}" for name, message in messages.items()] + unsettled
     verdict = "disagree" if against else "no verdict" if unsettled else "agree"
     if caveat := next((claim.caveat for claim in claims if claim.caveat), ""):
-        warnings.warn(caveat, PrecisionWarning, stacklevel=2)
+        host.warn(caveat, PrecisionWarning)
     quantity: Quantity = "objective" if isinstance(A, Objective) else "norm"
     formula = f"A {model.kind}, read as: {_formula(statement)}" if model else _formula(statement)
     reasons = (*against, *unsettled)
@@ -153,10 +152,8 @@ def _fit_statement(A: Any, b: Any, p: float | str, keywords: dict[str, Any]) -> 
 
 
 def _solve_all(names: tuple[str, ...], solve: Callable[..., Answer]) -> tuple[dict[str, Answer], dict[str, Exception]]:
-    # This silences only the calls that this module makes, so it can stay. Undoing a filter is not safe among threads.
-    warnings.filterwarnings("ignore", category=PrecisionWarning, module=re.escape(__name__))
     results, errors = {}, {}
-    with fitting.no_convergence_warning():
+    with host.silenced(UserWarning):
         for name in names:
             try:
                 results[name] = solve(backend=name)

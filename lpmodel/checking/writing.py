@@ -20,7 +20,7 @@ def write_report(checks: Mapping[str, CrossCheck], path: str | os.PathLike[str])
     checks
         What `cross_check` returned, by the name that the report should show.
     path
-        Ends in ``.html`` for one self-contained page (with plots, if matplotlib is installed), in ``.md`` for Markdown,
+        Ends in ``.html`` for one self-contained page with plots, in ``.md`` for Markdown,
         or in ``.json``. Missing folders are made. An earlier file is replaced only once the new one is complete.
 
     Raises

@@ -69,6 +69,14 @@ class Coordinates:
     precise: bool
     frame: Frame
 
+    @classmethod
+    def unexplored(cls, prepared: Prepared) -> "Coordinates":
+        """With no direction at all, for a solve that ran out of time before it had any. Its rank is an upper bound."""
+        nothing, no_rows = Precise(np.zeros((prepared.n, 0))), LimitRows.none(0)
+        basis = Basis(nothing, nothing, 0, prepared.most_rank, np.ones(prepared.n))
+        frame = Frame(0, (), no_rows, no_rows, no_rows, False, False, 1.0)
+        return cls(prepared, Weights.of_terms(prepared), basis, nothing, nothing, False, frame)
+
     def displacement(self, z: np.ndarray) -> Precise:
         """W z."""
         return product(self.W.high, Precise(z)) + self.W.low @ z if self.precise else Precise(self.W.high @ z)
@@ -76,11 +84,6 @@ class Coordinates:
     def gradient(self, of_x: Precise) -> np.ndarray:
         """Wᵀ·of_x."""
         return self.W.transposed_times(of_x).high if self.precise else Products(self.W.high).transposed_times(of_x.high)
-
-    @cached_property
-    def growth(self) -> np.ndarray:
-        """For each coordinate, how many times larger the terms of its column are than their sum."""
-        return lengths(scale_rows(self.W.high, self.basis.norms), axis=0) / self.frame.column_length
 
     @cached_property
     def reach(self) -> np.ndarray:
@@ -267,16 +270,19 @@ def _budget_rows(prepared: Prepared, W: Precise) -> LimitRows:
     return LimitRows(as_sparse(matrix) if prepared.sparse else matrix, np.array(source), multiple)
 
 
+def rows_in_frame(prepared: Prepared, W: Precise, precise: bool) -> Matrix:
+    """The limits' matrix times W."""
+    C = prepared.limits.matrix
+    if prepared.sparse:
+        return sparse_product(as_sparse(C), W)
+    return product(C, W).high if precise else C @ W.high
+
+
 def _limit_rows(prepared: Prepared, included: np.ndarray, W: Precise, precise: bool) -> tuple[LimitRows, LimitRows]:
-    C, lower, upper = prepared.limits
+    _, lower, upper = prepared.limits
     if not included.any():
         return (LimitRows.none(W.shape[1]),) * 2
-    if prepared.sparse:
-        matrix = sparse_product(as_sparse(C), W)
-    elif precise:
-        matrix = product(C, W).high
-    else:
-        matrix = C @ W.high
+    matrix = rows_in_frame(prepared, W, precise)
     length, equal = lengths(matrix, axis=1), lower == upper
 
     def select(*sides: tuple[np.ndarray, float]) -> LimitRows:

@@ -24,6 +24,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
+from .. import deadline
 from ..errors import InputError
 from ..problem import inputs
 from ..problem.dask_shuffles import OWN_VECTOR
@@ -98,6 +99,7 @@ class DaskRows(Rows):
     def sweep(
         self, function: Callable[..., Any], *small: Any, read: Sequence[Vector] = (), write: Sequence[Vector] = ()
     ) -> Any:
+        deadline.check(self.sweep_time)
         data = self.data
         if data.unseen and write:
             # A task that writes may be run again, and must by then know the fingerprints.
@@ -239,8 +241,8 @@ class _Job:
         remaining = iter([*vectors[:reads], *written])
         arguments = [tuple(islice(remaining, length)) if length >= 0 else next(remaining) for length in self.layout]
         rows = LocalRows(self._blocks(design, scale, place), 0, False, threaded=False)
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            sums = rows.sweep(self.function, *self.small, write=arguments)
+        with np.errstate(all="ignore"):
+            sums = single_threaded_blas(rows.sweep)(self.function, *self.small, write=arguments)
         return (sums, [[self._fingerprint(chunk, design) for chunk in unseen]] if unseen else []), *written
 
     def _fault(self, place: _Place, chunks: list[Any], unseen: list[Any]) -> InputError | None:

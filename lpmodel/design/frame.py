@@ -95,6 +95,11 @@ class Frame:
         return Equations(M, np.arange(M.shape[0]) >= M.shape[0] - self.equalities.size, self.pattern, self.singular)
 
     @cached_property
+    def time(self) -> float:
+        """What a pass over the rows and a factorisation are predicted to take, in nanoseconds."""
+        return self._equations.time + sum(design.rows.sweep_time for design in self.designs if design.kept is None)
+
+    @cached_property
     def plain_grams(self) -> list[Gram]:
         """What a sweep of `Block.gram` gives for each design."""
         return [design.columns.gram_at(1.0) if design.columns else design.rows.sweep(_gram) for design in self.designs]

@@ -8,6 +8,7 @@ import numpy as np
 from ..problem import inputs
 from ..problem.kinds import Matrix
 from ..problem.problem import Constraint, Problem
+from .equations.dense import DENSE_TIME
 from .executors import is_in_memory
 from .matrices import as_sparse, entry_counts, stacked, without_zeros
 
@@ -49,7 +50,6 @@ def choose_layout(problem: Problem, limits: Constraint) -> "tuple[Layout, Patter
 
 def _pattern_if_quicker(problem: Problem, limits: Constraint) -> "Pattern | None":
     n, matrices = problem.n, [term.A for term in problem.terms]
-    from .equations.pattern import DENSE_TIME
     from .equations.planning import plan
     from .equations.structure import Structure
 

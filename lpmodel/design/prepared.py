@@ -16,6 +16,9 @@ from .matrices import Products, as_dense, as_sparse, magnitudes, stacked, withou
 from .rows import ChebyshevMatrix, rowless
 
 _FEWER_COLUMNS = "Pass A as a SciPy sparse matrix if it is mostly zeros, or use fewer columns."
+FEWER_ROWS = "Drop the columns that are all zero, use fewer rows, or pass the rows as Dask arrays on a cluster."
+# The least that any route holds beside the design, in doubles.
+_PER_ROW, _PER_COLUMN = 4, 24
 
 
 class TermRows:
@@ -49,6 +52,7 @@ class Prepared:
         `bounded` lists the coefficients that have a row in `limits`. By default, those with a finite bound do.
         """
         self.problem, self.n = problem, problem.n
+        self._require_vector_room()
         has_bound = np.isfinite(problem.lower) | np.isfinite(problem.upper)
         self.bounded = np.flatnonzero(has_bound) if bounded is None else bounded
         self.limits = self._stack_limits()
@@ -96,6 +100,16 @@ class Prepared:
     def limit_sizes(self) -> Products:
         """Of the absolute values of the limits' matrix."""
         return Products(magnitudes(self.limits.matrix))
+
+    @property
+    def most_rank(self) -> int:
+        """What the shape of the first term allows."""
+        return min(self.n, self.terms[0].rows.m) if self.terms else 0
+
+    def _require_vector_room(self) -> None:
+        rows = sum(term.A.shape[0] for term in self.problem.terms if not inputs.is_dask(term.b))
+        purpose = f"A problem with {rows:,} rows and {self.n:,} columns"
+        require_memory(_PER_ROW * rows + _PER_COLUMN * self.n, purpose, FEWER_ROWS)
 
     def _require_dense_room(self) -> None:
         n, count = self.n, len(self.limits.lower)

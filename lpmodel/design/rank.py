@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.linalg import lapack, svdvals
 
+from .. import deadline
 from .basis.basis import rank_threshold
 from .basis.dense import WELL_CONDITIONED
 from .coordinates import Weights, find_basis
+from .equations.dense import DENSE_TIME
 from .layout import FEW_COLUMNS, is_full
 from .matrices import inverse, lengths, scale_rows
 from .prepared import Prepared
@@ -15,6 +17,7 @@ def rank_of_first_term(prepared: Prepared) -> int:
     data = prepared.terms[0]
     if not (is_full(data.term.A) and (prepared.sparse or FEW_COLUMNS < data.rows.m < prepared.n)):
         return find_basis(prepared, Weights.of_terms(prepared, 1.0 * (np.arange(len(prepared.terms)) == 0))).rank
+    deadline.check(DENSE_TIME * data.rows.m**2 * prepared.n)
     # A wide design usually has full rank, which its smaller Gram matrix shows at once.
     rows = (data.term.A if data.term.scale is None else data.term.A[data.term.scale > 0]) * inverse(data.columns.norms)
     rows = scale_rows(rows, inverse(lengths(rows, axis=1)))

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import deadline
 from ..problem import inputs
 from . import threads
 from .blocks import Block, Chebyshev, Converted, Dense, Map, Powers, Scaled, Sparse, Transformed, has_lines
@@ -24,6 +25,7 @@ Vector = Any  # an executor's handle on one value per row
 _BLOCK_VALUES, _MOST_BLOCK_ROWS = 1 << 19, 1 << 15
 # Sums are joined in an order that depends on the shape alone, so results do not depend on the number of threads.
 _MOST_TASKS, _TASK_SUM_VALUES = 256, 1 << 24
+_TIME_PER_VALUE = 1.0
 
 
 def rowless(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -63,6 +65,11 @@ class Rows(ABC):
     def transformed(self, T: Map, keep: bool = False) -> "Rows":
         """The rows of A·T, with the same vectors. With `keep` they are computed once, if a copy is acceptable."""
 
+    @property
+    def sweep_time(self) -> float:
+        """Roughly, in nanoseconds."""
+        return _TIME_PER_VALUE * self.m * self.n
+
     def adopt(self, array: Any) -> Vector:
         """A user's array as a read-only vector."""
         return array
@@ -89,6 +96,7 @@ class LocalRows(Rows):
     ) -> Any:
         if len(self.blocks) == 1:
             return function(self.blocks[0].open(), *read, *write, *small)
+        deadline.check(self.sweep_time)
         vectors, first = (*read, *write), self.blocks[0].start
 
         def visit(block: Block) -> Any:

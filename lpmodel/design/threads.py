@@ -2,20 +2,27 @@
 
 NumPy and SciPy each bring a BLAS thread pool, and small solves that use both are many times slower than with one
 thread. So a fit holds BLAS to one thread and spreads row blocks over as many threads as BLAS was allowed.
+
+Ctrl-C can strike between any two statements. So each release can be repeated, and the helper threads wait only on
+plain locks and queues: those of `concurrent.futures` are taken in Python code, and can be left held.
 """
+
+from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, wait
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from contextvars import ContextVar, copy_context
+from functools import wraps
 from itertools import repeat
+from queue import SimpleQueue
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
+from ..host import Arguments, Returned
 from .cores import threads_asked_for, usable_cores
 
 # A BLAS built without threads, as the one that CVXPY loads with SCS, always reports 1. That is no limit of the user's.
@@ -34,10 +41,11 @@ _per_thread = [
 ]
 _shared = [library for library in _libraries if library not in _per_thread]
 _lock = threading.Lock()
-_holders: list[int] = []  # one thread identifier per open hold
-_users_limits: list[int] = []  # of the shared libraries
+_holders: dict[object, int] = {}  # for each open hold, its thread's identifier
+_users_limits: list[int] = []  # of the shared libraries, while they are held
 _allowed = ContextVar("allowed", default=1)
-_pool: Executor | None = None
+_helpers: list[threading.Thread] = []
+_jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
 
 
 def _limits(libraries: list[Any]) -> list[int]:
@@ -53,40 +61,58 @@ def _set_limits(libraries: list[Any], limits: Iterable[int]) -> None:
 
 def _release_shared() -> None:
     """Give back the user's limits. One that is no longer 1 was set by another thread during the hold, and stands."""
-    for library, now, before in zip(_shared, _limits(_shared), _users_limits, strict=True):
+    for library, now, before in zip(_shared, _limits(_shared), _users_limits, strict=False):
         if now == 1:
             _set_limits([library], [before])
+    _users_limits.clear()
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Hold BLAS to one thread. Holds may overlap across threads; the last to leave restores the user's setting."""
-    me, own_limits = threading.get_ident(), _limits(_per_thread)
+def _acquire(hold: object, own_limits: list[int]) -> None:
     with _lock:
-        if not _holders:
-            _users_limits[:] = _limits(_shared)
+        _holders[hold] = threading.get_ident()
+        if not _users_limits:
+            _users_limits.extend(_limits(_shared))
             _set_limits(_shared, repeat(1))
-        _holders.append(me)
-        token = _allowed.set(min([_CORES, *_users_limits, *own_limits]))
-    try:
-        _set_limits(_per_thread, repeat(1))
-        yield
-    finally:
-        with _lock:
-            _holders.remove(me)
-            if not _holders:
-                _release_shared()
-        _set_limits(_per_thread, own_limits)
-        _allowed.reset(token)
+        _allowed.set(min([_CORES, *_users_limits, *own_limits]))
+    _set_limits(_per_thread, repeat(1))
+
+
+def _release(hold: object, own_limits: list[int]) -> None:
+    with _lock:
+        _holders.pop(hold, None)
+        if not _holders and _users_limits:
+            _release_shared()
+    _set_limits(_per_thread, own_limits)
+
+
+def single_threaded_blas(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Hold BLAS to one thread during each call. Holds may overlap; the last to end restores the user's setting."""
+
+    @wraps(function)
+    def holding(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        hold, own_limits, context = object(), _limits(_per_thread), copy_context()
+        try:
+            try:
+                context.run(_acquire, hold, own_limits)
+                return context.run(function, *arguments, **keywords)
+            finally:
+                _release(hold, own_limits)
+        except KeyboardInterrupt:  # which may have cut that release short
+            _release(hold, own_limits)
+            raise
+
+    return holding
 
 
 def _after_fork() -> None:
-    """Only the forking thread exists in the child: forget the others' holds and the pool's threads."""
-    global _lock, _pool
-    _lock, _pool = threading.Lock(), None
-    held = bool(_holders)
-    _holders[:] = [holder for holder in _holders if holder == threading.get_ident()]
-    if held and not _holders:
+    """Only the forking thread exists in the child: forget the others' holds and the helpers."""
+    global _lock, _jobs
+    _lock, _jobs = threading.Lock(), SimpleQueue()
+    _helpers.clear()
+    for hold, thread in list(_holders.items()):
+        if thread != threading.get_ident():
+            del _holders[hold]
+    if not _holders:
         _release_shared()
 
 
@@ -94,36 +120,27 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-def _ask_for_help(work: Callable[[], None]) -> Future[None]:
-    """Offer work to the pool. The future stays pending if no thread takes it."""
-    global _pool
-    # Not the pool's own future: a `submit` that fails to start a thread returns none, and may yet run the work.
-    future: Future[None] = Future()
+def _serve() -> None:
+    _set_limits(_per_thread, repeat(1))
+    while True:
+        _jobs.get()()
 
-    def run() -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                work()
-            except BaseException as error:
-                future.set_exception(error)
-            else:
-                future.set_result(None)
 
-    # Once the main thread has ended, Python refuses both the import and the work.
-    with suppress(RuntimeError):
-        from concurrent.futures import ThreadPoolExecutor
-
-        with _lock:
-            pool = _pool = _pool or ThreadPoolExecutor(_CORES, "lpmodel", _set_limits, (_per_thread, repeat(1)))
-        pool.submit(run)
-    return future
+def _start_helpers(count: int) -> int:
+    """As many as there are of those. Once the main thread has ended, Python may refuse to start one."""
+    with _lock, suppress(RuntimeError):
+        while len(_helpers) < count:
+            helper = threading.Thread(target=_serve, name="lpmodel", daemon=True)
+            helper.start()
+            _helpers.append(helper)
+    return min(count, len(_helpers))
 
 
 def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """[task(item) for item in items]. The calling thread works too, so Ctrl-C is seen after at most one item."""
-    helpers = min(_allowed.get(), len(items)) - 1
     results: list[Any] = [None] * len(items)
     pending = list(reversed(range(len(items))))
+    errors: list[BaseException] = []
 
     def work() -> None:
         try:
@@ -137,12 +154,27 @@ def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
             with _lock:
                 pending.clear()
 
-    futures = [_ask_for_help(work) for _ in range(helpers)]
+    def offer_work() -> threading.Lock:
+        """The lock is held while a helper works. One that comes late finds nothing left to do."""
+        busy = threading.Lock()
+
+        def help_out() -> None:
+            with busy:
+                try:
+                    work()
+                except BaseException as error:
+                    errors.append(error)
+
+        _jobs.put(help_out)
+        return busy
+
+    locks = [offer_work() for _ in range(_start_helpers(min(_allowed.get(), len(items)) - 1))]
     try:
         work()
     finally:
-        started = [future for future in futures if not future.cancel()]
-        wait(started)
-    for future in started:
-        future.result()
+        for busy in locks:
+            with busy:
+                pass
+    if errors:
+        raise errors[0]
     return results

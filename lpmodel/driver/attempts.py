@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import deadline
 from ..backends import Backend
 from ..certificate import Verdict
 from ..certificate.verdict import MOST_EXCUSED
+from ..design.coordinates import Coordinates
 from ..design.precise import Precise
 from ..design.prepared import Prepared
 from ..normalise import Attempt, normalise
 from ..normalise.normalised import finite_or_zero
 from ..normalise.scales import Pressures
 from ..normalise.survey import has_followed_outliers
+from ..result import Status
 from ..solvers.contract import Monitor
 from .outcome import Outcome
 from .snapping import at_zero, nudged
@@ -43,7 +46,14 @@ class Run(NamedTuple):
     tol: float
 
     def once(self, attempt: Attempt, aim: float | None = None) -> Outcome:
-        problem = normalise(self.prepared, attempt, self.tol)
+        try:
+            with deadline.interruptible():
+                problem = normalise(self.prepared, attempt, self.tol)
+        except deadline.OutOfTime:
+            given = attempt.x0 if attempt.around is None else attempt.around.high
+            return self._out_of_time(np.zeros(self.prepared.n) if given is None else given)
+        if deadline.forbids(problem.frame.time):
+            return self._out_of_time(problem.place.origin.high, problem.place.coordinates)
         self.monitor.report, self.monitor.tol = problem.reported, aim or self.tol
         candidate, place = self.backend.solve(problem, self.monitor, **self.options), problem.place
         verdict, point = problem.verdict(candidate), place.point(finite_or_zero(candidate.z))
@@ -65,6 +75,14 @@ class Run(NamedTuple):
         outcome = nudged(outcome._replace(pressures=Pressures(np.abs(claim.multipliers), claim.exponent)))
         return outcome if outcome.verdict.optimal or problem.cost is None else at_zero(outcome, claim)
 
+    def _out_of_time(self, start: np.ndarray, coordinates: Coordinates | None = None) -> Outcome:
+        x = np.clip(start, self.prepared.problem.lower, self.prepared.problem.upper)
+        verdict = Verdict.unproven(self.prepared, x, self.tol)
+        coordinates = coordinates or Coordinates.unexplored(self.prepared)
+        name = "specialized" if self.backend.name == "auto" else self.backend.name
+        note = "It ran out of time while setting up, so x is only a start; raise time_limit."
+        return Outcome(verdict, Status.TIME_LIMIT, note, name, coordinates, 1.0, x, Precise(x))
+
     def with_restarts(self, first: Attempt, diagnose: Diagnose | None = None) -> Outcome:
         """`diagnose` is shown a first outcome that is not optimal. It may raise, or give a feasible point."""
         best = latest = self.once(first)
@@ -81,10 +99,10 @@ class Run(NamedTuple):
                 best = latest if _has_converged_further(latest, best) else better(best, latest)
                 around = best.point if best.verdict.feasible or rescue is None else latest.point
         # Another solver's point is its opinion, and stands even where it breaks a limit.
-        if rescue is None or best.verdict.optimal or not self.backend.restarts:
-            return best
-        verdict = best.verdict.at(rescue)
-        return better(best, best._replace(verdict=verdict, point=Precise(rescue)))
+        if rescue is not None and not best.verdict.optimal and self.backend.restarts:
+            verdict = Verdict.unproven(self.prepared, rescue, self.tol)
+            best = better(best, best._replace(verdict=verdict, point=Precise(rescue)))
+        return best._replace(stopped=self.monitor.limit_reached() or best.stopped)
 
     def _polished(self, best: Outcome, first: Attempt) -> Outcome:
         if not self.backend.restarts or self.monitor.limit_reached() or not _follows_an_outlier(self.prepared, best):

@@ -7,9 +7,8 @@ import numpy as np
 from ..backends import BACKENDS
 from ..certificate import Claim, Evaluation, Verdict, judge
 from ..certificate.claim import Hint
-from ..certificate.proof import Proof
 from ..design.blocks import Block
-from ..design.coordinates import Weights, build_coordinates
+from ..design.coordinates import Coordinates, Weights, build_coordinates
 from ..design.prepared import Prepared
 from ..design.residuals import unscaled
 from ..design.rows import Rows, Vector, rowless
@@ -25,8 +24,8 @@ _SHARP = 1e-10
 _NEEDLESS = 10.0
 
 
-def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
-    """Against the bound of our own solve."""
+def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> tuple[Verdict, Coordinates]:
+    """Against the bound of our own solve, with the coordinates of that."""
     relative = prepared.problem.tolerance(tol)
     point = Evaluation.at(prepared, x, relative)
 
@@ -40,27 +39,19 @@ def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> Verdict:
         needless = norms @ np.abs(x) > _NEEDLESS * (norms @ np.abs(ours.x))
         verdict = Verdict(point, ours.proof, ours.kkt, relative, np.abs(ours.x if needless else x))
         if ours.proof.left_out is None:
-            return verdict
+            return verdict, outcome.coordinates
         # A point that is below the bound, or far out, may be using the weak directions that the bound leaves out.
         # Nor may the claim be for a lower rank than that of `fit`, whose solve can take another turn at its own tol.
         if verdict.proof is ours.proof and not needless and solved(tol, False).verdict.proof.left_out is not None:
-            return min(verdict, verdict.with_proof(_proof_through(x, outcome)), key=lambda each: each.bound)
-    return verdict.with_proof(ours.proof.withdrawn())
+            return verdict, outcome.coordinates
+    return verdict.with_proof(ours.proof.withdrawn()), outcome.coordinates
 
 
-def _proof_through(x: np.ndarray, outcome: Outcome) -> Proof:
-    """A bound that leaves out a direction holds only among the points that do not differ along it from its own."""
-    ours, terms = outcome.verdict, outcome.coordinates.prepared.terms
-    hints = [Hint(_of_scaled_rows(data.rows, dual)) for data, dual in zip(terms, ours.proof.duals, strict=True)]
-    claim = Claim(x, hints, ours.proof.multipliers, ours.proof.prices, ours.proof.exponent)
-    return judge(outcome.coordinates, claim, ours.tol).proof
-
-
-def by_dual(prepared: Prepared, x: np.ndarray, dual: PerRow, tol: float) -> Verdict:
+def by_dual(prepared: Prepared, x: np.ndarray, dual: PerRow, tol: float) -> tuple[Verdict, Coordinates]:
     """Against the user's multipliers for a plain fit, in the form of `Result.dual`."""
     rows, coordinates = prepared.terms[0].rows, build_coordinates(prepared, Weights.of_terms(prepared))
     claim = Claim(x, [Hint(_of_scaled_rows(rows, rows.adopt(dual)))], np.zeros(len(prepared.limits.lower)), np.zeros(0))
-    return judge(coordinates, claim, tol, np.abs(essential_part(coordinates, x)))
+    return judge(coordinates, claim, tol, np.abs(essential_part(coordinates, x))), coordinates
 
 
 def _of_scaled_rows(rows: Rows, dual: Vector) -> Vector:

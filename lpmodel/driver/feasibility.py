@@ -11,7 +11,16 @@ import numpy as np
 from ..certificate import Evaluation, Verdict
 from ..certificate.limits import budget_excesses, excesses
 from ..design.executors import is_in_memory
-from ..design.matrices import as_sparse, balancing_units, lengths, powers_of_two, scale_columns, scale_rows, stacked
+from ..design.matrices import (
+    as_sparse,
+    balancing_units,
+    inverse,
+    lengths,
+    powers_of_two,
+    scale_columns,
+    scale_rows,
+    stacked,
+)
 from ..design.precise import EPS
 from ..design.prepared import Prepared
 from ..errors import InfeasibleError
@@ -101,7 +110,9 @@ def _with_empty_column(A: Matrix) -> Matrix:
     if inputs.is_sparse(A):
         return type(A)((A.data, A.indices, A.indptr), shape=(m, n + 1))
     if inputs.is_dask(A):
-        return np.concatenate([A, 0 * A[:, :1]], axis=1).rechunk({1: -1})
+        import dask.array as da
+
+        return da.concatenate([A, da.zeros_like(A[:, :1])], axis=1).rechunk({1: -1})
     return np.hstack([A, np.zeros((m, 1))])
 
 
@@ -116,15 +127,18 @@ def _explained_by_rounding(verdict: Verdict) -> float:
 def _contradiction(prepared: Prepared, rows: Violations, verdict: Verdict) -> str:
     """The limits that take part in it, by their names."""
     problem, proof, auxiliary = prepared.problem, verdict.proof, verdict.point.prepared
-    total, count = auxiliary.terms[0], len(rows.b)
+    total, count = auxiliary.problem.terms[0], len(rows.b)
+    scale = np.asarray(total.scale)
+    # Each limit's multiplier, in the unit of the total's rows.
     weights = np.zeros(len(prepared.limits.lower))
     np.add.at(weights, rows.sources, proof.duals[0][:count] / rows.scale)
-    of_bounds = np.abs(auxiliary.unstack(proof.multipliers)[0][prepared.bounded])
-    column_lengths = lengths(scale_rows(total.term.A, total.term.scale), axis=0)[prepared.bounded]
-    of_budgets = np.array([-budget.cost[-1] for budget in auxiliary.problem.budgets if budget.cost is not None])
-    of_budgets = proof.prices * of_budgets / total.term.scale[-1]
-    weights[: len(of_bounds)] = np.where(column_lengths > 0, of_bounds / (column_lengths + 1e-300), 0.0)
-    least = max(_INVOLVED, 10 * min(verdict.gap, _ROUGH_TOL)) * max(weights.max(initial=0.0), of_budgets.max(initial=0.0))
+    of_bounds = np.abs(auxiliary.unstack(proof.multipliers)[0])[: problem.n]
+    of_bounds *= inverse(lengths(scale_rows(total.A, scale), axis=0))[: problem.n]
+    weights[: len(prepared.bounded)] = of_bounds[prepared.bounded]
+    sizes = np.array([-budget.cost[-1] for budget in auxiliary.problem.budgets if budget.cost is not None])
+    of_budgets = proof.prices * sizes / scale[-1]
+    share = max(_INVOLVED, 10 * min(verdict.gap, _ROUGH_TOL))
+    least = share * max(weights.max(initial=0.0), of_budgets.max(initial=0.0))
     names = prepared.limit_names(weights > least)
     budgets = np.flatnonzero(of_budgets > least)
     places = [f"constraints[{problem.places[len(problem.constraints) + number]}]" for number in budgets]

@@ -87,7 +87,9 @@ def _is_squares(problem: Separable) -> bool:
     return measure.p == 2 and measure.quantile == 0.5 and (measure.degree == 2 or problem.problem.lone)
 
 
-def _any_loss(problem: Separable, b: np.ndarray, columns: np.ndarray, solve: Callable[[Problem], Outcome]) -> Part | None:
+def _any_loss(
+    problem: Separable, b: np.ndarray, columns: np.ndarray, solve: Callable[[Problem], Outcome]
+) -> Part | None:
     if len(columns) > problem.prepared.n / 2:
         return None
     part = problem.restricted(columns, b + problem.term.A[:, columns] @ problem.rest[columns])

@@ -75,7 +75,9 @@ def _far_out(
         rows = rows if scale is None else rows[scale > 0]
         above, below = measure.tilt  # the residual moves by −A·ray
         count = rows.shape[0]
-        walls.append(Constraint(rows, np.full(count, 0.0 if above else -np.inf), np.full(count, 0.0 if below else np.inf)))
+        walls.append(
+            Constraint(rows, np.full(count, 0.0 if above else -np.inf), np.full(count, 0.0 if below else np.inf))
+        )
     spending = sorted({term.measure.budget for term in terms} - {OBJECTIVE})
     for number in sorted(set(paid) - set(spending)):
         walls.append(Constraint(np.array([problem.budgets[number].cost]), np.full(1, -np.inf), np.zeros(1)))

@@ -1,15 +1,14 @@
 """Say how a solve ended and what to do about it, and express its multipliers in the user's terms."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
 import numpy as np
 
+from .. import deadline, host
 from ..certificate import Verdict
+from ..certificate.dependent_limits import dependent_limits
+from ..certificate.limits import FEASIBILITY
 from ..certificate.verdict import MOST_EXCUSED
 from ..design.blocks import Block
+from ..design.coordinates import Coordinates
 from ..design.matrices import as_dense, scale_rows
 from ..design.precise import EPS
 from ..design.rank import rank_of_first_term
@@ -26,42 +25,40 @@ from .outcome import Outcome
 _INVOLVED = 1e-3
 _MOST_DIRECTIONS = 200
 
-_warns = ContextVar("warns", default=True)
-
-
-@contextmanager
-def no_convergence_warning() -> Iterator[None]:
-    """For callers that report the status themselves. Unlike a warning filter, this leaves other threads alone."""
-    token = _warns.set(False)
-    try:
-        yield
-    finally:
-        _warns.reset(token)
-
-
-def warns_of_convergence() -> bool:
-    return _warns.get()
-
 
 def warn(message: str, status: Status, caveat: str) -> None:
-    """From the caller of the function that calls this."""
     if caveat:
-        warnings.warn(caveat, PrecisionWarning, stacklevel=3)
-    if status is not Status.OPTIMAL and _warns.get():
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        host.warn(caveat, PrecisionWarning)
+    if status is not Status.OPTIMAL:
+        host.warn(message, ConvergenceWarning)
 
 
-def rank_of(outcome: Outcome) -> int:
-    """Of the first term's weighted design, counting the weak directions that the solution uses."""
+def rank_of(outcome: Outcome, monitor: Monitor) -> tuple[int, str]:
+    """Of the first term's weighted design, counting the weak directions that the solution uses; and a remark on it."""
     coordinates, prepared = outcome.coordinates, outcome.coordinates.prepared
     basis, left_out = coordinates.basis, outcome.verdict.proof.left_out
     used = basis.weak.shape[1] - coordinates.left_out.shape[1] if left_out is None else 0
-    rank = basis.rank if prepared.problem.plain else rank_of_first_term(prepared)
-    return min(rank + used, prepared.n - (0 if left_out is None else left_out.shape[1]))
+    rank, searched = basis.rank, bool(coordinates.frame.designs)
+    if not prepared.problem.plain:
+        try:
+            with deadline.time_limit(monitor.seconds_left), deadline.interruptible():
+                rank, searched = rank_of_first_term(prepared), True
+        except deadline.OutOfTime:
+            rank, searched = prepared.most_rank, False
+    remark = "" if searched else "No time was left to find the rank, so rank is only an upper bound."
+    return min(rank + used, prepared.n - (0 if left_out is None else left_out.shape[1])), remark
 
 
-def caveat(verdict: Verdict, rank: int | None = None) -> str:
+def caveat(verdict: Verdict, coordinates: Coordinates, rank: int | None = None) -> str:
     """What the proof leaves out, if anything."""
+    return sentences(_about_columns(verdict, rank), _about_limits(verdict, coordinates))
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
+def _about_columns(verdict: Verdict, rank: int | None) -> str:
     left_out = verdict.proof.left_out
     if left_out is None or (verdict.proof.followed and not verdict.optimal):
         return ""
@@ -71,6 +68,17 @@ def caveat(verdict: Verdict, rank: int | None = None) -> str:
     return (
         f"{columns.capitalize()} depend on each other only to within rounding, "
         f"so the claim is for {claim}. Drop one of them, or centre them if they carry an offset."
+    )
+
+
+def _about_limits(verdict: Verdict, coordinates: Coordinates) -> str:
+    dependent = dependent_limits(verdict, coordinates)
+    if not dependent.any():
+        return ""
+    return (
+        f"Limits depend on each other almost exactly: {listing(verdict.point.prepared.limit_names(dependent), 6)}. "
+        "x breaks them within the tolerance, and meeting them exactly would change the optimum. "
+        "Drop one of them, or state their difference as a limit."
     )
 
 
@@ -89,7 +97,8 @@ def message(outcome: Outcome, monitor: Monitor, tol: float) -> str:
             )
         return "Proven optimal to within the rounding error of the residuals."
     if not verdict.feasible:
-        found = f"Not proven optimal: the best point found breaks a limit by {verdict.violation:.1e} (relative)."
+        found = f"Not proven optimal: the best point found breaks a limit by {verdict.breach:.1e}"
+        found += ", which may be worth more than tol." if verdict.violation <= FEASIBILITY else "."
     else:
         found = f"Not proven optimal: the proven gap is {verdict.gap:.1e}, and tol is {tol:g}."
     return f"{found} {_reason(outcome, monitor)}"

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .. import deadline
 from ..backends import BACKENDS, Backend
 from ..certificate.weak import threshold
 from ..design.matrices import single_entries
@@ -40,62 +40,74 @@ def solve(
     with_weak: bool = False,
 ) -> Outcome:
     """The best certified outcome. Raises `InfeasibleError` or `UnboundedError` where either is proven."""
-    solve_within = partial(_solve, backend=backend, monitor=monitor, options=options, x0=x0, with_weak=with_weak)
-    return nearest_limits_first(prepared, monitor, solve_within)
+
+    def within(limited: Prepared) -> Outcome:
+        run = Run(limited, backend, monitor, options, limited.problem.tolerance(monitor.tol))
+        return _Solve(run).outcome(x0, with_weak)
+
+    with deadline.time_limit(monitor.seconds_left):
+        return nearest_limits_first(prepared, monitor, within)
 
 
-def _solve(
-    prepared: Prepared,
-    backend: Backend,
-    monitor: Monitor,
-    options: Mapping[str, Any],
-    x0: np.ndarray | None,
-    with_weak: bool,
-) -> Outcome:
-    problem = prepared.problem
-    run = Run(prepared, backend, monitor, options, problem.tolerance(monitor.tol))
+class _Solve:
+    """One problem, with the auxiliary problems that start it, diagnose a failure and tidy the answer."""
 
-    def aside(other: Problem, start: np.ndarray | None = None, tol: float = AUXILIARY_TOL) -> Outcome:
-        helper = Run(
-            Prepared(other, prepared), BACKENDS["specialized"], monitor.inner(tol), {}, tol
-        )
-        return _with_weak_if_needed(helper, Attempt(start, rivals=_rivals(helper.prepared, aside)), None)
+    def __init__(self, run: Run) -> None:
+        self._run, self._prepared, self._problem = run, run.prepared, run.prepared.problem
+        self._has_searched = False
+        self._feasible_point: np.ndarray | None = None
 
-    def part(other: Problem) -> Outcome:
-        quiet = Monitor(monitor.tol / 4, time_limit=monitor.seconds_left)
-        helper = Run(Prepared(other), backend, quiet, {}, other.tolerance(quiet.tol))
-        return snapped(found, aside) if (found := helper.once(Attempt())).verdict.optimal else found
+    def outcome(self, x0: np.ndarray | None, with_weak: bool) -> Outcome:
+        run, is_auto = self._run, self._run.backend.name == "auto"
+        if self._checks_feasibility_first:
+            self._find_feasible_point()
+        best = on_few_columns(run, x0, self._solve_part) if is_auto else None
+        if best is None:
+            attempt = Attempt(x0, with_weak=with_weak, rivals=_rivals(self._prepared, self._solve_auxiliary))
+            best = _with_weak_if_needed(run, attempt, self._diagnose)
+        if is_auto and best.verdict.optimal and not run.monitor.limit_reached():
+            best = snapped(best, self._solve_auxiliary)
+        return best
 
-    searched: list[np.ndarray | None] = []
+    @property
+    def _checks_feasibility_first(self) -> bool:
+        """Whether that costs little beside the solve, or is all that the problem asks."""
+        problem, prepared = self._problem, self._prepared
+        if problem.budgets:
+            return problem.cost is None and all(term.measure.budget != OBJECTIVE for term in problem.terms)
+        return bool(problem.constraints) and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n)
 
-    def inside(near: np.ndarray | None = None) -> np.ndarray | None:
-        if not searched:
-            searched.append(feasible_point(prepared, aside, near))
-        return searched[0]
+    def _solve_auxiliary(
+        self, problem: Problem, start: np.ndarray | None = None, tol: float = AUXILIARY_TOL
+    ) -> Outcome:
+        run = Run(Prepared(problem, self._prepared), BACKENDS["specialized"], self._run.monitor.inner(tol), {}, tol)
+        return _with_weak_if_needed(run, Attempt(start, rivals=_rivals(run.prepared, self._solve_auxiliary)), None)
 
-    def diagnose(outcome: Outcome) -> np.ndarray | None:
-        verdict = outcome.verdict
-        if monitor.seconds_left == 0:
+    def _solve_part(self, problem: Problem) -> Outcome:
+        """On a working set of columns."""
+        monitor = self._run.monitor.inner(self._run.monitor.tol / 4)
+        found = Run(Prepared(problem), self._run.backend, monitor, {}, problem.tolerance(monitor.tol)).once(Attempt())
+        return snapped(found, self._solve_auxiliary) if found.verdict.optimal else found
+
+    def _find_feasible_point(self, near: np.ndarray | None = None) -> np.ndarray | None:
+        if not self._has_searched:
+            self._has_searched = True
+            self._feasible_point = feasible_point(self._prepared, self._solve_auxiliary, near)
+        return self._feasible_point
+
+    def _diagnose(self, outcome: Outcome) -> np.ndarray | None:
+        """Raise if the problem has no optimum. Returns a feasible point, if the outcome's is not and one is found."""
+        verdict, point = outcome.verdict, None
+        if self._run.monitor.seconds_left == 0:
             return None
-        rounded = verdict.limited_by_rounding and verdict.violation < NEARLY_FEASIBLE
-        # A point that has run off along a ray is no place to look for a feasible one.
-        near = verdict.x if verdict.bound > -np.inf else None
-        point = None if verdict.feasible or rounded else inside(near)
-        # Far out along a ray, a breach of the limits can be small beside their terms though no point meets them.
-        if problem.cost is not None and verdict.bound == -np.inf and (verdict.violation == 0 or inside() is not None):
-            refuse_if_unbounded(prepared, aside)
+        if not (verdict.feasible or (verdict.limited_by_rounding and verdict.violation < NEARLY_FEASIBLE)):
+            # A point that has run off along a ray is no place to look for a feasible one.
+            point = self._find_feasible_point(verdict.x if verdict.bound > -np.inf else None)
+        may_be_unbounded = self._problem.cost is not None and verdict.bound == -np.inf
+        # Far out along a ray, a breach can be small beside the limits' terms though no point meets them.
+        if may_be_unbounded and (verdict.violation == 0 or self._find_feasible_point() is not None):
+            refuse_if_unbounded(self._prepared, self._solve_auxiliary)
         return point
-
-    has_objective = problem.cost is not None or any(term.measure.budget == OBJECTIVE for term in problem.terms)
-    many_rows = prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n)
-    if (problem.constraints and many_rows and not problem.budgets) or (problem.budgets and not has_objective):
-        inside()
-    best = on_few_columns(run, x0, part) if backend.name == "auto" else None
-    if best is None:
-        best = _with_weak_if_needed(run, Attempt(x0, with_weak=with_weak, rivals=_rivals(prepared, aside)), diagnose)
-    if backend.name == "auto" and best.verdict.optimal and not monitor.limit_reached():
-        best = snapped(best, aside)
-    return best
 
 
 def _with_weak_if_needed(run: Run, attempt: Attempt, diagnose: Diagnose | None) -> Outcome:

@@ -9,6 +9,7 @@ import numpy as np
 import lpmodel
 
 from ..errors import InputError
+from ..memory import require_memory
 from ..problem import inputs
 from ..problem.kinds import Matrix
 from ..problem.terms import Objective
@@ -147,4 +148,6 @@ def side_by_side(blocks: Sequence[Any]) -> Matrix:
         from scipy import sparse
 
         return sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr", dtype=np.float64)
+    shape = len(blocks[0]), sum(block.shape[1] for block in blocks)
+    require_memory(shape[0] * shape[1], f"A copy of the {shape[0]:,} × {shape[1]:,} design", "lpmodel.fit makes none.")
     return np.hstack(blocks, dtype=np.float64)

@@ -1,11 +1,10 @@
 """Check a batch, solve it here or on Dask's workers, and report."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from ..driver import report
+from .. import host
 from ..errors import ConvergenceWarning, PrecisionWarning
 from ..memory import require_memory
 from ..problem import inputs
@@ -17,6 +16,7 @@ from .progress import Progress
 from .solving import solve_batch
 
 
+@host.entry_point
 def fit_many(
     A: Any,
     b: Any,
@@ -90,8 +90,8 @@ def _warn(answers: Answers, shape: tuple[int, ...]) -> None:
     if first := answers.first_caveat:
         counted = f"{answers.caveats:,} of {total:,} fits are proven for a lower rank"
         text = f"{counted}. The first is fit {place_of(first.number, shape)}: {first.text}"
-        warnings.warn(text, PrecisionWarning, stacklevel=3)
-    if (first := answers.first_failure) and report.warns_of_convergence():
+        host.warn(text, PrecisionWarning)
+    if first := answers.first_failure:
         counted = f"{np.count_nonzero(answers.status != Status.OPTIMAL):,} of {total:,} fits are not proven optimal"
         text = f"{counted}; see success. The first is fit {place_of(first.number, shape)}: {first.text}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=3)
+        host.warn(text, ConvergenceWarning)

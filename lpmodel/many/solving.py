@@ -31,8 +31,8 @@ def _left_by_compiled_route(batch: Batch, tol: float, answers: Answers, progress
         groups = Groups(batch, tol, answers)
     for start in range(0, batch.size, _WAVE * groups.length):
         stop = min(start + _WAVE * groups.length, batch.size)
-        with single_threaded_blas():  # which also tells how many threads the user allows
-            left = np.concatenate(run_all(groups.solve, range(start, stop, groups.length)))
+        # The hold also tells how many threads the user allows.
+        left = np.concatenate(single_threaded_blas(run_all)(groups.solve, range(start, stop, groups.length)))
         progress.advance(stop - start - len(left))
         yield from left.tolist()
 

@@ -6,13 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..memory import require_memory
 from ..problem import inputs
+from ..problem.alignment import warn_of_reordered_rows
 from ..problem.checking import check_bounds, check_constraint, check_quantile, listed, row_scale
 from ..problem.problem import Constraint, Measure
 from .model import Function, Model
 
 # SciPy's names for its difference schemes. All of them select ours.
 _SCHEMES = ("2-point", "3-point", "cs")
+# The least number of dense matrices of the Jacobian's size that a step holds.
+_JACOBIANS = 3
+_FEWER = "Use fewer of either, or a sparse model in Pyomo."
 
 
 def check_model(
@@ -34,6 +39,7 @@ def check_model(
     if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in _SCHEMES)):
         raise InputError(f"jac must be a function jac(xdata, *parameters) or None, not {jac!r:.60}")
     measure = Measure(inputs.power(p), quantile=check_quantile(quantile, ends=False))
+    warn_of_reordered_rows(xdata, ydata, sigma, weights)
     y = _vector(ydata, "ydata", "row")
     if sigma is not None and len(y) > 1 and inputs.real_array(sigma, "sigma").shape == (len(y), len(y)):
         raise InputError("sigma must be a vector: a covariance matrix has no meaning for an ℓp norm")
@@ -50,6 +56,10 @@ def check_model(
     free = lower < upper
     if not free.any():
         raise InputError("the bounds fix every parameter, so there is nothing to fit")
+    count = int(free.sum())
+    require_memory(
+        _JACOBIANS * (len(y) + count) * count, f"A curve with {len(y):,} rows and {count:,} parameters", _FEWER
+    )
     return Model(
         f=f,
         jac=jac if callable(jac) else None,

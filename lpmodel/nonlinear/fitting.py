@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from ..design.threads import single_threaded_blas
 from ..driver.report import warn
+from ..host import entry_point
 from ..solvers.contract import checked_monitor
 from .checking import check_model, check_start
 from .model import Function
@@ -17,6 +18,8 @@ from .search import search
 from .starts import feasible
 
 
+@entry_point
+@single_threaded_blas
 def curve_fit(
     f: Function,
     xdata: object,
@@ -89,7 +92,7 @@ def curve_fit(
         lpmodel.curve_fit(lambda t, a, k: a * np.exp(-k * t), t, y, p0=[1, 0.1], p=1)
     """
     monitor = checked_monitor(tol, max_iter, time_limit, verbose, None, "norm")
-    with single_threaded_blas(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         model = check_model(
             f,
             xdata,

@@ -243,7 +243,12 @@ def _distance_to_budgets(prepared: Prepared, at: Survey, scales: Scales) -> floa
 
 
 def stack_weights(
-    prepared: Prepared, at: Survey, scales: Scales, drop_far: bool, softly: bool = False, by_size: bool = False,
+    prepared: Prepared,
+    at: Survey,
+    scales: Scales,
+    drop_far: bool,
+    softly: bool = False,
+    by_size: bool = False,
     pressures: Pressures | None = None,
 ) -> Weights:
     """A limit weighs as its barrier does: less the further off it is. With `softly`, also the further it is broken.

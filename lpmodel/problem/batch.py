@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from . import inputs
+from .alignment import labels, warn_if_reordered, warn_of_reordered_columns
 from .checking import Fit, check_coefficient_terms, check_quantile, row_scale
 from .problem import Constraint
 
@@ -100,6 +101,11 @@ def check_batch(
     A: Any, b: Any, p: Any, weights: Any, sigma: Any, quantile: Any, ridge: Any, bounds: Any, constraints: Any
 ) -> tuple[Batch, tuple[int, ...]]:
     """The batch, and the leading shape that the user sees. The values of the rows are checked as they are read."""
+    per_row = b, weights, sigma
+    warn_if_reordered("Rows", labels(A), *(labels(value, -1) for value in per_row))
+    frames = [value for value in per_row if labels(value, 1) is not None]
+    warn_if_reordered("Fits", *map(labels, (*frames, p, quantile)))
+    warn_of_reordered_columns(A, ridge, bounds)
     A = inputs.matrix(A, "A") if inputs.is_sparse(A) else _array(A, "A")
     A = A[:, None] if A.ndim == 1 else A
     if A.ndim < 2 or 0 in A.shape[-2:]:

@@ -34,7 +34,10 @@ def is_sparse(value: Any) -> bool:
 
 
 def is_dask(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__")
+    """An xarray object has Dask's methods also when it is in memory, and then has no graph."""
+    if not hasattr(value, "__dask_graph__"):
+        return False
+    return not hasattr(type(value), "dims") or value.__dask_graph__() is not None
 
 
 def is_number(value: Any) -> bool:
@@ -115,11 +118,12 @@ def _require_real(dtype: np.dtype, name: str) -> None:
 
 def _from_objects(array: np.ndarray, name: str) -> np.ndarray:
     """Mixed data frames arrive as objects. `astype` would also parse text, so look at the types first."""
-    strange = {
-        kind
-        for kind in set(map(type, array.flat))
-        if not issubclass(kind, numbers.Real | np.bool_) and kind.__name__ != "Decimal"
-    }
+    kinds = set(map(type, array.flat))
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and type(pandas.NA) in kinds:  # a missing value, like NaN
+        missing = np.fromiter((item is pandas.NA for item in array.flat), bool, array.size).reshape(array.shape)
+        return _from_objects(np.where(missing, np.nan, array), name)
+    strange = {kind for kind in kinds if not issubclass(kind, numbers.Real | np.bool_) and kind.__name__ != "Decimal"}
     for position, item in enumerate(array.flat if strange else ()):
         if type(item) in strange:
             places = zip(("row", "column"), np.unravel_index(position, array.shape), strict=False)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import assert_never
 
-from ..dependencies import installed
 from . import plots
 from .blocks import (
     Banner,
@@ -56,10 +55,6 @@ def as_html(title: str, blocks: Iterable[Block]) -> str:
     return "\n".join([head, *map(_block, [Heading(title, 1), *blocks]), "</body></html>\n"])
 
 
-def can_plot() -> bool:
-    return installed("matplotlib")
-
-
 def _text(text: str) -> str:
     return escape(printable(text))
 
@@ -105,7 +100,6 @@ def _cell(tag: str, cell: str | Cell, is_label: bool) -> str:
 
 
 def _plots(checks: Mapping[str, CheckRecord]) -> str:
-    """Captions stay outside the pictures, where matplotlib would read $…$ as a formula and lack many scripts."""
     colours = plots.colours(name for check in checks.values() for name in check["results"])
     key = "".join(f'<span><b style="color: {colour}">━●</b> {_text(name)}</span> ' for name, colour in colours.items())
     figures = [

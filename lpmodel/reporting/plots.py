@@ -1,9 +1,12 @@
-"""Convergence plots, as SVG."""
+"""Convergence plots, as SVG.
 
-import io
+They are written directly. Matplotlib takes its style from settings that the whole process shares, so it cannot draw
+a plain picture without changing those under the user's other threads.
+"""
+
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from .records import CheckRecord
 
@@ -11,8 +14,13 @@ _LOWEST, _HIGHEST = 1e-16, 10.0
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOUR_OF = {"specialized": "#0072b2", "ipopt": "#d55e00", "clarabel": "#009e73"}
 _OTHER_COLOURS = ("#cc79a7", "#e69f00", "#56b4e9", "#000000")
-# Text as text keeps the picture small.
-_STYLE = {"svg.fonttype": "none", "font.size": 8}
+# In points: the picture, and the edges of its axes.
+_WIDTH, _HEIGHT = 224, 144
+_LEFT, _RIGHT, _TOP, _BOTTOM = 55, 214, 5, 115
+# The exponents at the bottom and the top of the vertical axis, and those that are marked.
+_LOWEST_EXPONENT, _HIGHEST_EXPONENT = -16.8, 1.5
+_MARKS = {1e-16: "≤1e-16", 1e-12: "1e-12", 1e-8: "1e-8", 1e-4: "1e-4", 1.0: "1"}
+_MOST_INTERVALS = 5
 
 
 def colours(backends: Iterable[str]) -> dict[str, str]:
@@ -22,30 +30,44 @@ def colours(backends: Iterable[str]) -> dict[str, str]:
 
 def convergence(check: CheckRecord, colour_of: Mapping[str, str]) -> bytes:
     """How far each iteration is from the best answer, and the proven gap as a dot."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
-    svg = io.BytesIO()
-    # The user's own style could ask for LaTeX, or for white on black.
-    with style.context(["default", _STYLE]):
-        figure = Figure(figsize=(3.1, 2.0))
-        axes = figure.add_axes((0.245, 0.2, 0.72, 0.77))
-        for name, answer in check["results"].items():
-            path, colour = answer["convergence"], colour_of[name]
-            axes.plot(path["iteration"], [*map(_height, path["distance"])], color=colour, linewidth=1.3)
-            axes.plot(answer["iterations"], _height(answer["gap"]), "o", color=colour, markersize=4, clip_on=False)
-        if check["tol"]:
-            axes.axhline(_height(check["tol"]), color="#999999", linewidth=0.8, linestyle=":")
-        axes.set(xlabel="iteration", ylabel="relative distance", ylim=(-16.8, 1.5))
-        axes.set_xlim(0, max(axes.get_xlim()[1], 1))
-        axes.set_yticks(range(-16, 1, 4), ["≤1e-16", "1e-12", "1e-8", "1e-4", "1"])
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        axes.spines[["top", "right"]].set_visible(False)
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return svg.getvalue()
+    last = max([1, *(answer["iterations"] for answer in check["results"].values())])
+    shapes = list(_axes(last))
+    if check["tol"]:
+        line = f"M{_LEFT} {_y(check['tol'])}H{_RIGHT}"
+        shapes.append(f'<path d="{line}" stroke="#999" stroke-width=".8" stroke-dasharray="1 1.5"/>')
+    for name, answer in check["results"].items():
+        steps = zip(answer["convergence"]["iteration"], answer["convergence"]["distance"], strict=True)
+        points = " ".join(f"{_x(iteration, last)},{_y(distance)}" for iteration, distance in steps)
+        shapes.append(f'<polyline points="{points}" fill="none" stroke="{colour_of[name]}" stroke-width="1.3"/>')
+        centre = f'cx="{_x(answer["iterations"], last)}" cy="{_y(answer["gap"])}"'
+        shapes.append(f'<circle {centre} r="2.5" fill="{colour_of[name]}"/>')
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}pt" height="{_HEIGHT}pt" '
+        f'viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="8" text-anchor="middle">'
+        f'<rect width="100%" height="100%" fill="#fff"/>{"".join(shapes)}</svg>'
+    ).encode()
 
 
-def _height(distance: float | None) -> float:
-    """Exponents on a linear axis draw several times faster than a logarithmic axis."""
-    return math.log10(_HIGHEST if distance is None else min(max(distance, _LOWEST), _HIGHEST))
+def _axes(last: int) -> Iterator[str]:
+    steps = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
+    step = next(step for step in steps if last <= _MOST_INTERVALS * step)
+    lines = [f"M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}"]
+    for iteration in range(0, last + 1, step):
+        lines.append(f"M{_x(iteration, last)} {_BOTTOM}v3.5")
+        yield f'<text x="{_x(iteration, last)}" y="{_BOTTOM + 13}">{iteration}</text>'
+    for distance, label in _MARKS.items():
+        lines.append(f"M{_LEFT} {_y(distance)}h-3.5")
+        yield f'<text x="{_LEFT - 6}" y="{_y(distance)}" dy="3" text-anchor="end">{label}</text>'
+    yield f'<path d="{"".join(lines)}" fill="none" stroke="#000" stroke-width=".8"/>'
+    yield f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_BOTTOM + 25}">iteration</text>'
+    yield f'<text transform="translate(11 {(_TOP + _BOTTOM) / 2}) rotate(-90)">relative distance</text>'
+
+
+def _x(iteration: int, last: int) -> float:
+    return round(_LEFT + (_RIGHT - _LEFT) * iteration / (1.05 * last), 1)
+
+
+def _y(distance: float | None) -> float:
+    exponent = math.log10(_HIGHEST if distance is None else min(max(distance, _LOWEST), _HIGHEST))
+    share = (exponent - _LOWEST_EXPONENT) / (_HIGHEST_EXPONENT - _LOWEST_EXPONENT)
+    return round(_BOTTOM + (_TOP - _BOTTOM) * share, 1)

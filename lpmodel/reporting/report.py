@@ -6,7 +6,6 @@ from typing import NamedTuple
 from . import tables, wording
 from .blocks import Banner, Block, Cell, Formula, Heading, Items, Paragraph, Plots, Row, Table, Tone
 from .formats import Document
-from .html import can_plot
 from .provenance import Provenance
 from .records import CheckRecord
 
@@ -87,9 +86,6 @@ def _convergence(entries: Sequence[Entry]) -> Iterator[Block]:
     if not solved:
         return
     yield Heading("Convergence")
-    if not can_plot():
-        yield Paragraph(wording.NO_PLOTS)
-        return
     yield Paragraph(wording.PLOTS)
     if len(solved) > _MOST_PLOTS:
         yield Paragraph(f"These are the first {_MOST_PLOTS} of {len(solved):,}, beginning with any that failed.")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ..dependencies import how_to_add
 from .blocks import Block, Definitions, Heading
 from .records import CheckRecord
 from .tables import NO_FIGURE
@@ -11,7 +10,7 @@ PLOTS = (
     "A line shows how far a solver's running value is from the best answer; it dips where an infeasible iterate "
     "crosses that value. A dot is the gap proven afterwards, and the dotted line is the tolerance."
 )
-NO_PLOTS = f"There are no plots, because matplotlib is not installed. {how_to_add('plot')}"
+
 
 _SOLVERS = {
     "specialized": "lpmodel's own interior-point method",

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..certificate.claim import Split
 from ..errors import InputError
+from ..host import say
 from ..normalise.forms import Candidate, Explicit
 from ..problem import inputs
 from ..result import Record, Status
@@ -35,6 +36,7 @@ class Monitor:
         self.verbose, self.callback, self._heading = verbose, callback, heading
         self.history: list[Record] = []
         self.report: Callable[[float], float] = float  # from the normalised objective to what the user sees
+        self._kept_back = 0.0
         self._started = time.perf_counter()
         self._users_error_state: dict[str, Any] = dict(np.geterr()) if callback else {}
 
@@ -48,7 +50,10 @@ class Monitor:
 
     @property
     def seconds_left(self) -> float | None:
-        return None if self.time_limit is None else max(self.time_limit - self.seconds, 0.0)
+        """Less the time of the last iteration, which is kept back for the proof."""
+        if self.time_limit is None:
+            return None
+        return max(self.time_limit - self.seconds - self._kept_back, 0.0)
 
     def limit_reached(self) -> Status | None:
         """The user's limit that has run out, if one has."""
@@ -59,11 +64,15 @@ class Monitor:
     def record(self, norm: float, gap: float, step: float) -> None:
         """Note one finished iteration. `norm` is the normalised objective; pass NaN for what a solver does not tell."""
         entry = Record(len(self.history) + 1, self.report(norm), float(gap), float(step), self.seconds)
+        if self.history and self.seconds_left:
+            # The shorter of two, since one may hold a fresh start or a proof of its own.
+            last_two = np.diff([record.seconds for record in (*self.history[-2:], entry)])
+            self._kept_back = float(min(last_two))
         self.history.append(entry)
         if self.verbose:
             if entry.iteration == 1:
-                print(f"{'iter':>5} {self._heading:>18} {'gap':>9} {'step':>8} {'seconds':>8}")
-            print("{:5d} {:18.11e} {:9.2e} {:8.4f} {:8.3f}".format(*entry), flush=True)
+                say(f"{'iter':>5} {self._heading:>18} {'gap':>9} {'step':>8} {'seconds':>8}")
+            say("{:5d} {:18.11e} {:9.2e} {:8.4f} {:8.3f}".format(*entry))
         if self.callback is not None:
             with np.errstate(**self._users_error_state):
                 self.callback(entry)

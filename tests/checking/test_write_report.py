@@ -1,13 +1,16 @@
 """CrossCheck.to_dict, and write_report in each format."""
 
+import base64
 import dataclasses
 import errno
 import json
 import pickle
+import re
 import sys
 from datetime import UTC, datetime
 from html.parser import HTMLParser
 from pathlib import Path
+from xml.etree import ElementTree
 
 import clarabel
 import cyipopt
@@ -145,10 +148,12 @@ def test_many_checks_get_few_plots(good, unproven, written, monkeypatch):
     assert (page.count("<img"), "<figcaption>short" in page, "first 1 of 2" in page) == (1, True, True)
 
 
-def test_without_matplotlib_there_are_no_plots(good, written, monkeypatch):
+def test_plots_need_no_matplotlib_and_show_every_iteration(good, written, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    page = written({"good": good}, "html")
-    assert ("<img" in page, "matplotlib is not installed" in page) == (False, True)
+    (encoded,) = re.findall(r'base64,([^"]*)"', written({"good": good}, "html"))
+    lines = ElementTree.fromstring(base64.b64decode(encoded)).findall("{*}polyline")
+    drawn = [answer["convergence"]["iteration"] for answer in good.to_dict()["results"].values()]
+    assert [len(line.get("points").split()) for line in lines] == list(map(len, drawn))
 
 
 def test_no_checks_is_no_pass(written):

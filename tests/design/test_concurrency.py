@@ -1,10 +1,13 @@
 """Threads, processes, interrupts and global state."""
 
+import itertools
+import linecache
 import multiprocessing
 import os
 import pickle
 import subprocess
 import sys
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -54,23 +57,30 @@ def test_a_blas_without_threads_does_not_limit_ours():
     code = """
 import cvxpy, threadpoolctl
 from lpmodel.design import threads
-with threadpoolctl.threadpool_limits(2), threads.single_threaded_blas():
-    assert threads._allowed.get() == min(2, threads._CORES)
+with threadpoolctl.threadpool_limits(2):
+    assert threads.single_threaded_blas(threads._allowed.get)() == min(2, threads._CORES)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+def hold_in_another_thread():
+    """Returns the function that ends the hold."""
+    entered, may_leave = threading.Event(), threading.Event()
+    thread = threading.Thread(target=threads.single_threaded_blas(lambda: (entered.set(), may_leave.wait())))
+    thread.start()
+    entered.wait()
+    return lambda: (may_leave.set(), thread.join())
+
+
 def test_overlapping_holds_restore_the_limits_whichever_ends_last():
-    before, first, second = global_state(), threads.single_threaded_blas(), threads.single_threaded_blas()
-    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
-        for pool, action in ((one, first.__enter__), (other, second.__enter__)):
-            pool.submit(action).result()
-        assert threads._limits(threads._shared) == [1] * len(threads._shared)
-        for pool, hold in ((one, first), (other, second)):
-            pool.submit(hold.__exit__, None, None, None).result()
-        assert global_state() == before
-        with threadpool_limits(3):  # the user's own thread still has its say
-            assert threads._limits(threads._shared) == [3] * len(threads._shared)
+    before = global_state()
+    end_first, end_second = hold_in_another_thread(), hold_in_another_thread()
+    end_first()
+    during = threads._limits(threads._shared)
+    end_second()
+    assert (during, global_state()) == ([1] * len(threads._shared), before)
+    with threadpool_limits(3):  # the user's own thread still has its say
+        assert threads._limits(threads._shared) == [3] * len(threads._shared)
 
 
 def test_a_first_fit_leaves_no_trace_either():
@@ -106,6 +116,35 @@ def test_an_interrupt_passes_through_and_restores_the_limits(expected):
     assert global_state() == before
 
 
+def test_an_interrupt_at_any_line_of_the_hold_restores_the_limits():
+    def interrupted_at(place):
+        lines = itertools.count()
+
+        def trace(frame, event, _):
+            # Python does not look for signals while it leaves a `with` block, which counts as the block's first line.
+            leaving = "with " in linecache.getline(frame.f_code.co_filename, frame.f_lineno or 0)
+            if event == "line" and not leaving and next(lines) == place:
+                raise KeyboardInterrupt
+            return trace if frame.f_code.co_filename == threads.__file__ else None
+
+        earlier = sys.gettrace()
+        sys.settrace(trace)
+        try:
+            threads.single_threaded_blas(threads.run_all)(abs, range(4))
+        except KeyboardInterrupt:
+            return True
+        finally:
+            sys.settrace(earlier)
+        return False
+
+    with threadpool_limits(2):
+        before, place = global_state(), 0
+        while interrupted_at(place):
+            assert (place, global_state()) == (place, before)
+            place += 1
+    assert place > 20
+
+
 def test_an_interrupt_drops_the_blocks_that_have_not_started():
     started = []
 
@@ -113,18 +152,17 @@ def test_an_interrupt_drops_the_blocks_that_have_not_started():
         started.append(item)
         raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt), threads.single_threaded_blas():
-        threads.run_all(task, range(10_000))
+    with pytest.raises(KeyboardInterrupt):
+        threads.single_threaded_blas(threads.run_all)(task, range(10_000))
     assert len(started) <= os.cpu_count()
 
 
 def test_a_limit_that_ends_during_another_threads_fit_stays_ended():
-    hold = threads.single_threaded_blas()
-    with threadpool_limits(3), ThreadPoolExecutor(1) as pool:
+    with threadpool_limits(3):
         before = global_state()
         with threadpool_limits(1, "blas"):
-            pool.submit(hold.__enter__).result()
-        pool.submit(hold.__exit__, None, None, None).result()
+            end_hold = hold_in_another_thread()
+        end_hold()
         assert global_state() == before
 
 

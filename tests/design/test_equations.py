@@ -51,9 +51,9 @@ def test_each_solves_the_augmented_system_with_stiff_rows(kind, monkeypatch):
 def test_a_zero_pivot_is_noticed_on_refactoring_too():
     M = sp.csr_array([[1.0, 1.0], [1.0, 1.0]])
     fresh, used = (condensed.Condensed(Structure(M, np.zeros(2, dtype=bool))) for _ in range(2))
-    assert not fresh.decompose(np.zeros(2), np.ones(2), np.zeros(0))
-    assert used.decompose(np.ones(2), np.ones(2), np.zeros(0))
-    assert not used.decompose(np.zeros(2), np.ones(2), np.zeros(0))
+    assert not fresh.pivots(np.zeros(2)).any()
+    assert sorted(used.pivots(np.ones(2))) == pytest.approx([5 / 3, 3])
+    assert not used.pivots(np.zeros(2)).any()
 
 
 def test_a_known_pattern_serves_only_rows_that_have_it():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import lpmodel
-from lpmodel.driver.report import no_convergence_warning
+from lpmodel.fitting import no_convergence_warning
 from lpmodel.kernels import proof, small
 from lpmodel.problem.checking import check_fit
 from lpmodel.quick import fit_quickly

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular, svd
 
+from ... import deadline
 from ..blocks import Block, Map
 from ..columns import Columns
 from ..equations.dense import by_decreasing_size
@@ -28,6 +29,8 @@ _MOST_PASSES = 8
 # Rows or entries that differ by more than this may hide a direction from a test that weighs them as they are.
 _UNEVEN = 1e4
 _SAMPLED_ROWS = 2000
+# Nanoseconds: for each of the n³ steps of a singular value decomposition, and for a product in double-double.
+_SVD_TIME, _PRECISE_TIME = 0.5, 2.0
 
 
 class Part(NamedTuple):
@@ -97,8 +100,9 @@ def _embedded(V: np.ndarray, stack: _Stack) -> np.ndarray:
 
 
 def _directions(stack: _Stack, gram: np.ndarray | None, shortest: bool) -> _Directions:
-    n = int(stack.free.sum())
-    if sum(part.rows.m for part in stack.parts) < n:
+    n, m = int(stack.free.sum()), sum(part.rows.m for part in stack.parts)
+    deadline.check(_SVD_TIME * n * min(m, n) ** 2)
+    if m < n:
         sigma, V = _row_space(stack, shortest)
     else:
         if gram is None:
@@ -152,6 +156,7 @@ def _orthogonalise(
     for _ in range(_MOST_PASSES):
         if not V.shape[1]:
             return V, length[:0], null, True
+        deadline.check(_PRECISE_TIME * V.high.size * sum(part.rows.m for part in stack.parts))
         V = V * inverse(lengths(stack.norms[:, None] * V.high, axis=0))
         sums = [part.rows.sweep(_products, Map(V * part.weight, 0), stack.typical) for part in stack.parts]
         gram = total(of_part[0] for of_part in sums)

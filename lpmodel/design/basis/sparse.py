@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from ... import deadline
 from ...problem.kinds import SparseMatrix
 from ..equations import Equations
 from ..equations.factorisation import JITTER
@@ -129,9 +130,8 @@ def _small_pivots(rows: SparseMatrix, known: Pattern | None) -> tuple[np.ndarray
     factor, diagonal = symmetric(structure), np.bincount(alone.indices, alone.data**2, rows.shape[1])
 
     def pivots(jitter: float) -> np.ndarray:
-        if not factor.decompose(diagonal + jitter, np.ones(factor.rows.shape[0]), np.zeros(0)):
-            return np.zeros(rows.shape[1])
-        return factor.pivots()
+        deadline.check(cost.time)
+        return factor.pivots(diagonal + jitter)
 
     # The pivot of a dependent column is the jitter times the size of its combination; the others hardly move with it.
     coarse, fine = pivots(10 * JITTER), pivots(JITTER)
@@ -162,6 +162,7 @@ def _rounds(
         dependent[columns] = False
         t, length = Precise(1.0 * np.isin(np.arange(len(dependent)), columns)), np.full(count, np.inf)
         for _ in range(_MOST_PASSES):
+            deadline.check(equations.time)
             fitted, before = product(rows, t).high, length
             length = np.sqrt(np.bincount(of_rows, fitted**2, count))
             if ((length > before / 2) | (length <= EXACTLY_NULL)).all():

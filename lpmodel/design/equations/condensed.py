@@ -51,20 +51,26 @@ class Condensed(Factorisation):
 
         return solve
 
-    def decompose(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
-        """Factor with no regularisation, and say whether that worked."""
+    def pivots(self, diagonal: np.ndarray) -> np.ndarray:
+        """For each unknown, with unit weights and no regularisation; or zeros. There must be no bordering rows."""
+        if not self._decompose(diagonal, np.ones(self.rows.shape[0]), np.zeros(0)):
+            return np.zeros(self.n)
+        _, in_order, order = self._solver.factors()
+        pivots = np.empty(len(order))
+        pivots[order] = in_order
         # QDLDL's `update` does not report a zero pivot as its constructor does.
-        return self._decompose(diagonal, summed_weights, compliance) and self._has_all_pivots()
+        return pivots if pivots.all() else np.zeros(self.n)
 
-    def _has_all_pivots(self) -> bool:
-        return bool(self.pivots().all())
-
-    def _decompose(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
+    def _fill(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
+        """Write the matrix to be factored, and say whether it is finite."""
         lower = self._lower
         fill_gram(csr_parts(self._summed), csr_parts(self._transposed), summed_weights, csr_parts(lower))
         lower.data[self._on_diagonal[: self.n]] += diagonal
         lower.data[self._on_diagonal[self.n :]] = -compliance
-        return bool(np.isfinite(lower.data).all()) and self._eliminate(lower)
+        return bool(np.isfinite(lower.data).all())
+
+    def _decompose(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
+        return self._fill(diagonal, summed_weights, compliance) and self._eliminate(self._lower)
 
     def _eliminate(self, lower: SparseMatrix) -> bool:
         try:
@@ -80,13 +86,6 @@ class Condensed(Factorisation):
     def _substitute(self, rhs: np.ndarray) -> np.ndarray:
         return self._solver.solve(rhs)
 
-    def pivots(self) -> np.ndarray:
-        """Of the last factorisation, for each unknown."""
-        _, diagonal, order = self._solver.factors()
-        pivots = np.empty(len(order))
-        pivots[order] = diagonal
-        return pivots
-
 
 class DenseTail(Condensed):
     """Eliminates a diagonal block and gives the rest to LAPACK, for a factor that would be nearly full anyway."""
@@ -95,19 +94,28 @@ class DenseTail(Condensed):
         super().__init__(structure)
         self._head = structure.pattern.independent
 
-    def _has_all_pivots(self) -> bool:
-        return True  # LAPACK reports a zero one
-
-    def _eliminate(self, lower: SparseMatrix) -> bool:
+    def _reduced(self, lower: SparseMatrix) -> np.ndarray | None:
+        """What is left once the diagonal block is eliminated, or None if that has a zero."""
         head, K = self._head, (lower + sp.tril(lower, -1).T).tocsr()
         self._diagonal, self._links = K.diagonal()[head], K[head][:, ~head]
         self._links.sort_indices()
         if not self._diagonal.all():
-            return False
+            return None
         taken = dense_gram(*csr_parts(self._links), self._links.shape[1], 1 / self._diagonal)
-        self._tail = K[~head][:, ~head].toarray() - taken - np.tril(taken, -1).T
-        self._units = 1 / np.sqrt(np.abs(self._tail.diagonal()) + 1e-300)
-        self._lu, self._order, failed = lapack.dgetrf(self._tail * self._units * self._units[:, None], overwrite_a=True)
+        tail = K[~head][:, ~head].toarray()
+        tail -= taken  # which has only its lower triangle
+        np.fill_diagonal(taken, 0.0)
+        tail -= taken.T
+        return tail
+
+    def _eliminate(self, lower: SparseMatrix) -> bool:
+        tail = self._reduced(lower)
+        if tail is None:
+            return False
+        self._units = 1 / np.sqrt(np.abs(tail.diagonal()) + 1e-300)
+        tail *= self._units
+        tail *= self._units[:, None]
+        self._lu, self._order, failed = lapack.dgetrf(tail.T, overwrite_a=True)
         return not failed
 
     def _substitute(self, rhs: np.ndarray) -> np.ndarray:
@@ -117,9 +125,12 @@ class DenseTail(Condensed):
         solution[head] = (rhs[head] - self._links @ solution[~head]) / self._diagonal
         return solution
 
-    def pivots(self) -> np.ndarray:
-        """Only for a system with no bordering rows."""
-        U, order, rank, _ = lapack.dpstrf(self._tail, tol=0.0)
+    def pivots(self, diagonal: np.ndarray) -> np.ndarray:
+        filled = self._fill(diagonal, np.ones(self.rows.shape[0]), np.zeros(0))
+        tail = self._reduced(self._lower) if filled else None
+        if tail is None:
+            return np.zeros(self.n)
+        U, order, rank, _ = lapack.dpstrf(tail.T, tol=0.0, overwrite_a=True)
         of_tail, pivots = np.zeros(len(U)), np.empty(len(self._head))
         of_tail[order[:rank] - 1] = U.diagonal()[:rank] ** 2
         pivots[self._head], pivots[~self._head] = self._diagonal, of_tail

@@ -9,6 +9,8 @@ InBasis = Callable[[np.ndarray], np.ndarray]
 # From rhs and target to z and the forces.
 Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
+# Nanoseconds for a multiplication and an addition in BLAS.
+DENSE_TIME = 0.05
 # Added to a unit diagonal, in turn, until the matrix factors.
 _JITTERS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3, 1.0)
 # A pivot this far below its diagonal entry has only four digits left.

@@ -14,10 +14,11 @@ from ...kernels.sparse import column_counts, independent_set
 from ...memory import fits, limit_bytes
 from ...problem.kinds import SparseMatrix
 from ..matrices import inverse_order, pattern, row_numbers, rows_where
+from .dense import DENSE_TIME
 
-# Nanoseconds for a multiplication and an addition: in BLAS, in a banded or sparse factorisation, and what any
-# factorisation and its solves spend on each unknown and entry.
-DENSE_TIME, _BANDED_TIME, _SPARSE_TIME, _TIME_PER_ENTRY = 0.05, 0.4, 0.8, 30.0
+# Nanoseconds for a multiplication and an addition: in a banded or sparse factorisation, and what any factorisation
+# and its solves spend on each unknown and entry.
+_BANDED_TIME, _SPARSE_TIME, _TIME_PER_ENTRY = 0.4, 0.8, 30.0
 # What SciPy takes to cut the tail out of a matrix, however small.
 _TAIL_OVERHEAD = 1.5e6
 # An ordering need not be looked for if a factorisation within the band would take less than this many nanoseconds.

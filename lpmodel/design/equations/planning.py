@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ... import deadline
 from ...memory import fits, require_memory
 from ...problem.kinds import Matrix, SparseMatrix
 from ..matrices import Mixed, Products, as_dense, as_sparse, single_entries, stacked, with_values
 from .condensed import Condensed, DenseTail
-from .dense import Solve
+from .dense import DENSE_TIME, Solve
 from .factorisation import Factorisation
 from .pattern import Cost, Pattern
 from .pivoted import Banded, General, SetAside
@@ -59,7 +60,10 @@ def require_room(cost: Cost, M: SparseMatrix) -> None:
 
 
 class SparseFactors:
-    """Folds the rows with one entry into the diagonal, and gives the others to a factorisation."""
+    """Folds the rows with one entry into the diagonal, and gives the others to a factorisation.
+
+    `time` is what that is predicted to take, in nanoseconds.
+    """
 
     def __init__(self, M: Matrix, equal: np.ndarray, known: Pattern | None, singular: bool) -> None:
         self._n, self._sturdier, self._singular = M.shape[1], None, singular
@@ -75,10 +79,12 @@ class SparseFactors:
                 part if mask.all() else part[mask] for part, mask in zip(M.parts, chosen, strict=True) if mask.any()
             ]
             self._factorisation = Wide(stacked([as_dense(part) for part in rows]))
+            self.time = DENSE_TIME * self._n * float(self._linking.sum()) ** 2
         else:
             thin, self._structure = M, Structure(M, equal, known)
             cost, first, sturdier = plan(self._structure.pattern)
             require_room(cost, M)
+            self.time = cost.time
             self._linking, self._factorisation = self._structure.linking, first(self._structure)
             affordable = fits(_PIVOTED_FILL * cost.doubles) and cost.doubles < _MOST_FILL * M.nnz + 1e6
             self._sturdier = sturdier if affordable else None
@@ -92,8 +98,8 @@ class SparseFactors:
         self._empty_rows = np.flatnonzero(empty)
 
     def fall_back(self) -> bool:
-        """Move on to a sturdier factorisation, if there is one that fits in memory."""
-        if self._sturdier is None:
+        """Move on to a sturdier factorisation, if there is one that fits in memory and time is left."""
+        if self._sturdier is None or deadline.forbids(self.time):
             return False
         self._first, self._factorisation, self._sturdier = self._factorisation, self._sturdier(self._structure), None
         return True

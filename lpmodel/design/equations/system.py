@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ... import deadline
 from ...kernels.norms import largest
 from ...problem.kinds import Matrix
 from ..matrices import Mixed, Products, inverse
-from .dense import DenseFactors, InBasis, accurate_root, with_diagonal
+from .dense import DENSE_TIME, DenseFactors, InBasis, accurate_root, with_diagonal
 
 if TYPE_CHECKING:
     from .pattern import Pattern
@@ -45,11 +46,14 @@ class Equations:
         self._products = M if isinstance(M, Mixed) else Products(M)
         self._root: np.ndarray | None = None
         self._raw_error = np.inf
+        # What a factorisation is predicted to take, in nanoseconds.
+        self.time = DENSE_TIME * M.shape[1] ** 2 * sum(M.shape) if self._sparse is None else self._sparse.time
 
     def update(
         self, weights: np.ndarray, H: np.ndarray | None = None, diagonal: float = 0.0, in_basis: InBasis | None = None
     ) -> None:
         """Factor anew. `in_basis(T)` sums TᵀHT from the rows."""
+        deadline.check(self.time)
         self._diagonal, k = diagonal, self._M.shape[1]
         self._weights = np.where(self._equal, np.inf, weights) if len(weights) else weights
         self._counted = self._weights > 0

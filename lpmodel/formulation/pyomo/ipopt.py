@@ -15,7 +15,7 @@ from ...dependencies import require
 from ...errors import InfeasibleError, InputError
 from .nlp import Nlp
 from .outcome import Outcome
-from .output import shown, silenced
+from .output import FollowedFile, followed, without_callback_log
 from .scaling import Scaling, Units, declared_units
 
 # IPOPT's ApplicationReturnStatus. As in Pyomo's own "ipopt" interface, the acceptable level counts as optimal.
@@ -115,10 +115,7 @@ class Ipopt:
         self.deadline = time.perf_counter() + (np.inf if seconds is None else seconds)
         self.spent = 0
         self._cyipopt = require("cyipopt", "Solving a Pyomo model with IPOPT")
-        self._options, self._tee, self._observer = options, tee, observer
-        # A trivial problem has IPOPT check the options before anything relies on them.
-        with contextlib.closing(self._cyipopt.Problem(1, 0, _Nothing())) as problem:
-            _configure(problem, {}, options, tee)
+        self._options, self._tee, self._observer = _checked(self._cyipopt, options), tee, observer
         self._most = _iteration_limit(options, iterations)
         self._tests_curvature = _HIDING_CURVATURE.isdisjoint(options)
 
@@ -137,14 +134,27 @@ class Ipopt:
 
     def run(self, functions: Functions, units: Units, x: np.ndarray, defaults: Defaults, most: int) -> Stop:
         """One run from x, of at most so many iterations. The user's options win over the `defaults`."""
-        with np.errstate(all="ignore"):
-            run = _Run(functions, units, self.deadline, self._observer)
-            problem, start = run.problem(self._cyipopt), x / units.variables
-        with contextlib.closing(problem):
-            _configure(problem, {**_OPTIONS, **defaults}, self._options, self._tee)
-            problem.add_option("max_iter", min(most, self.iterations_left))
-            with shown(self._tee):
-                stop = run.stop(problem.solve(start)[1])
+        options = {**_OPTIONS, **defaults, **self._options, "max_iter": min(most, self.iterations_left)}
+        # IPOPT writes to a file what it would have printed.
+        options.setdefault("file_print_level", options.get("print_level", _DEFAULT_PRINT_LEVEL))
+        options["print_level"] = 0
+        with without_callback_log(), contextlib.ExitStack() as stack:
+            log = None
+            if self._tee:
+                log = stack.enter_context(
+                    followed(options.get("output_file") or None, options.get("file_append") == "yes")
+                )
+                options["output_file"] = str(log.path)
+            with np.errstate(all="ignore"):
+                run = _Run(functions, units, self.deadline, self._observer, log)
+                problem, start = run.problem(self._cyipopt), x / units.variables
+            with contextlib.closing(problem):
+                for name, value in options.items():
+                    problem.add_option(name, value)
+                info = problem.solve(start)[1]
+            if log:
+                log.pass_on()
+        stop = run.stop(info)
         self.spent += run.iterations
         return stop if self._tests_curvature else stop._replace(curves_up=False)
 
@@ -198,8 +208,10 @@ def _iteration_limit(options: Mapping[str, Any], iterations: int | None) -> int:
 class _Run:
     """One run of IPOPT: the callbacks that cyipopt asks for, in the given units."""
 
-    def __init__(self, nlp: Functions, units: Units, deadline: float, observer: Observer | None) -> None:
-        self.units, self._nlp = units, nlp
+    def __init__(
+        self, nlp: Functions, units: Units, deadline: float, observer: Observer | None, log: FollowedFile | None
+    ) -> None:
+        self.units, self._nlp, self._log = units, nlp, log
         self._deadline, self._observer = deadline, observer
         self.iterations, self._curves_up = 0, False
         rows, columns = nlp.jacobian_structure
@@ -242,6 +254,8 @@ class _Run:
 
     def intermediate(self, _phase: int, iteration: int, objective: float, *figures: float) -> bool:
         _primal, _dual, _mu, _length, regularisation, _dual_step, step, *_ = figures
+        if self._log:
+            self._log.pass_on()
         # IPOPT also reports its start, and repeats an iteration's number on entering the restoration phase.
         if iteration > self.iterations:
             self.iterations, self._curves_up = iteration, regularisation == 0
@@ -268,25 +282,27 @@ class _Run:
 class _Nothing:
     """The least that cyipopt takes as a problem."""
 
-    objective = gradient = staticmethod(np.zeros_like)
+    objective = staticmethod(np.sum)
+    gradient = staticmethod(np.ones_like)
 
 
-def _configure(problem: Any, defaults: Mapping[str, Any], options: Mapping[str, Any], tee: bool) -> None:
-    for name, value in defaults.items():
-        problem.add_option(name, value)
-    for name, value in options.items():
-        # IPOPT prints its complaints, whatever the print level.
-        with silenced():
-            accepted = isinstance(name, str) and any(_accepts(problem, name, form) for form in _forms(value))
-        if not accepted:
-            raise InputError(
-                f"IPOPT has no option {name!r} that takes {value!r}; "
-                "its options are listed at https://coin-or.github.io/Ipopt/OPTIONS.html"
-            )
-    if not tee:
-        problem.add_option("print_level", 0)
-        if "output_file" in options and "file_print_level" not in options:  # it would follow print_level
-            problem.add_option("file_print_level", int(float(options.get("print_level", _DEFAULT_PRINT_LEVEL))))
+def _checked(cyipopt: ModuleType, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in the types that IPOPT wants, as it finds on a trivial problem."""
+    checked = {}
+    with without_callback_log(), contextlib.closing(cyipopt.Problem(1, 0, _Nothing())) as problem:
+        # IPOPT prints its complaints about options until a solve has set its print level.
+        for name, value in {**_OPTIONS, "print_level": 0, "max_iter": 0}.items():
+            problem.add_option(name, value)
+        problem.solve(np.zeros(1))
+        for name, value in options.items():
+            forms = (form for form in _forms(value) if isinstance(name, str) and _accepts(problem, name, form))
+            checked[name] = next(forms, None)
+            if checked[name] is None:
+                raise InputError(
+                    f"IPOPT has no option {name!r} that takes {value!r}; "
+                    "its options are listed at https://coin-or.github.io/Ipopt/OPTIONS.html"
+                )
+    return checked
 
 
 def _accepts(problem: Any, name: str, value: Any) -> bool:

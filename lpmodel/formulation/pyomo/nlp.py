@@ -17,6 +17,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 from ...dependencies import require
 from ...errors import InfeasibleError, InputError
 from .goal import goal_of
+from .numbers import require_finite_expressions
 from .outcome import require_continuous
 from .term import Term, require_attached, terms_of
 
@@ -204,4 +205,5 @@ def _differentiated(model: BlockData) -> tuple[NLWriterInfo, Any]:
         for variable in model.component_data_objects(pyo.Var):
             if variable.fixed and variable.value is None:
                 raise InputError(f"{variable.name} is fixed, but has no value") from None
+        require_finite_expressions(model)
         raise InputError(f"the model holds an expression that cannot be differentiated: {error}") from None

@@ -1,50 +1,66 @@
-"""Send a solver's progress where the user asked for it."""
+"""Send a solver's progress where the user asked for it, and nowhere else. The process's output is never redirected."""
 
-import io
+import logging
 import os
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
+from pathlib import Path
 
-from pyomo.common.tee import TeeStream, capture_output
+from ... import host
 
-# Redirecting the process's output is global, so threads take turns.
-_REDIRECTING = threading.RLock()
+_CHANGING_FILTERS = threading.Lock()
 
 
-def say(text: str) -> None:
-    """Print text that may hold the model's names, with escapes for what the output cannot encode."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+class FollowedFile:
+    """IPOPT can only write to the process's output or to a file. This passes on what it adds to a file."""
+
+    def __init__(self, path: Path, appends: bool) -> None:
+        self.path = path
+        self._read = path.stat().st_size if appends and path.exists() else 0
+
+    def pass_on(self) -> None:
+        if not self.path.is_file():
+            return
+        with self.path.open("rb") as file:
+            file.seek(self._read)
+            added = file.read()
+        self._read += len(added)
+        host.say(added.decode(errors="replace").replace(os.linesep, "\n"), end="")
 
 
 @contextmanager
-def shown(tee: bool) -> Iterator[None]:
-    """IPOPT writes to the process's output; send that to `sys.stdout`, which is another thing in a notebook."""
-    if tee:
-        with _REDIRECTING, capture_output(sys.stdout, capture_fd=True):
-            yield
-    else:
-        yield
+def followed(path: str | None, appends: bool) -> Iterator[FollowedFile]:
+    """The user's output file, or else a temporary one."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        yield FollowedFile(Path(folder, "ipopt.log") if path is None else Path(path), appends)
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    with _REDIRECTING, capture_output(io.StringIO(), capture_fd=True):
+def without_callback_log() -> Iterator[None]:
+    """Drop the line that cyipopt logs for each of this thread's callbacks. Its warnings and errors still pass."""
+    logger, thread = logging.getLogger("cyipopt"), threading.get_ident()
+
+    def passes(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.INFO or threading.get_ident() != thread
+
+    # Another thread may be going through the list, so it is replaced and not changed.
+    try:
+        with _CHANGING_FILTERS:
+            logger.filters = [*logger.filters, passes]
         yield
+    finally:
+        with _CHANGING_FILTERS:
+            logger.filters = [other for other in logger.filters if other is not passes]
 
 
 @contextmanager
 def logged(path: str | os.PathLike[str] | None, tee: bool) -> Iterator[None]:
-    """Write what is printed to a file, and with `tee` still print it."""
+    """Write the progress to a file, and with `tee` still print it."""
     if path is None:
         yield
         return
-    with _REDIRECTING, open(path, "w", encoding="utf-8") as file:
-        if tee:
-            with capture_output(TeeStream(file, sys.stdout), capture_fd=True):
-                yield
-        else:
-            with redirect_stdout(file):
-                yield
+    with open(path, "w", encoding="utf-8") as file, host.saying_to(*((file, sys.stdout) if tee else (file,))):
+        yield

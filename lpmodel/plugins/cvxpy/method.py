@@ -1,5 +1,6 @@
 """``problem.solve(method="lpmodel")``: read a CVXPY problem, solve it, and write the answer back."""
 
+import time
 from collections.abc import Callable
 
 import cvxpy as cp
@@ -7,7 +8,9 @@ import numpy as np
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
+from ... import host
 from ...errors import InfeasibleError, InputError, UnboundedError
+from ...problem import inputs
 from ...result import Record, Status
 from . import lp_terms
 from .model import Dual, Model, read
@@ -22,6 +25,7 @@ _STATUS = {
 }
 
 
+@host.entry_point
 def solve(
     problem: cp.Problem,
     *,
@@ -39,7 +43,10 @@ def solve(
             f'method="lpmodel" has no option {next(iter(unknown))!r}; '
             "it takes tol, max_iter, time_limit, verbose, callback and warm_start"
         )
+    started = time.perf_counter()
     model = read(problem)
+    if inputs.is_number(time_limit) and time_limit and time_limit > 0:  # reading the problem counts too
+        time_limit = max(time_limit - (time.perf_counter() - started), 0.0)
     options = Options(tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose, callback=callback)
     try:
         found = answer(model, options)
@@ -89,6 +96,9 @@ def _dual_value(dual: Dual, found: Answer) -> np.ndarray:
 
 def _unpack(problem: cp.Problem, solution: Solution, stats: SolverStats) -> float:
     problem.unpack(solution)
-    # CVXPY has no public way to set these, and `unpack` evaluates the objective with its rounded p.
-    problem._value, problem._solver_stats = solution.opt_val, stats
+    # CVXPY has no public way to set these. `unpack` evaluates the objective at the variables, with its rounded p. Our
+    # own value has the exact p, but is that of the variables only if the unknowns that we added are optimal too.
+    problem._solver_stats = stats
+    if solution.status not in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
+        problem._value = solution.opt_val
     return problem.value

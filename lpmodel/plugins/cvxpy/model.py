@@ -7,7 +7,9 @@ from typing import NamedTuple, cast
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.atom import Atom
 from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, NonPos, Zero
+from cvxpy.expressions.leaf import Leaf
 from scipy.optimize import LinearConstraint
 
 from ...formulation.cvxpy.terms import LpTerm
@@ -26,6 +28,7 @@ _BOUND_ATTRIBUTES = ("nonneg", "pos", "nonpos", "neg", "bounds")
 # The sign that makes each kind's `expr` at most zero.
 _INEQUALITIES: dict[type, float] = {Inequality: 1.0, NonPos: 1.0, NonNeg: -1.0}
 _MOST_NAMED = 3
+_TRANSFORMS = {"PartialProblem": "partial_optimize"}
 
 
 class Dual(NamedTuple):
@@ -190,12 +193,25 @@ def _check_leaves(problem: cp.Problem) -> None:
     places = {"the objective": problem.objective} | {f"constraints[{i}]": c for i, c in enumerate(problem.constraints)}
     for place, item in places.items():
         with at(place):
+            _require_known_nodes(item)
             if any(leaf.is_complex() for leaf in (*item.parameters(), *item.constants())):
                 raise Refusal("complex data")
             for variable in item.variables():
                 for attribute, value in variable.attributes.items():
                     if attribute not in _BOUND_ATTRIBUTES and value is not False and value is not None:
                         raise Refusal(f"the attribute {attribute} of the variable {variable.name()}")
+
+
+def _require_known_nodes(item: cp.Minimize | cp.Maximize | cp.Constraint) -> None:
+    """Refuse what is neither an atom nor a leaf, such as the result of `partial_optimize` or `indicator`."""
+    waiting, seen = list(item.args), set()
+    while waiting:
+        node = waiting.pop()
+        if not isinstance(node, Atom | Leaf):
+            raise Refusal(_TRANSFORMS.get(type(node).__name__, f"the construct {type(node).__name__}"))
+        if id(node) not in seen:
+            seen.add(id(node))
+            waiting += node.args
 
 
 def _bounds(variable: cp.Variable) -> tuple[np.ndarray, np.ndarray]:

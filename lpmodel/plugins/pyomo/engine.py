@@ -5,6 +5,7 @@ the limits of `split`, and g that with respect to s = above·u + below·v.
 """
 
 import math
+import time
 from collections import defaultdict
 from typing import NamedTuple, TypedDict
 
@@ -55,12 +56,15 @@ class _Inside(NamedTuple):
 
 def solve_with_engine(model: BlockData, backend: str, settings: Settings, tee: bool, duals: bool) -> Outcome:
     """Leaves the model unchanged. Without `duals`, the multipliers inside a block that is in a constraint are NaN."""
+    started = time.perf_counter()
     try:
         structure = checked_structure(model)
     except InfeasibleError as error:
         return Outcome(pyo.TerminationCondition.infeasible, str(error), "specialized")
     reading = Reading(structure, _limited(structure) if duals else [])
     settings = settings | {"tol": _tolerance(structure, settings.get("tol", _DEFAULT_TOLERANCE))}
+    if settings.get("time_limit", 0) > 0:  # reading the model counts too
+        settings["time_limit"] = max(settings["time_limit"] - (time.perf_counter() - started), 0.0)
     try:
         with no_convergence_warning():  # the termination condition says it
             solution = minimize(
@@ -107,7 +111,7 @@ def _outcome(reading: Reading, solution: Solution) -> Outcome:
     own_rows = [constraint for term in terms for constraint in term.split + term.links]
     return Outcome(
         _TERMINATIONS[solution.status],
-        solution.message,
+        with_names(solution.message, reading),
         solution.backend,
         solution.iterations,
         reading.sense * solution.objective + reading.constant,

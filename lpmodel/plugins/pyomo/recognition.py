@@ -11,6 +11,7 @@ from scipy.optimize import LinearConstraint
 from ...errors import InfeasibleError, InputError
 from ...formulation.pyomo.growth import require_current
 from ...formulation.pyomo.linear import Form, Use
+from ...formulation.pyomo.numbers import require_usable_values
 from ...formulation.pyomo.outcome import require_continuous
 from ...formulation.pyomo.term import Term, require_attached
 from ...problem.kinds import Matrix
@@ -135,6 +136,7 @@ def require_solvable(model: object) -> None:
         raise InputError(f"the model has more than one active objective ({', '.join(names)}): deactivate all but one")
     for block in model.block_data_objects(active=True):
         require_current(block)
+    require_usable_values(model)
 
 
 def checked_structure(model: BlockData) -> Structure:

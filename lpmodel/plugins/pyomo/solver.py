@@ -10,7 +10,8 @@ from pyomo.opt import OptSolver, SolverResults
 
 from ... import __version__
 from ...errors import InputError
-from ...formulation.pyomo.output import logged, say
+from ...formulation.pyomo.output import logged
+from ...host import entry_point, say
 from ...problem import inputs
 from .recognition import require_solvable
 from .results import NAME, SUFFIXES, load, results_of
@@ -52,6 +53,7 @@ class Solver(OptSolver):
     def has_capability(self, cap: str) -> bool:
         return cap in _CAPABILITIES
 
+    @entry_point
     def solve(
         self,
         model: BlockData,

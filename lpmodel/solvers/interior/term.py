@@ -11,11 +11,16 @@ import numpy as np
 
 from ...certificate.claim import Split
 from ...design.blocks import Unformed
+from ...design.prepared import FEWER_ROWS
 from ...design.rows import Vector
+from ...memory import require_memory
 from ...normalise.normalised import Term
 from ...problem.problem import OBJECTIVE, Measure
 from . import sweeps
 from .sweeps import Law
+
+# The vectors of the iterate, its direction and its proof.
+_PER_ROW = 13
 
 
 class TermState:
@@ -29,6 +34,8 @@ class TermState:
         self.term, self.p, self.design, rows = term, p, term.design, term.design.rows
         self.budget = term.measure.budget
         self._alone = lone and self.budget == OBJECTIVE
+        if rows.local:
+            require_memory(_PER_ROW * rows.m, f"The interior-point method on {rows.m:,} rows", FEWER_ROWS)
         self.state, self.move = tuple(rows.vector() for _ in range(5)), tuple(rows.vector() for _ in range(4))
         self.curved = tuple(rows.vector() for _ in range(2 * len(term.knee)))
         self.y, self._spare_y = rows.vector(), rows.vector()
