@@ -1,7 +1,7 @@
 """The multipliers that can prove an objective of exactly zero.
 
 A relative gap leaves no room there, so nothing may be lost to complementarity: a row with a residual, and a limit with
-any slack, must have no multiplier at all.
+any slack or breach, must have no multiplier at all.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ def complementary(claim: Claim, point: Evaluation) -> Claim:
         y = data.rows.vector()
         data.rows.sweep(_at_kinks, read=[hint.y, term.residuals], write=[y])
         hints.append(Hint(y, hint.multiple))
-    multipliers = np.where(slack > 0, 0.0, claim.multipliers)
+    multipliers = np.where(slack != 0, 0.0, claim.multipliers)
     return Claim(point.x, hints, multipliers, claim.prices * tight_budgets, claim.exponent)
 
 

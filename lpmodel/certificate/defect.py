@@ -1,5 +1,6 @@
 """The dual defect d = Σ Aᵀy + Cᵀμ − c of some multipliers, with a bound on its rounding error."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .repair import Multipliers
 
 # The error of a sum, in roundings of its terms' total size. The sums here are taken in short runs or compensated.
 _ROUNDINGS = 2.0
+_UNDERFLOW = 1e-300
 
 
 class Defect(NamedTuple):
@@ -18,10 +20,11 @@ class Defect(NamedTuple):
     value: Precise
     terms: np.ndarray  # the total size of what it is the sum of
     precision: float  # its rounding error, as a share of `terms`
+    underflow: np.ndarray | float = 0.0  # what may be lost below the range of float64
 
     @property
     def error(self) -> np.ndarray:
-        return self.precision * self.terms
+        return self.precision * self.terms + self.underflow
 
     @property
     def largest(self) -> np.ndarray:
@@ -29,24 +32,29 @@ class Defect(NamedTuple):
         return np.abs(self.value.high) + self.error
 
 
-def defect_of(multipliers: Multipliers) -> Defect:
+def defect_of(multipliers: Multipliers, without: Collection[int] = ()) -> Defect:
+    """`without` holds the numbers of any terms to leave out."""
     prepared, mu = multipliers.prepared, multipliers.mu
-    parts = [audit.product for audit in multipliers.audits]
-    terms = np.zeros(prepared.n)
-    for audit, data in zip(multipliers.audits, prepared.terms, strict=True):
-        terms += audit.terms * data.roundings
+    parts, terms = [], np.zeros(prepared.n)
+    for number, (audit, data) in enumerate(zip(multipliers.audits, prepared.terms, strict=True)):
+        if number not in without:
+            parts.append(audit.product)
+            terms += audit.terms * data.roundings
     if mu.high.any():
         parts.append(transposed_product(prepared.limits.matrix, mu))
         terms += prepared.limit_sizes.transposed_times(np.abs(mu.high))
     unit = Precise(np.full(1, times_power_of_two(1.0, -multipliers.point.exponent)))
     costs = [(prepared.problem.cost, unit)]
     costs += [(budget.cost, multipliers.exact_prices[j : j + 1]) for j, budget in enumerate(prepared.problem.budgets)]
+    has_terms = terms > 0
     for cost, price in costs:
         if cost is not None:
             parts.append(-transposed_product(cost[None], price))
             terms += np.abs(price.high * cost)
+            has_terms |= (cost != 0) & (price is unit or price.high[0] != 0)
     first = parts[0] if parts else np.zeros(prepared.n)
     value = first if isinstance(first, Precise) else Precise(first)
     for part in parts[1:]:
         value = value + part
-    return Defect(value, terms, _ROUNDINGS * EPS * (4 * EPS if multipliers.compensated else 1.0))
+    precision = _ROUNDINGS * EPS * (4 * EPS if multipliers.compensated else 1.0)
+    return Defect(value, terms, precision, _UNDERFLOW * has_terms)

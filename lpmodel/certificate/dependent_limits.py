@@ -5,6 +5,9 @@ is mended by the shortest step that meets the tight limits. If that step is far 
 objective, the limits that make it so are reported.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from ..design.basis import Part, dense_basis
@@ -12,7 +15,7 @@ from ..design.columns import Columns
 from ..design.coordinates import Coordinates, rows_in_frame
 from ..design.equations import Equations
 from ..design.executors import rows_of
-from ..design.matrices import as_dense, as_sparse, inverse, lengths, scale_rows
+from ..design.matrices import as_dense, as_sparse, inverse, lengths, pattern, scale_rows
 from ..design.sums import norm
 from ..problem.kinds import Matrix
 from ..problem.problem import times_power_of_two
@@ -25,17 +28,26 @@ _AMPLIFICATION = 1e5
 _TIGHT = 1e3
 # A limit takes part in a dependence if it has this share of the largest weight in it.
 _INVOLVED = 1e-6
-# The most limits that go to the dense least-distance problem, and the most exact dependences that are set aside there.
-_MOST_SUSPECTS, _MOST_EXACT = 200, 10
+# The most sides in one dense least-distance problem, and the most such problems.
+_MOST_SUSPECTS, _MOST_GROUPS = 200, 20
+# The most exact dependences that are set aside in one of them.
+_MOST_EXACT = 10
 # A step of more than this many breaches is beyond what that problem can resolve.
 _UNRESOLVED = 1e13
+
+
+class Sides(NamedTuple):
+    """rows·step ≥ needed, for unit rows in the frame, in units of the largest breach. `source` has the limits."""
+
+    rows: Matrix
+    needed: np.ndarray
+    source: np.ndarray
 
 
 def dependent_limits(verdict: Verdict, coordinates: Coordinates) -> np.ndarray:
     """Which rows of the limits those are."""
     point = verdict.point
-    C, lower, _ = point.prepared.limits
-    found = np.zeros(len(lower), dtype=bool)
+    found = np.zeros(len(point.above_lower), dtype=bool)
     if not (verdict.feasible and verdict.problem.constraints and excesses(point).any() and coordinates.frame.k):
         return found
     rows = rows_in_frame(point.prepared, coordinates.W, coordinates.precise)
@@ -43,38 +55,58 @@ def dependent_limits(verdict: Verdict, coordinates: Coordinates) -> np.ndarray:
     breach = (factors * excesses(point)).max()
     if not 0 < breach < np.inf:
         return found
-    # Each side of a limit reads sign·row·step ≥ needed, in units of the largest breach.
     needed = -np.array([point.above_lower, point.below_upper]) * factors / breach
     side, source = np.nonzero((needed >= -_TIGHT) & (factors > 0))
     needed = needed[side, source]
     sides = scale_rows(rows[source], (1 - 2 * side) * factors[source])
-    suspects = _suspects(sides, needed, source)
-    for _ in range(_MOST_EXACT):
-        step, weights = _shortest_step(sides[suspects], needed[suspects])
-        if step is not None and norm(step) < _AMPLIFICATION:
+    for suspects in _suspects(sides, needed, source):
+        group = Sides(sides[suspects], needed[suspects], source[suspects])
+        found[_culprits(verdict, coordinates, group, breach)] = True
+        if found.any():
             break
-        involved = np.unique(source[suspects[weights >= _INVOLVED * weights.max()]])
-        if step is None and _depend_exactly(C[involved], verdict.problem.lower < verdict.problem.upper):
-            # Such limits have no optimum but the one that was found, whatever the last digits of their sides are.
-            suspects = suspects[source[suspects] != source[suspects[weights.argmax()]]]
-            continue
-        found[involved] = step is None or _changes_objective(verdict, breach * coordinates.displacement(step).high)
-        break
     return found
 
 
-def _suspects(sides: Matrix, needed: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """Among very many sides, those of the limits that a short least-squares step leaves the furthest from met."""
+def _culprits(verdict: Verdict, coordinates: Coordinates, sides: Sides, breach: float) -> np.ndarray:
+    """The numbers of the dependent limits among some sides, if mending them changes the objective."""
+    C, free = verdict.point.prepared.limits.matrix, verdict.problem.lower < verdict.problem.upper
+    for _ in range(_MOST_EXACT):
+        step, weights = _shortest_step(sides.rows, sides.needed)
+        if step is not None and norm(step) < _AMPLIFICATION:
+            break
+        involved = np.unique(sides.source[weights >= _INVOLVED * weights.max()])
+        if step is not None:
+            change = breach * coordinates.displacement(step).high
+            return involved if _changes_objective(verdict, change) else involved[:0]
+        if not _depend_exactly(C[involved], free):
+            return involved
+        # Exactly dependent limits say the same thing twice, whatever the last digits of their sides are.
+        kept = np.flatnonzero(sides.source != sides.source[weights.argmax()])
+        sides = Sides(*(part[kept] for part in sides))
+    return sides.source[:0]
+
+
+def _suspects(rows: Matrix, needed: np.ndarray, source: np.ndarray) -> Iterator[np.ndarray]:
+    """Groups of sides to examine. Of very many, only those that a short least-squares step leaves unmet."""
+    import scipy.sparse as sp
+    from scipy.sparse.csgraph import connected_components
+
     if len(needed) <= _MOST_SUSPECTS:
-        return np.arange(len(needed))
+        yield np.arange(len(needed))
+        return
     # One side speaks for each limit: the broken one, if there is one.
     order = np.argsort(-needed, kind="stable")
     first = order[np.unique(source[order], return_index=True)[1]]
-    equations = Equations(sides[first], np.zeros(len(first), dtype=bool))
+    equations = Equations(rows[first], np.zeros(len(first), dtype=bool))
     equations.update(np.ones(len(first)), diagonal=_AMPLIFICATION**-2)
-    misses = np.abs(equations.solve(np.zeros(sides.shape[1]), np.maximum(needed[first], 0.0)).forces)
-    worst = np.argsort(-misses)[: _MOST_SUSPECTS // 2]
-    return np.flatnonzero(np.isin(source, source[first[worst[misses[worst] > _INVOLVED]]]))
+    misses = np.abs(equations.solve(np.zeros(rows.shape[1]), np.maximum(needed[first], 0.0)).forces)
+    order = np.argsort(-misses)
+    unmet = first[order[misses[order] > _INVOLVED]]
+    # Rows that share no coordinate cannot depend on each other.
+    links = pattern(as_sparse(rows[unmet]))
+    groups = connected_components(sp.block_array([[None, links], [links.T, None]]), directed=False)[1][: len(unmet)]
+    for group in list(dict.fromkeys(groups))[:_MOST_GROUPS]:
+        yield np.flatnonzero(np.isin(source, source[unmet[groups == group][: _MOST_SUSPECTS // 2]]))
 
 
 def _shortest_step(sides: Matrix, needed: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:

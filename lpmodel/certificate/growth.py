@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..design.basis.basis import EXACTLY_NULL
 from ..design.blocks import Unformed
 from ..design.coordinates import Coordinates
 from ..design.matrices import single_entries
@@ -77,6 +78,10 @@ class Growth:
             return 0.0
         if frame.orthogonal:
             return frame.column_length
+        # A null direction that the frame has stretched far enough seems visible, by the rounding of its own entries.
+        column_terms = self._coordinates.basis.norms @ np.abs(self._coordinates.W.high)
+        if EXACTLY_NULL * column_terms.max() > frame.column_length:
+            return 0.0
         gram = sum(map(self._gram, numbers))
         square = np.linalg.eigvalsh(gram)[0] if np.isfinite(gram).all() else 0.0
         return float(np.sqrt(square)) if square > _VISIBLE * frame.column_length**2 else 0.0

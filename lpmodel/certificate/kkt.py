@@ -28,15 +28,14 @@ def kkt_residuals(multipliers: Multipliers, hints: list[Hint]) -> KKT:
     point, prepared = multipliers.point, multipliers.prepared
     size = float(multipliers.audits[0].dual_norm.value) if prepared.problem.lone else 0.0
     multiple = point.measures[0].rate / size if 0 < size < np.inf else 1.0
-    prices, mu = multiple * multipliers.prices, multiple * multipliers.mu.high
+    prices = multiple * multipliers.prices
     primal, stationarity, complementarity, total = 0.0, 0.0, 0.0, np.float64(abs(point.scaled_cost))
     for number, (measure, hint) in enumerate(zip(point.measures, hints, strict=True)):
         price = 1.0 if measure.budget == OBJECTIVE else prices[measure.budget]
         mismatch, *sums = _of_term(multipliers, number, hint, multiple, price)
         primal, stationarity = primal + mismatch, stationarity + sums[0]
         complementarity, total = complementarity + sums[1], total + sums[2]
-    if mu.any():
-        complementarity += np.abs(mu * np.where(mu > 0, point.above_lower, point.below_upper))[mu != 0].sum()
+    complementarity += multiple * np.abs(multipliers.limit_costs()).sum()
     complementarity += np.abs(prices * (point.spent - [budget.limit for budget in prepared.problem.budgets])).sum()
     total = total or np.float64(np.inf)
     return KKT(
@@ -48,7 +47,8 @@ def kkt_residuals(multipliers: Multipliers, hints: list[Hint]) -> KKT:
 
 def _of_columns(multipliers: Multipliers) -> float:
     """The defect of each column beside its terms, or beside a thousandth of what they typically are."""
-    prepared, (defect, terms, _) = multipliers.prepared, defect_of(multipliers)
+    prepared, found = multipliers.prepared, defect_of(multipliers)
+    defect, terms = found.value, found.terms
     for audit, data in zip(multipliers.audits, prepared.terms, strict=True):
         terms = terms + 1e-3 * audit.length.value * data.columns.norms / data.rows.m**0.5
     for measure, data in zip(multipliers.point.measures, prepared.terms, strict=True):

@@ -16,8 +16,9 @@ from ..design.matrices import Products, inverse, magnitudes
 from ..design.precise import EPS, Precise
 from ..design.sums import norm
 from ..problem.problem import times_power_of_two
-from .defect import Defect
+from .defect import Defect, defect_of
 from .growth import Growth
+from .null_space import NullSpace
 from .repair import Multipliers
 
 # An entry of the cost could hide in a vanishing defect, unless that defect is below this share of it.
@@ -115,8 +116,27 @@ class Leftover:
         vanishes = self._free & (size <= EXACTLY_NULL * (defect.terms + self._typical_terms()))
         taken_for_zero = vanishes & ~(each <= affordable / (2 * len(each)))
         unbalanced = self._free & ~vanishes & ~(each <= affordable / (2 * len(each)))
-        amount = total(self._free & ~taken_for_zero) + self._of_lost_costs(size, taken_for_zero)
+        of_lost_costs = self._of_lost_costs(size, taken_for_zero)
+        amount = total(self._free & ~taken_for_zero) + of_lost_costs
+        if of_lost_costs > affordable:
+            amount = min(amount, self._by_null_space(defect))
         return Charge(min(amount, proven), unbalanced, proven <= amount)
+
+    def _by_null_space(self, defect: Defect) -> float:
+        """Along the growing terms' null space the bounds limit the distance, and across it those terms do."""
+        if self._null_space is None:
+            return np.inf
+        along, across = self._null_space.split(defect, defect_of(self._multipliers, without=self.growth.growing))
+        of_growth = across * self.growth.distance
+        if not of_growth <= self.growth.most_charge:
+            return np.inf
+        return of_growth + float(self._within_bounds(along)[self._null_space.pivots].sum())
+
+    @cached_property
+    def _null_space(self) -> NullSpace | None:
+        if self._prepared.sparse or not self.growth.growing:
+            return None
+        return NullSpace.of(self._prepared, {n: self._coordinates.weights.terms[n] for n in self.growth.growing})
 
     def _within_bounds(self, defect: Defect) -> np.ndarray:
         """For each coefficient, how much more its bounds cost if their multiplier takes up the defect."""
@@ -142,15 +162,20 @@ class Leftover:
             return 0.0
         cost = times_power_of_two(self._problem.cost, -self._point.exponent)
         norms = self._coordinates.basis.norms
-        lost = _RESOLVED * np.abs(cost) / norms <= (defect_size / norms)[taken_for_zero].max()
-        lost &= self._problem.cost != 0
+        has_cost = self._problem.cost != 0
+        blur = (defect_size / norms)[taken_for_zero].max() / (np.abs(cost) / norms)
+        lost = has_cost & ~(blur < _RESOLVED)
+        # Even an entry that shows is blurred, and so is the multiplier of a limit that balances it from afar.
+        blurred = blur[has_cost & ~lost].max(initial=0.0) * np.abs(self._multipliers.limit_costs()).sum()
         if not lost.any() or self._terms_see_everything:
-            return 0.0
-        return float(self._downhill(np.where(cost == 0, np.sign(self._problem.cost) * 5e-324, cost))[lost].sum())
+            return float(blurred)
+        least_slopes = np.sign(self._problem.cost) * np.maximum(np.abs(cost), np.finfo(float).tiny)
+        return float(blurred + self._downhill(least_slopes)[lost].sum())
 
     @cached_property
     def _terms_see_everything(self) -> bool:
-        complete = self._coordinates.frame.k + self._coordinates.left_out.shape[1] == self._free.sum()
+        coordinates = self._coordinates
+        complete = coordinates.frame.k + coordinates.left_out.shape[1] == self._free.sum()
         return bool(complete and self.growth.least_singular_value(self.growth.two_sided))
 
     def _typical_terms(self) -> np.ndarray:
@@ -164,7 +189,7 @@ class Leftover:
         for number in self.growth.two_sided:
             terms += naturals[number] * weights.terms[number] * prepared.terms[number].columns.norms
         equal = prepared.limits.lower == prepared.limits.upper
-        if equal.any():
+        if equal.any() and self._point.magnitude:
             natural = max([*naturals, (np.abs(self._multipliers.mu.high) * inverse(weights.limits)).max()])
             terms += EPS * natural * prepared.limit_sizes.transposed_times(equal * weights.limits)
         return terms

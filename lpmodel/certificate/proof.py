@@ -141,7 +141,9 @@ def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> tuple[C
         affordable = _affordable(multipliers, tol)
         size, charge = float(norm(in_frame)), leftover.charge(defect, affordable)
         clean = size <= _CLEAN * norm(noise)
-        if (clean and charge.amount <= affordable) or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
+        # An objective of zero is proven only by exact zeros among the multipliers, which a repair would disturb.
+        settled = charge.amount <= affordable and (clean or not affordable)
+        if settled or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
             break
         if (clean or slow) and not multipliers.compensated:
             multipliers.compensate()
@@ -201,10 +203,8 @@ def _without_weak_directions(
 
 
 def _bound(multipliers: Multipliers, charge: float) -> Bound:
-    point, problem, mu = multipliers.point, multipliers.prepared.problem, multipliers.mu.high
-    parts = [audit.level for audit in multipliers.audits]
-    if mu.any():
-        parts += list(-np.abs(mu[mu != 0]) * np.where(mu > 0, point.above_lower, point.below_upper)[mu != 0])
+    point, problem = multipliers.point, multipliers.prepared.problem
+    parts = [*(audit.level for audit in multipliers.audits), *-multipliers.limit_costs()]
     parts += [
         price * point.linear(budget.cost) for price, budget in zip(multipliers.prices, problem.budgets, strict=True)
     ]

@@ -198,15 +198,15 @@ class Multipliers:
                 self._change(number, (), 1.0, least=_IDLE * ranges[number].top)
 
     def drop_in_columns(self, columns: np.ndarray) -> bool:
-        """Zero the multipliers of the inequalities on these coefficients, and say whether there were any.
+        """Zero the multipliers of the limits on these coefficients, and say whether there were any.
 
         A column with no cost may need all of its multipliers to vanish, which no small relative change achieves.
         """
-        problem, (_, lower, upper) = self.prepared.problem, self.prepared.limits
+        problem = self.prepared.problem
         columns = columns if problem.cost is None else columns & (problem.cost == 0)
-        if not (columns.any() and len(lower)):
+        if not (columns.any() and len(self.mu.high)):
             return False
-        dropped = (self.prepared.limit_sizes.times(1.0 * columns) > 0) & (lower < upper) & (self.mu.high != 0)
+        dropped = (self.prepared.limit_sizes.times(1.0 * columns) > 0) & (self.mu.high != 0)
         self.mu = self.mu.where(~dropped)
         self._factored &= not dropped.any()
         return bool(dropped.any())
@@ -218,6 +218,11 @@ class Multipliers:
         per_row = self.worth() / max(self.prepared.m, self.prepared.n)
         either_way = np.minimum(per_row / widths / unit, 1.0) / _CHEAP
         return np.minimum(_CHEAP * self._pressures() / unit + np.nan_to_num(either_way), 1e30)
+
+    def limit_costs(self) -> np.ndarray:
+        """|μ|·slack for each limit that has a multiplier. It is negative for one that is broken."""
+        mu = self.mu.high
+        return np.abs(mu[mu != 0]) * np.where(mu > 0, self.point.above_lower, self.point.below_upper)[mu != 0]
 
     def worth(self) -> float:
         """The objective, in the scale of the multipliers."""

@@ -106,7 +106,7 @@ def find_basis(prepared: Prepared, weights: Weights) -> Basis:
     others = [
         (rows_where(rows, w > 0), w[w > 0])
         for rows, w in ((C, weights.limits), (cost_rows(prepared), weights.costs))
-        if w.any()
+        if (w > 0).any()
     ]
     if prepared.sparse:
         return _sparse_basis(prepared, weights, others, free)

@@ -45,7 +45,8 @@ def _relaxations(prepared: Prepared) -> Iterator[Prepared]:
     for data in prepared.terms:
         sizes = np.maximum(sizes, data.columns.b_norm * inverse(data.columns.norms))
     # In multiples of those sizes. They are negative for a limit that x = 0 breaks.
-    distances = np.array([-lower, upper]) * inverse(prepared.limit_sizes.times(sizes))
+    terms = prepared.limit_sizes.times(sizes)
+    distances = np.array([-lower, upper]) / np.where(terms > 0, terms, 1.0)
     finite = np.isfinite([lower, upper])
     reach = max(1.0, -distances[finite].min(initial=0.0))
     while (far := finite & (distances / _FAR > reach)).any():

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..certificate import Evaluation, Verdict
-from ..certificate.limits import budget_excesses, excesses
 from ..design.executors import is_in_memory
 from ..design.matrices import (
     as_sparse,
@@ -37,6 +36,8 @@ _ROUNDINGS = 64
 _INVOLVED = 1e-6
 # Any positive bound proves a contradiction, and an iteration with many budgets is dear.
 _ROUGH_TOL = 1e-4
+# A relative violation that is only the rounding of the point.
+_NEGLIGIBLE = 1e-12
 
 
 class Violations(NamedTuple):
@@ -46,6 +47,7 @@ class Violations(NamedTuple):
     b: np.ndarray
     scale: np.ndarray
     sources: np.ndarray
+    signs: np.ndarray  # 1 for a lower side, and −1 for an upper one
 
 
 def feasible_point(prepared: Prepared, solve: Solve, near: np.ndarray | None = None) -> np.ndarray | None:
@@ -58,12 +60,11 @@ def feasible_point(prepared: Prepared, solve: Solve, near: np.ndarray | None = N
     if auxiliary is None:
         return None
     verdict = (solve(auxiliary, np.append(near, 0.0), _ROUGH_TOL) if problem.budgets else solve(auxiliary)).verdict
-    if verdict.proof.left_out is None and verdict.bound > _explained_by_rounding(verdict):
+    if verdict.proof.left_out is None and verdict.bound > _explained_by_rounding(verdict, rows):
         raise InfeasibleError(f"no coefficients satisfy {_contradiction(prepared, rows, verdict)}")
     x = verdict.x[: problem.n]
-    there = Evaluation.at(prepared, x, verdict.tol)
-    within = there.finite and not excesses(there).any() and not budget_excesses(there).any()
-    return x if within or verdict.optimal else None
+    within = verdict.optimal or Verdict.unproven(prepared, x, verdict.tol).violation <= _NEGLIGIBLE
+    return x if within else None
 
 
 def _violations(prepared: Prepared) -> Violations:
@@ -73,7 +74,8 @@ def _violations(prepared: Prepared) -> Violations:
     A = stacked([C[below], -C[above]])
     A = A if isinstance(A, np.ndarray) else as_sparse(A)
     scale = 1 / powers_of_two(lengths(scale_columns(A, balancing_units(as_sparse(A))), axis=1))
-    return Violations(A, np.r_[lower[below], -upper[above]], scale, count + np.r_[below, above])
+    signs = np.repeat([1.0, -1.0], [len(below), len(above)])
+    return Violations(A, np.r_[lower[below], -upper[above]], scale, count + np.r_[below, above], signs)
 
 
 def _sum_of_violations(A: Matrix, b: np.ndarray, scale: np.ndarray) -> Term:
@@ -116,10 +118,12 @@ def _with_empty_column(A: Matrix) -> Matrix:
     return np.hstack([A, np.zeros((m, 1))])
 
 
-def _explained_by_rounding(verdict: Verdict) -> float:
-    """The least sum of violations that errors in the last digits of the limits could not have caused."""
-    point, proof, total = verdict.point, verdict.proof, verdict.problem.terms[0]
-    worth = proof.duals[0] @ (np.abs(total.b) + abs(total.A) @ np.abs(verdict.x))
+def _explained_by_rounding(verdict: Verdict, rows: Violations) -> float:
+    """The largest sum of violations that errors in the last digits of the limits could have caused."""
+    point, proof, count = verdict.point, verdict.proof, len(rows.b)
+    terms = np.abs(rows.b) + abs(rows.A) @ np.abs(verdict.x[: rows.A.shape[1]])
+    # The two sides of an equality share their errors, so only the difference of their multipliers counts.
+    worth = np.abs(np.bincount(rows.sources, rows.signs * proof.duals[0][:count] * terms)).sum()
     worth += proof.prices @ point.budget_sizes
     return float(_ROUNDINGS * EPS * worth + (verdict.rounding_cost if len(proof.prices) else 0.0))
 
@@ -131,7 +135,8 @@ def _contradiction(prepared: Prepared, rows: Violations, verdict: Verdict) -> st
     scale = np.asarray(total.scale)
     # Each limit's multiplier, in the unit of the total's rows.
     weights = np.zeros(len(prepared.limits.lower))
-    np.add.at(weights, rows.sources, proof.duals[0][:count] / rows.scale)
+    np.add.at(weights, rows.sources, rows.signs * proof.duals[0][:count] / rows.scale)
+    weights = np.abs(weights)
     of_bounds = np.abs(auxiliary.unstack(proof.multipliers)[0])[: problem.n]
     of_bounds *= inverse(lengths(scale_rows(total.A, scale), axis=0))[: problem.n]
     weights[: len(prepared.bounded)] = of_bounds[prepared.bounded]

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..certificate import Claim, Verdict, judge
 from ..certificate.complementary import complementary
+from ..certificate.limits import FEASIBILITY
 from ..design.coordinates import cost_rows
 from ..design.matrices import as_sparse, entry_counts, inverse, single_entries, stacked
 from ..design.precise import EPS, Precise
@@ -58,7 +59,7 @@ def at_zero(outcome: Outcome, claim: Claim) -> Outcome:
     close = _CLOSE[0] * outcome.scale * outcome.coordinates.reach
     for x in (_nearest(problem, kinks, verdict.x, close)[0], np.clip(0.0, problem.lower, problem.upper)):
         moved = verdict.at(x)
-        if moved.point.magnitude == 0 and moved.violation == 0:
+        if moved.point.magnitude == 0 and moved.violation <= FEASIBILITY:
             moved = judge(outcome.coordinates, complementary(claim, moved.point), verdict.tol)
             if moved.optimal:
                 return outcome._replace(verdict=moved, point=Precise(x))

@@ -254,7 +254,8 @@ def stack_weights(
     """A limit weighs as its barrier does: less the further off it is. With `softly`, also the further it is broken.
 
     With `by_size`, each weighs at least enough to be told apart from the others relative to its own terms. With
-    `pressures`, at least so much that its multiplier is of unit size, as the method starts it.
+    `pressures`, at least so much that its multiplier is of unit size, as the method starts it; and the
+    cost no more than that, so that a slight one does not shorten the steps along which it falls.
     """
     (C, lower, upper), costs = prepared.limits, cost_rows(prepared)
     if not len(lower) and not len(costs):
@@ -276,8 +277,10 @@ def stack_weights(
     if drop_far and not len(costs):
         reach = terms + ease * scales.scale * max(prepared.m, 1) ** 0.5
         weights[distance > _FAR * reach] = 0.0
-    weights = np.where(np.isfinite(weights), weights, 0.0)
-    return Weights(scales.term_weights, weights, _LIMIT_SHARE * inverse(lengths(costs * softness, axis=1)))
+    of_costs = _LIMIT_SHARE * inverse(lengths(costs * softness, axis=1))
+    if pressures is not None and prepared.problem.cost is not None:
+        of_costs[0] = min(of_costs[0], times_power_of_two(scales.scale, -scales.exponent))
+    return Weights(scales.term_weights, *(np.where(np.isfinite(part), part, 0.0) for part in (weights, of_costs)))
 
 
 def _softness(prepared: Prepared, at: Survey, scales: Scales) -> np.ndarray:

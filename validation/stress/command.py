@@ -1,7 +1,8 @@
 """Solve seeded random problems, and hunt for crashes, false claims and unproven answers.
 
 The float64 data are taken as exact. Each claim is held against rival points that meet the limits exactly: a planted
-one, a second method's, and for offsets the optimum of a well-conditioned twin.
+one, a second method's, and for offsets the optimum of a well-conditioned twin. Linear and quadratic programs are
+held against their exact optimum.
 """
 
 import argparse

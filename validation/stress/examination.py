@@ -12,6 +12,8 @@ import lpmodel
 from .general import random_problem
 from .offsets import offset_problem
 from .problems import FitProblem, Problem
+from .program_referee import ProgramReferee
+from .programs import Program, random_program
 from .referee import Claim, Point, Referee
 from .sums import sum_problem
 from .twin import Twin
@@ -20,7 +22,7 @@ KINDS = ("proven", "excused", "unproven", "false", "crash")
 
 
 class Family(NamedTuple):
-    generate: Callable[[int], Problem]
+    generate: Callable[[int], Problem | Program]
     required_share: float
     default_count: int
 
@@ -29,10 +31,11 @@ FAMILIES = {
     "general": Family(random_problem, 0.999, 20_000),
     "offsets": Family(offset_problem, 0.999, 10_000),
     "sums": Family(sum_problem, 0.995, 10_000),
+    "programs": Family(random_program, 0.99, 10_000),
 }
 
 
-def problem_of(seed: int, family: str = "general") -> Problem:
+def problem_of(seed: int, family: str = "general") -> Problem | Program:
     return FAMILIES[family].generate(seed)
 
 
@@ -40,7 +43,10 @@ def examine(seed: int, family: str = "general", backend: str = "auto") -> tuple[
     """One of `KINDS`, with a description unless it is "proven"."""
     problem = problem_of(seed, family)
     try:
-        kind, reason = _outcome(problem, family == "offsets", backend)
+        if isinstance(problem, Program):
+            kind, reason = _program_outcome(problem, backend)
+        else:
+            kind, reason = _outcome(problem, family == "offsets", backend)
     except Exception as error:
         kind, reason = "crash", repr(error)
     return kind, "" if kind == "proven" else f"{problem.description}: {reason}"
@@ -73,6 +79,20 @@ def _outcome(problem: Problem, with_twin: bool, backend: str) -> tuple[str, str]
     if result.success:
         return "proven", ""
     return ("excused" if referee.excuses_no_proof() else "unproven"), f"{result.status}, gap {result.gap:.1e}"
+
+
+def _program_outcome(program: Program, backend: str) -> tuple[str, str]:
+    """An error that says truly that there is no optimum counts as proven."""
+    referee = ProgramReferee(program)
+    try:
+        solution, warned = _watch(partial(program.solve, backend))
+    except (lpmodel.InfeasibleError, lpmodel.UnboundedError) as error:
+        return next((("false", reason) for reason in referee.objections_to_error(error)), ("proven", ""))
+    for reason in referee.objections(solution, warned):
+        return "false", reason
+    if solution.success:
+        return "proven", ""
+    return ("excused" if referee.excuses_no_proof() else "unproven"), f"{solution.status}, gap {solution.gap:.1e}"
 
 
 def _watch(call: Callable[[], Any]) -> tuple[Any, bool]:

@@ -23,6 +23,7 @@ class Basis(NamedTuple):
     sound: bool = True  # false if even double-double arithmetic could not make the columns orthonormal
     shorten: Callable[[np.ndarray], np.ndarray] | None = None  # removes x's null part, unless `strong` has none
     singular: bool = False  # whether `strong` still has null directions, which were too many to find
+    null: Precise | None = None  # the exactly null directions that a dense search met
 
     @property
     def precise(self) -> bool:

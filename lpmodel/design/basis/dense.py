@@ -71,14 +71,16 @@ def dense_basis(parts: list[Part], free: np.ndarray, shortest: bool) -> Basis:
     free, norms = free & (norms > 0), np.where(norms > 0, norms, 1.0)
     stack, m = _Stack(parts, free, norms), sum(part.rows.m for part in parts)
     n, gram = int(free.sum()), None
+    nothing = Precise(np.zeros((len(free), 0)))
     if not n:
-        nothing = Precise(np.zeros((len(free), 0)))
         return Basis(nothing, nothing, 0, 0, norms)
     if m >= n:
         gram = total(part.columns.gram_at(part.weight / norms) for part in parts)
+        if not np.isfinite(gram).all():  # the weights are out of range
+            return Basis(nothing, nothing, 0, 0, norms, sound=False)
         R, failed = lapack.dpotrf(gram if free.all() else gram[np.ix_(free, free)], clean=True)
         if not failed and lengths(T := lapack.dtrtri(R)[0], axis=1).max() <= WELL_CONDITIONED:
-            return Basis(Precise(_embedded(T, stack)), Precise(np.zeros((len(free), 0))), n, n, norms, gram)
+            return Basis(Precise(_embedded(T, stack)), nothing, n, n, norms, gram)
 
     found = _directions(stack, gram, shortest)
     if found.ranks[1] < min(m, n) and (typical := _typical_if_uneven(stack)) is not None:
@@ -89,7 +91,7 @@ def dense_basis(parts: list[Part], free: np.ndarray, shortest: bool) -> Basis:
         # A multiple of a weak direction is no longer negligible in a column that is itself nearly null.
         idle = found.null if found.strong.shape[1] else Precise.side_by_side(found.null, found.weak)
         strong = _without(strong, idle, norms)
-    return Basis(strong, found.weak, found.good.shape[1], found.ranks[1], norms, gram, found.sound)
+    return Basis(strong, found.weak, found.good.shape[1], found.ranks[1], norms, gram, found.sound, null=found.null)
 
 
 def _embedded(V: np.ndarray, stack: _Stack) -> np.ndarray:
