@@ -95,7 +95,7 @@ class Leftover:
         balanced = (size <= EXACTLY_NULL * self.in_frame(defect.terms + self._typical_terms())).all()
         if not balanced:
             return Charge(np.inf)
-        amount = self._along_columns(defect) + self._of_lost_costs(defect.error, self._free)
+        amount = self._along_columns(defect) + self._of_lost_costs(defect.error, self._free, 0.0)
         return Charge(amount, proven=False)
 
     def _by_coefficient(self, defect: Defect, affordable: float) -> Charge:
@@ -116,9 +116,9 @@ class Leftover:
         vanishes = self._free & (size <= EXACTLY_NULL * (defect.terms + self._typical_terms()))
         taken_for_zero = vanishes & ~(each <= affordable / (2 * len(each)))
         unbalanced = self._free & ~vanishes & ~(each <= affordable / (2 * len(each)))
-        of_lost_costs = self._of_lost_costs(size, taken_for_zero)
-        amount = total(self._free & ~taken_for_zero) + of_lost_costs
-        if of_lost_costs > affordable:
+        amount = total(self._free & ~taken_for_zero)
+        amount += self._of_lost_costs(size, taken_for_zero, amount)
+        if amount > affordable and self._multipliers.compensated:
             amount = min(amount, self._by_null_space(defect))
         return Charge(min(amount, proven), unbalanced, proven <= amount)
 
@@ -152,21 +152,21 @@ class Leftover:
         distances = np.abs(self._point.x - np.where(slopes > 0, self._problem.lower, self._problem.upper))
         return np.where(slopes == 0, 0.0, np.abs(slopes) * distances)
 
-    def _of_lost_costs(self, defect_size: np.ndarray, taken_for_zero: np.ndarray) -> float:
+    def _of_lost_costs(self, defect_size: np.ndarray, taken_for_zero: np.ndarray, charged: float) -> float:
         """The charge for the entries of the cost that are too small to show in those coefficients' defects.
 
         Heavy rows cancel exactly along a direction that they do not see, and a light cost there is lost in their
         rounding. Such an entry is charged for all that it can gain within the bounds.
         """
-        if self._problem.cost is None or not taken_for_zero.any():
+        if self._problem.cost is None or not taken_for_zero.any() or charged == np.inf:
             return 0.0
         cost = times_power_of_two(self._problem.cost, -self._point.exponent)
         norms = self._coordinates.basis.norms
         has_cost = self._problem.cost != 0
         blur = (defect_size / norms)[taken_for_zero].max() / (np.abs(cost) / norms)
         lost = has_cost & ~(blur < _RESOLVED)
-        # Even an entry that shows is blurred, and so is the multiplier of a limit that balances it from afar.
-        blurred = blur[has_cost & ~lost].max(initial=0.0) * np.abs(self._multipliers.limit_costs()).sum()
+        # Even an entry that shows is blurred, and so is what is paid for a far limit that balances it.
+        blurred = blur[has_cost & ~lost].max(initial=0.0) * (charged + np.abs(self._multipliers.limit_costs()).sum())
         if not lost.any() or self._terms_see_everything:
             return float(blurred)
         least_slopes = np.sign(self._problem.cost) * np.maximum(np.abs(cost), np.finfo(float).tiny)

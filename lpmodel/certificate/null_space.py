@@ -36,9 +36,11 @@ class NullSpace(NamedTuple):
         problem = prepared.problem
         free = problem.lower < problem.upper
         parts = [Part(prepared.terms[number].rows, w, prepared.terms[number].columns) for number, w in weights.items()]
+        unseen = free & ~np.any([part.columns.norms for part in parts], axis=0)
+        if sum(part.rows.m for part in parts) < np.count_nonzero(free & ~unseen):  # a wide design's is not listed
+            return None
         basis = dense_basis(parts, free, shortest=False)
         others = Precise.side_by_side(basis.strong, basis.weak)
-        unseen = free & ~np.any([part.columns.norms for part in parts], axis=0)
         vectors = Precise(np.eye(prepared.n)[:, unseen])
         vectors = vectors if basis.null is None else Precise.side_by_side(vectors, basis.null)
         count = vectors.shape[1]

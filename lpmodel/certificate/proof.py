@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import deadline
 from ..design.blocks import Block
-from ..design.coordinates import Weights, cost_rows, find_basis
+from ..design.coordinates import Coordinates, Weights, cost_rows, find_basis
 from ..design.precise import EPS, Precise
 from ..design.rows import Vector, rowless
 from ..design.sums import norm
@@ -49,6 +49,7 @@ class Proof(NamedTuple):
     left_out: Precise | None  # weak directions along which the bound says nothing
     followed: bool  # whether the residuals follow those, in which case there is no bound
     anchor: Anchor | None = None
+    interpolates: bool = False  # whether a plain fit has full row rank, so that its optimum is exactly zero
 
     @classmethod
     def of_nothing(cls, point: Evaluation) -> "Proof":
@@ -113,7 +114,13 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         left_out if reduced else None,
         followed,
         anchor,
+        _interpolates(coordinates),
     )
+
+
+def _interpolates(coordinates: Coordinates) -> bool:
+    prepared, basis = coordinates.prepared, coordinates.basis
+    return prepared.problem.plain and basis.sound and not basis.singular and basis.rank == prepared.m
 
 
 def _trivial_bound(point: Evaluation) -> float:

@@ -13,6 +13,8 @@ from .evaluation import Evaluation
 
 # Terms that cancel by more than this, beside the spread of b, make no row exact: their rounding rivals the data.
 _MOST_CANCELLATION = 1e9
+# The same beside the largest of b, for a fit that passes through every row.
+_MOST_BESIDE_OUTLIER = 1e6
 _SAMPLED_ROWS = 2000
 # A residual is exact within this many roundings of its row's terms, and √n more for summing them.
 _ROUNDINGS = 8
@@ -21,8 +23,8 @@ _ROUNDINGS = 8
 class Rounding:
     """Both are measured on the rows, and only when asked for. `x_size` stands for |x|, without any huge null part."""
 
-    def __init__(self, point: Evaluation, x_size: np.ndarray) -> None:
-        self._point, self.x_size = point, x_size
+    def __init__(self, point: Evaluation, x_size: np.ndarray, interpolates: bool) -> None:
+        self._point, self.x_size, self._interpolates = point, x_size, interpolates
         self._roundings = _ROUNDINGS + point.prepared.n**0.5
 
     @cached_property
@@ -72,6 +74,8 @@ class Rounding:
         spread = _lower_median(np.abs(b - np.median(b))) or _lower_median(np.abs(b)) if len(b) else 0.0
         # With no b at all, the coefficients are not chosen to cancel but made to by limits or other terms.
         most = _MOST_CANCELLATION * spread + 1e3 * _lower_median(np.abs(b)) if spread else np.inf
+        if self._interpolates:  # then the fit must follow an outlier too, and its terms must be as large as that takes
+            most = max(most, _MOST_BESIDE_OUTLIER * np.abs(b).max(initial=0.0))
         typical = _lower_median(np.minimum(terms, most) + np.abs(b))
         arguments = self.x_size, most, typical, roundings * EPS, measure
         return not data.rows.sweep(_count_inexact, *arguments, read=[data.b, term.residuals])

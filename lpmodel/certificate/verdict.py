@@ -24,7 +24,7 @@ class Verdict:
 
     def __init__(self, point: Evaluation, proof: Proof, kkt: KKT, tol: float, x_size: np.ndarray | None = None) -> None:
         self.point, self.proof, self._kkt, self.tol, self.problem = point, proof, kkt, tol, point.prepared.problem
-        self.rounding = Rounding(point, np.abs(point.x) if x_size is None else x_size)
+        self.rounding = Rounding(point, np.abs(point.x) if x_size is None else x_size, proof.interpolates)
         self._shift = proof.exponent - point.exponent
         if self._contradicts_proof():
             self.proof = proof.withdrawn()

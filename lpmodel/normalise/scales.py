@@ -13,6 +13,7 @@ from ..design.coordinates import Weights, cost_rows
 from ..design.matrices import inverse, lengths, scale_columns, scale_rows
 from ..design.prepared import Prepared
 from ..design.sums import conjugate, norm
+from ..problem.kinds import Matrix
 from ..problem.problem import OBJECTIVE, Measure, times_power_of_two
 from .survey import Survey
 
@@ -280,7 +281,12 @@ def stack_weights(
     of_costs = _LIMIT_SHARE * inverse(lengths(costs * softness, axis=1))
     if pressures is not None and prepared.problem.cost is not None:
         of_costs[0] = min(of_costs[0], times_power_of_two(scales.scale, -scales.exponent))
-    return Weights(scales.term_weights, *(np.where(np.isfinite(part), part, 0.0) for part in (weights, of_costs)))
+    return Weights(scales.term_weights, _within_range(weights, C), _within_range(of_costs, costs))
+
+
+def _within_range(weights: np.ndarray, rows: Matrix) -> np.ndarray:
+    """A row is left out if its weight takes it near the ends of float64's range, as a limit of the largest float can."""
+    return np.where(np.abs(np.log2(weights * lengths(rows, axis=1))) < _LARGEST_EXPONENT, weights, 0.0)
 
 
 def _softness(prepared: Prepared, at: Survey, scales: Scales) -> np.ndarray:

@@ -76,8 +76,6 @@ def dense_basis(parts: list[Part], free: np.ndarray, shortest: bool) -> Basis:
         return Basis(nothing, nothing, 0, 0, norms)
     if m >= n:
         gram = total(part.columns.gram_at(part.weight / norms) for part in parts)
-        if not np.isfinite(gram).all():  # the weights are out of range
-            return Basis(nothing, nothing, 0, 0, norms, sound=False)
         R, failed = lapack.dpotrf(gram if free.all() else gram[np.ix_(free, free)], clean=True)
         if not failed and lengths(T := lapack.dtrtri(R)[0], axis=1).max() <= WELL_CONDITIONED:
             return Basis(Precise(_embedded(T, stack)), nothing, n, n, norms, gram)
