@@ -20,7 +20,7 @@ class Defect(NamedTuple):
     value: Precise
     terms: np.ndarray  # the total size of what it is the sum of
     precision: float  # its rounding error, as a share of `terms`
-    underflow: np.ndarray | float = 0.0  # what may be lost below the range of float64
+    underflow: np.ndarray  # what may be lost below the range of float64
 
     @property
     def error(self) -> np.ndarray:

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack, qr
 
 from ..design.basis import Part, dense_basis
 from ..design.columns import Columns
 from ..design.coordinates import Coordinates, rows_in_frame
 from ..design.equations import Equations
 from ..design.executors import rows_of
-from ..design.matrices import as_dense, as_sparse, inverse, lengths, pattern, scale_rows
+from ..design.matrices import as_dense, as_sparse, entry_counts, inverse, lengths, pattern, rows_where, scale_rows
 from ..design.sums import norm
 from ..problem.kinds import Matrix
 from ..problem.problem import times_power_of_two
@@ -28,7 +29,7 @@ _AMPLIFICATION = 1e5
 _TIGHT = 1e3
 # A limit takes part in a dependence if it has this share of the largest weight in it.
 _INVOLVED = 1e-6
-# The most sides in one dense least-distance problem, and the most such problems.
+# The most limits in one dense least-distance problem, and the most such problems.
 _MOST_SUSPECTS, _MOST_GROUPS = 200, 20
 # The most exact dependences that are set aside in one of them.
 _MOST_EXACT = 10
@@ -36,12 +37,16 @@ _MOST_EXACT = 10
 _UNRESOLVED = 1e13
 
 
-class Sides(NamedTuple):
-    """rows·step ≥ needed, for unit rows in the frame, in units of the largest breach. `source` has the limits."""
+class Breaches(NamedTuple):
+    """Some limits, which a step mends if least ≤ rows·step ≤ most. The rows have unit length in the frame."""
 
+    numbers: np.ndarray
     rows: Matrix
-    needed: np.ndarray
-    source: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> "Breaches":
+        return Breaches(self.numbers[chosen], self.rows[chosen], self.least[chosen], self.most[chosen])
 
 
 def dependent_limits(verdict: Verdict, coordinates: Coordinates) -> np.ndarray:
@@ -52,92 +57,91 @@ def dependent_limits(verdict: Verdict, coordinates: Coordinates) -> np.ndarray:
         return found
     rows = rows_in_frame(point.prepared, coordinates.W, coordinates.precise)
     factors = inverse(lengths(rows, axis=1))
-    breach = (factors * excesses(point)).max()
-    if not 0 < breach < np.inf:
+    unit = (factors * excesses(point)).max()  # the largest breach
+    if not 0 < unit < np.inf:
         return found
-    needed = -np.array([point.above_lower, point.below_upper]) * factors / breach
-    side, source = np.nonzero((needed >= -_TIGHT) & (factors > 0))
-    needed = needed[side, source]
-    sides = scale_rows(rows[source], (1 - 2 * side) * factors[source])
-    for suspects in _suspects(sides, needed, source):
-        group = Sides(sides[suspects], needed[suspects], source[suspects])
-        found[_culprits(verdict, coordinates, group, breach)] = True
+    least, most = -point.above_lower * factors / unit, point.below_upper * factors / unit
+    tight = np.flatnonzero((factors > 0) & ((least >= -_TIGHT) | (most <= _TIGHT)))
+    for group in _suspects(Breaches(tight, scale_rows(rows[tight], factors[tight]), least[tight], most[tight])):
+        found[_culprits(verdict, coordinates, group, unit)] = True
         if found.any():
             break
     return found
 
 
-def _culprits(verdict: Verdict, coordinates: Coordinates, sides: Sides, breach: float) -> np.ndarray:
-    """The numbers of the dependent limits among some sides, if mending them changes the objective."""
+def _culprits(verdict: Verdict, coordinates: Coordinates, group: Breaches, unit: float) -> np.ndarray:
+    """The numbers of the dependent limits in a group, if mending them changes the objective."""
     C, free = verdict.point.prepared.limits.matrix, verdict.problem.lower < verdict.problem.upper
+    # In an orthogonal basis of the rows' span, the problem is no larger than their number.
+    touched = np.flatnonzero(abs(group.rows).sum(axis=0))
+    (reflectors, scales), R = qr(as_dense(group.rows[:, touched]).T, mode="raw", check_finite=False)
+    group = group._replace(rows=R.T)
     for _ in range(_MOST_EXACT):
-        step, weights = _shortest_step(sides.rows, sides.needed)
+        step, weights = _shortest_step(group)
         if step is not None and norm(step) < _AMPLIFICATION:
             break
-        involved = np.unique(sides.source[weights >= _INVOLVED * weights.max()])
+        involved = group.numbers[weights >= _INVOLVED * weights.max()]
         if step is not None:
-            change = breach * coordinates.displacement(step).high
-            return involved if _changes_objective(verdict, change) else involved[:0]
+            z = np.zeros(coordinates.frame.k)
+            z[touched] = lapack.dorgqr(reflectors[:, : len(scales)], scales)[0] @ step
+            return involved if _changes_objective(verdict, unit * coordinates.displacement(z).high) else involved[:0]
         if not _depend_exactly(C[involved], free):
             return involved
         # Exactly dependent limits say the same thing twice, whatever the last digits of their sides are.
-        kept = np.flatnonzero(sides.source != sides.source[weights.argmax()])
-        sides = Sides(*(part[kept] for part in sides))
-    return sides.source[:0]
+        group = group.take(np.delete(np.arange(len(weights)), weights.argmax()))
+    return group.numbers[:0]
 
 
-def _suspects(rows: Matrix, needed: np.ndarray, source: np.ndarray) -> Iterator[np.ndarray]:
-    """Groups of sides to examine. Of very many, only those that a short least-squares step leaves unmet."""
+def _suspects(tight: Breaches) -> Iterator[Breaches]:
+    """Groups to examine. Of very many limits, only those that a short least-squares step leaves unmet."""
     import scipy.sparse as sp
     from scipy.sparse.csgraph import connected_components
 
-    if len(needed) <= _MOST_SUSPECTS:
-        yield np.arange(len(needed))
+    count, k = tight.rows.shape
+    if count <= _MOST_SUSPECTS:
+        yield tight
         return
-    # One side speaks for each limit: the broken one, if there is one.
-    order = np.argsort(-needed, kind="stable")
-    first = order[np.unique(source[order], return_index=True)[1]]
-    equations = Equations(rows[first], np.zeros(len(first), dtype=bool))
-    equations.update(np.ones(len(first)), diagonal=_AMPLIFICATION**-2)
-    misses = np.abs(equations.solve(np.zeros(rows.shape[1]), np.maximum(needed[first], 0.0)).forces)
-    order = np.argsort(-misses)
-    unmet = first[order[misses[order] > _INVOLVED]]
+    equations = Equations(tight.rows, np.zeros(count, dtype=bool))
+    equations.update(np.ones(count), diagonal=_AMPLIFICATION**-2)
+    misses = np.abs(equations.solve(np.zeros(k), np.clip(0.0, tight.least, tight.most), enough=_INVOLVED).forces)
+    unmet = np.argsort(-misses)[: np.count_nonzero(misses > _INVOLVED)]
+    if not len(unmet):
+        return
     # Rows that share no coordinate cannot depend on each other.
-    links = pattern(as_sparse(rows[unmet]))
+    links = pattern(as_sparse(tight.rows[unmet]))
     groups = connected_components(sp.block_array([[None, links], [links.T, None]]), directed=False)[1][: len(unmet)]
     for group in list(dict.fromkeys(groups))[:_MOST_GROUPS]:
-        yield np.flatnonzero(np.isin(source, source[unmet[groups == group][: _MOST_SUSPECTS // 2]]))
+        yield tight.take(unmet[groups == group][:_MOST_SUSPECTS])
 
 
-def _shortest_step(sides: Matrix, needed: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-    """The shortest step with sides·step ≥ needed, or None if none is found; and each side's weight in deciding that.
+def _shortest_step(group: Breaches) -> tuple[np.ndarray | None, np.ndarray]:
+    """The shortest step that mends the limits, or None if none is found; and each one's weight in deciding that.
 
     This is the least-distance problem of Lawson and Hanson, "Solving Least Squares Problems".
     """
     from scipy.optimize import nnls
 
-    step = np.zeros(sides.shape[1])
+    count, k = group.rows.shape
+    needed = np.r_[group.least, -group.most]
+    sides = np.flatnonzero(needed >= -_TIGHT)
     if not (needed > 0).any():
-        return step, np.zeros(len(needed))
-    touched = np.unique(as_sparse(sides).indices)
-    system = np.vstack([as_dense(sides[:, touched]).T, needed])
-    target = np.eye(1, len(system), len(touched))[0]
+        return np.zeros(k), np.zeros(count)
+    system = np.vstack([np.vstack([group.rows, -group.rows]).T, needed])[:, sides]
     try:
-        weights, distance = nnls(system, target, maxiter=30 * len(needed))
-    except RuntimeError:  # it cycles, as only dependent sides can make it
-        return None, np.ones(len(needed))
+        of_sides, distance = nnls(system, np.eye(1, k + 1, k)[0], maxiter=30 * len(sides))
+    except RuntimeError:  # it cycles, as only dependent rows can make it
+        return None, np.ones(count)
+    weights = np.bincount(sides % count, of_sides, count)
     if not distance * _UNRESOLVED > max(weights.max(), 1.0):
         return None, weights
     # The step is the residual over its last entry, which equals its squared length and is all rounding if computed.
-    step[touched] = (system @ weights)[:-1] / distance**2
-    return step, weights
+    return (system @ of_sides)[:k] / distance**2, weights
 
 
 def _depend_exactly(rows: Matrix, free: np.ndarray) -> bool:
     """Whether these rows are linearly dependent in the free coefficients, to 27 digits."""
-    rows = as_sparse(rows)
-    touched = np.unique(rows.indices)
-    columns = np.ascontiguousarray(rows[:, touched[free[touched]]].toarray().T)
+    columns = as_sparse(rows).T.tocsr()
+    columns = rows_where(columns, free & (entry_counts(columns) > 0))
     swept = rows_of(columns)
     part = Part(swept, 1.0, Columns(columns, swept, None, with_gram=False))
     basis = dense_basis([part], np.ones(columns.shape[1], dtype=bool), shortest=False)

@@ -64,4 +64,7 @@ class NullSpace(NamedTuple):
         value[self.pivots] = np.where(np.abs(along) > _ACCURACY * terms, along, 0.0)
         sizes[self.pivots] = np.where(value[self.pivots] != 0, terms, 0.0)
         rest = np.abs(self.others.transposed_times(whole.value - value).high) + whole.error @ np.abs(self.others.high)
-        return Defect(Precise(value), sizes, _ACCURACY), float(norm(rest))
+        underflow = np.zeros(len(value))
+        lost = without_terms.underflow @ np.abs(self.vectors.high)
+        underflow[self.pivots] = np.where(lost > _ACCURACY * terms, lost, 0.0)
+        return Defect(Precise(value), sizes, _ACCURACY, underflow), float(norm(rest))

@@ -285,7 +285,7 @@ def stack_weights(
 
 
 def _within_range(weights: np.ndarray, rows: Matrix) -> np.ndarray:
-    """A row is left out if its weight takes it near the ends of float64's range, as a limit of the largest float can."""
+    """Leave out a row that its weight takes to the end of float64's range, as a limit of the largest float can."""
     return np.where(np.abs(np.log2(weights * lengths(rows, axis=1))) < _LARGEST_EXPONENT, weights, 0.0)
 
 

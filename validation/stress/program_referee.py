@@ -25,14 +25,14 @@ class ProgramReferee:
         low = np.concatenate([program.bounds[0], -program.bounds[1], program.sides[0], -program.sides[1]])
         self.limits = Limits(C[low > -np.inf], low[low > -np.inf])
         value, self._x = optimum(program.A, program.b, program.cost, self.limits.C, self.limits.low)
-        self.optimum = program.copies * value
+        self.optimum: Fraction | float = program.copies * value
 
     def excuses_no_proof(self) -> bool:
         """Whether float64 cannot hold the optimum: it is out of range, or rounding x would spoil it."""
         if self._x is None:
             return False
         program, x = self.program, np.abs(self._x)
-        size = abs(self.optimum) / program.copies
+        size = abs(Fraction(self.optimum)) / program.copies
         errors = Fraction(EPS) * (np.abs(fractions(program.A)) @ x)
         rounding = errors @ errors + Fraction(EPS) * (np.abs(fractions(program.cost)) @ x)
         return bool(max(size, *x) > _OUT_OF_RANGE or rounding > Fraction(PROOF_OUT_OF_REACH) * size > 0)
@@ -67,7 +67,7 @@ class ProgramReferee:
         allowed = Fraction(TOL + MOST_EXCUSED * ("rounding" in solution.message)) * size + exact
         if least < value - allowed:
             yield f"called optimal at {_shown(value)}, but the optimum is {_shown(least)}"
-        if not warned and INFEASIBLE != least > value + 2 * Fraction(MOST_EXCUSED) * size + exact:
+        if not warned and least != INFEASIBLE and least > value + 2 * Fraction(MOST_EXCUSED) * size + exact:
             yield f"a broken limit gains {_shown(least - value)} on the optimum, {_shown(least)}, with no warning"
         yield from self._broken_limits(x)
 
@@ -82,4 +82,4 @@ class ProgramReferee:
 
 
 def _shown(value: Fraction | float) -> str:
-    return f"{float(value):.12g}" if abs(value) < _OUT_OF_RANGE else "-inf" if value < 0 else "inf"
+    return f"{float(value):.12g}" if -_OUT_OF_RANGE < value < _OUT_OF_RANGE else "-inf" if value < 0 else "inf"
