@@ -197,7 +197,8 @@ def certify(
         warn_of_reordered_columns(A, ridge, bounds, x)
         A, b, weights, sigma, dual = align_rows(A, b, weights, sigma, dual)
         limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
-        problem = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits).problem()
+        with silenced(UserWarning):  # the labels have been compared above
+            problem = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits).problem()
     x = inputs.vector(x, "x", problem.n, "coefficient" if is_sum else "column of A")
     if dual is not None:
         dual = inputs.vector(dual, "dual", problem.terms[0].A.shape[0], "row of A")

@@ -48,7 +48,7 @@ class Leftover:
 
     def charge(self, defect: Defect, affordable: float) -> Charge:
         """The first argument that gives an `affordable` charge, or else the best."""
-        if not self._coordinates.basis.sound or not self.frame_holds_cost:
+        if not self.frame_holds_cost:
             return Charge(np.inf)
         whole = self._as_a_whole(defect)
         if whole.amount <= affordable:

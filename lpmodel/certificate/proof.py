@@ -4,29 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import deadline
 from ..design.blocks import Block
 from ..design.coordinates import Coordinates, Weights, cost_rows, find_basis
 from ..design.precise import EPS, Precise
 from ..design.rows import Vector, rowless
 from ..design.sums import norm
 from . import weak
+from .balance import CLEAN, Balance
 from .bound import Bound, lower_bound
-from .defect import Defect, defect_of
+from .defect import Defect
 from .evaluation import Evaluation
 from .leftover import Charge, Leftover
 from .overshoots import remove_overshoots
 from .repair import Multipliers
-
-# A defect within this many roundings of its terms is as small as float64 multipliers can be expected to make it.
-_CLEAN = 16.0
-# A relative defect below this is removed from all rows alike, which needs no factorisation.
-_SLIGHT = 1e-11
-# The share of a column's terms that is left in its defect if they are all noise.
-_UNCANCELLED = 1e-3
-_SHARE_OF_TOL = 0.02
-_MOST_REPAIRS, _MOST_STALLS = 24, 3
-_MOST_LATE_REPAIRS = 4
 
 
 class Anchor(NamedTuple):
@@ -72,18 +62,11 @@ class Proof(NamedTuple):
 
 def prove(multipliers: Multipliers, tol: float) -> Proof:
     coordinates, point = multipliers.coordinates, multipliers.point
-    leftover, left_out = Leftover(multipliers), coordinates.left_out
-    charge, defect = _settle(multipliers, leftover, tol)
-
-    def repair() -> bool:
-        nonlocal charge, defect
-        charge, defect = _settle(multipliers, leftover, tol)
-        return charge.amount < np.inf and not deadline.forbids(coordinates.frame.time)
-
-    if charge.amount < np.inf and not deadline.forbids(coordinates.frame.time):
-        remove_overshoots(multipliers, repair)
-    rank = coordinates.frame.k
-    if not (charge.amount <= _affordable(multipliers, tol) or deadline.forbids(coordinates.frame.time)):
+    balance, left_out, rank = Balance(multipliers, tol), coordinates.left_out, coordinates.frame.k
+    if balance.settle():
+        remove_overshoots(multipliers, balance.settle)
+    charge, defect, leftover = balance.charge, balance.defect, balance.leftover
+    if not (charge.amount <= balance.affordable or balance.is_late):
         found = _without_weak_directions(multipliers, leftover, defect)
         if found and found[0].amount < charge.amount:
             charge, left_out, rank = found
@@ -109,7 +92,7 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         trivial,
         point.exponent,
         duals,
-        _with_fixed(multipliers, defect, bound.multiple),
+        _limit_multipliers(multipliers, defect, bound.multiple),
         bound.prices,
         left_out if reduced else None,
         followed,
@@ -127,65 +110,6 @@ def _trivial_bound(point: Evaluation) -> float:
     return 0.0 if point.prepared.problem.cost is None else -np.inf
 
 
-def _affordable(multipliers: Multipliers, tol: float) -> float:
-    return max(_SHARE_OF_TOL * min(tol, 1e-8), 8 * EPS) * multipliers.worth()
-
-
-def _settle(multipliers: Multipliers, leftover: Leftover, tol: float) -> tuple[Charge, Defect]:
-    """Repair until the defect's charge is negligible or will not fall. Returns both."""
-    coordinates, frame = multipliers.coordinates, multipliers.coordinates.frame
-    least, stalls, slow, drops = np.inf, 0, False, 0
-    if coordinates.precise and not multipliers.compensated:
-        multipliers.compensate()
-    for repairs in range(_MOST_REPAIRS + 1):
-        defect = defect_of(multipliers)
-        # Entries that are only rounding would drown the defects of columns with far smaller terms.
-        significant = np.abs(defect.value.high) > (defect.error if multipliers.compensated else 0.0)
-        in_frame = coordinates.gradient(defect.value.where(significant))
-        noise = EPS * leftover.in_frame(defect.terms)
-        if not (np.isfinite(defect.value.high).all() and np.isfinite(in_frame).all() and np.isfinite(noise).all()):
-            return Charge(np.inf), defect
-        affordable = _affordable(multipliers, tol)
-        size, charge = float(norm(in_frame)), leftover.charge(defect, affordable)
-        clean = size <= _CLEAN * norm(noise)
-        # An objective of zero is proven only by exact zeros among the multipliers, which a repair would disturb.
-        settled = charge.amount <= affordable and (clean or not affordable)
-        if settled or repairs == _MOST_REPAIRS or not coordinates.basis.sound:
-            break
-        if (clean or slow) and not multipliers.compensated:
-            multipliers.compensate()
-            continue
-        was_slow = slow
-        stalls, slow = 0 if size < least / 2 else stalls + 1, size > least / 100
-        least = min(least, size)
-        if stalls == _MOST_STALLS or size == 0:
-            break
-        # Once the time is up, one factorisation and the repairs that it serves are all that is still done.
-        needs_factor = repairs > 0 and (slow or multipliers.has_stale_factor)
-        if (needs_factor or repairs > _MOST_LATE_REPAIRS) and deadline.forbids(frame.time):
-            break
-        if (
-            clean
-            and charge.unbalanced is not None
-            and multipliers.drop_in_columns(charge.unbalanced & _is_all_noise(defect))
-        ):
-            least = np.inf
-            continue
-        if slow and was_slow and multipliers.compensated and drops < 2:
-            multipliers.drop_idle(even_if_tight=drops > 0)
-            drops, least = drops + 1, np.inf
-            continue
-        length = frame.column_length * multipliers.audits[0].length.value if frame.orthogonal else 0.0
-        evenly = size <= _SLIGHT * length and min(multipliers.point.measures[0].tilt) > 0 if length else False
-        multipliers.correct(in_frame, evenly, refactor=slow)
-    return charge, defect
-
-
-def _is_all_noise(defect: Defect) -> np.ndarray:
-    """The columns whose terms do not cancel at all, though the defect as a whole is down to rounding."""
-    return np.abs(defect.value.high) > _UNCANCELLED * defect.terms
-
-
 def _without_weak_directions(
     multipliers: Multipliers, leftover: Leftover, defect: Defect
 ) -> tuple[Charge, Precise, int] | None:
@@ -200,7 +124,7 @@ def _without_weak_directions(
         audit.length.value * data.columns.norms / data.rows.m**0.5
         for audit, data in zip(multipliers.audits, prepared.terms, strict=True)
     )
-    if not (np.abs(defect.value.high) <= _CLEAN * EPS * (defect.terms + typical)).all():
+    if not (np.abs(defect.value.high) <= CLEAN * EPS * (defect.terms + typical)).all():
         return None
     basis = find_basis(prepared, Weights.of_terms(prepared, coordinates.weights.terms))
     if prepared.sparse or not (basis.weak.shape[1] and basis.sound):
@@ -225,14 +149,16 @@ def _bound(multipliers: Multipliers, charge: float) -> Bound:
     )
 
 
-def _with_fixed(multipliers: Multipliers, defect: Defect, multiple: float) -> np.ndarray:
-    """μ times `multiple`. A coefficient that its bounds fix is outside the frame, and its multiplier is its defect."""
+def _limit_multipliers(multipliers: Multipliers, defect: Defect, multiple: float) -> np.ndarray:
+    """μ times `multiple`. The multiplier of a bound that holds a coefficient takes up that coefficient's defect."""
     prepared, mu = multipliers.prepared, multipliers.mu.high.copy()
     if not multiple:
         return np.zeros(len(mu))
-    fixed = np.flatnonzero((prepared.problem.lower == prepared.problem.upper)[prepared.bounded])
-    if len(fixed):
-        mu[fixed] -= defect.value.high[prepared.bounded[fixed]]
+    count = len(prepared.bounded)
+    reduced_costs = mu[:count] - defect.value.high[prepared.bounded]
+    slacks = np.where(reduced_costs > 0, multipliers.point.above_lower[:count], multipliers.point.below_upper[:count])
+    holds = (slacks == 0) | (np.sign(reduced_costs) == np.sign(mu[:count]))
+    mu[:count] = np.where(holds, reduced_costs, mu[:count])
     return multiple * mu
 
 

@@ -30,6 +30,8 @@ class Verdict:
             self.proof = proof.withdrawn()
         self._own_bound = self.proof.bound_through(point.x)
         self.bound = float(times_power_of_two(self._own_bound, self._shift))
+        if self._own_bound < 0:  # which must not underflow to zero
+            self.bound = min(self.bound, -np.finfo(float).tiny)
         self.shortfall = point.value + point.doubt - self.bound
 
     @classmethod

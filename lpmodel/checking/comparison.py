@@ -147,7 +147,8 @@ def _sum_statement(objective: Objective, keywords: dict[str, Any]) -> Statement:
 
 def _fit_statement(A: Any, b: Any, p: float | str, keywords: dict[str, Any]) -> Statement:
     checked = check_fit(A, b, p, **{key: keywords[key] for key in _OF_A_FIT if key in keywords})
-    objective = norm(A, b, p, **{key: keywords[key] for key in _OF_A_TERM if key in keywords})
+    with host.silenced(UserWarning):  # `check_fit` has compared the labels
+        objective = norm(A, b, p, **{key: keywords[key] for key in _OF_A_TERM if key in keywords})
     return Statement(objective, checked.lower, checked.upper, checked.constraints, checked.ridge)
 
 

@@ -29,6 +29,9 @@ _POLISHED = 1e-14
 NEARLY_FEASIBLE = 1e-3
 # The factor by which rounding two equally good points may set their values apart.
 _LUCK = 1e3
+# log₂ of the factor by which the size of an objective must fall for another refinement to follow.
+_FALL = 20.0
+_MOST_REFINEMENTS = 16
 # An x that has lost its null part is much shorter below this share of what it was.
 _SHORTER = 0.3
 # Roundings by which inequalities are tightened so that a rounded x meets them; and by which they are eased when they
@@ -95,7 +98,7 @@ class Run(NamedTuple):
             if best.verdict.optimal or at_rounding or self.monitor.limit_reached() or latest.verdict.proof.followed:
                 break
             if attempt := restart(Attempt(around=around, with_weak=first.with_weak), best):
-                latest = self.once(attempt)
+                latest = self._refined(attempt)
                 best = latest if _has_converged_further(latest, best) else better(best, latest)
                 around = best.point if best.verdict.feasible or rescue is None else latest.point
         # Another solver's point is its opinion, and stands even where it breaks a limit.
@@ -103,6 +106,21 @@ class Run(NamedTuple):
             verdict = Verdict.unproven(self.prepared, rescue, self.tol)
             best = better(best, best._replace(verdict=verdict, point=Precise(rescue)))
         return best._replace(stopped=self.monitor.limit_reached() or best.stopped)
+
+    def _refined(self, attempt: Attempt) -> Outcome:
+        """Recentre for as long as that shows the objective to be far smaller than the attempt took it to be.
+
+        One solve resolves about 16 digits of that size, and the entries of a cost can be any number of digits apart.
+        """
+        best = latest = self.once(attempt)
+        for _ in range(_MOST_REFINEMENTS):
+            assumed, attempt = attempt.log_size, _recentred(attempt._replace(around=latest.point), latest)
+            far_smaller = assumed is not None and attempt.log_size is not None and attempt.log_size < assumed - _FALL
+            if best.verdict.optimal or self.monitor.limit_reached() or not far_smaller:
+                break
+            latest = self.once(attempt)
+            best = better(best, latest)
+        return best
 
     def _polished(self, best: Outcome, first: Attempt) -> Outcome:
         if not self.backend.restarts or self.monitor.limit_reached() or not _follows_an_outlier(self.prepared, best):

@@ -19,7 +19,7 @@ from .attempts import better
 from .outcome import Outcome
 
 # A limit is far if it is this many times further from zero than the data and the nearer limits take x.
-_FAR = 1e12
+_FAR = 1e8
 
 
 def nearest_limits_first(prepared: Prepared, monitor: Monitor, solve: Callable[[Prepared], Outcome]) -> Outcome:

@@ -26,6 +26,8 @@ _STALE = 100.0
 # Residuals this far below b show the error of the normal equations.
 _NEARLY_EXACT = 1e-5
 _OUTNUMBERING = 100
+# A coefficient that moves the stack by less than this many residuals is zero but for the rounding of a step.
+_ROUNDING_OF_A_STEP = 1e-12
 
 
 class Attempt(NamedTuple):
@@ -140,6 +142,7 @@ class _Search:
     def __init__(self, prepared: Prepared, attempt: Attempt) -> None:
         self.prepared, self.attempt = prepared, attempt
         self.fixed = prepared.problem.lower == prepared.problem.upper
+        self._unseen = ~np.any([data.columns.norms > 0 for data in prepared.terms], axis=0)
         self._coordinates: Coordinates | None = None
 
     def run(self) -> Start:
@@ -206,7 +209,12 @@ class _Search:
         ]
         weights = (scales.relative / coordinates.weights.terms) ** 2
         step = _step(coordinates, at.residuals, scales.scale, weights, targets, from_zero=not at.x.high.any())
-        return self._visit(at.x + step, at.precise or coordinates.precise) if np.isfinite(step.high).all() else at
+        if not np.isfinite(step.high).all():
+            return at
+        x = at.x + step
+        # A coefficient that no term sees takes its scale from its size, so rounding must not pass for a size.
+        is_rounding = self._unseen & (coordinates.basis.norms * np.abs(x.high) < _ROUNDING_OF_A_STEP * scales.scale)
+        return self._visit(x.where(~is_rounding), at.precise or coordinates.precise)
 
     def _terms_alone(self, at: Survey) -> Survey:
         scales = scales_at(self.prepared, at)

@@ -62,6 +62,8 @@ HARD = {
     6456: "a multiplier that is only rounding error",
     20010: "multipliers that must grow a thousandfold to mend a small violation",
     16664: "a design of zeros with a ridge",
+    7145: "dummies whose null direction only a negligible ridge sees",
+    309597: "a wide sparse design, whose multipliers must all vanish",
     7666: "a sparse, rank-deficient design with a slight ridge",
 }
 

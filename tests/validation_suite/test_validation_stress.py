@@ -14,9 +14,12 @@ from scipy.optimize import LinearConstraint
 import lpmodel
 from validation.stress import examine, problem_of
 from validation.stress.command import passes
+from validation.stress.complementarity import optimum
 from validation.stress.exact import Dyadic, decimals
 from validation.stress.limits import Limits
 from validation.stress.problems import Cap, FitProblem, SumProblem
+from validation.stress.program_referee import ProgramReferee
+from validation.stress.programs import Program
 from validation.stress.referee import Claim, Point, Referee
 from validation.stress.terms import Term
 from validation.stress.twin import Twin
@@ -217,3 +220,31 @@ def test_sums_are_feasible_bounded_and_optimal_where_planted(seed):
     if problem.planted:
         assert value == pytest.approx(witness.value, abs=1e-5 * witness.size)
         assert referee.admit(x).value >= witness.value - 1e-10 * witness.size
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_exact_optimum_agrees_with_clarabel(seed):
+    rng = np.random.default_rng(seed)
+    A, b, cost = rng.integers(-3, 4, (seed % 3, 3)), rng.integers(-3, 4, seed % 3), rng.integers(-3, 4, 3)
+    C, low, x = rng.integers(-2, 3, (6, 3)), rng.integers(-3, 2, 6), cp.Variable(3)
+    squares = cp.sum_squares(b - A @ x) if len(b) else 0
+    value = cp.Problem(cp.Minimize(squares + cost @ x), [C @ x >= low]).solve(cp.CLARABEL)
+    assert float(optimum(A, b, cost, C, low)[0]) == pytest.approx(value, abs=1e-6)
+
+
+def test_forged_answers_to_a_program_fall():
+    """Minimise x² + y² − x + y over x, y ≥ 0."""
+    bounds, no_sides = (np.zeros(2), np.full(2, np.inf)), (np.zeros(0), np.zeros(0))
+    program = Program("", np.eye(2), np.zeros(2), np.array([-1.0, 1.0]), bounds, np.zeros((0, 2)), no_sides)
+    referee, true = ProgramReferee(program), program.solve()
+
+    def objection(**changes):
+        return next(referee.objections(replace(true, **changes), warned=False), "")
+
+    assert (referee.optimum, objection(), referee.excuses_no_proof()) == (Fraction(-1, 4), "", False)
+    assert "called optimal at 0" in objection(x=np.zeros(2), objective=0.0)
+    assert "lower_bound promises" in objection(lower_bound=-0.25 + 1e-9)
+    assert "the objective is given as" in objection(objective=-0.26)
+    assert "a broken limit gains" in objection(x=np.array([0.5, -0.5]), objective=-0.5)
+    assert "limit broken by" in objection(x=np.array([0.5, -1e-6]), objective=-0.25 - 1e-6)
+    assert list(referee.objections_to_error(lpmodel.UnboundedError()))
