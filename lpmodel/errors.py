@@ -26,4 +26,4 @@ class ConvergenceWarning(UserWarning):
 
 
 class PrecisionWarning(UserWarning):
-    """Double precision cannot hold a value in the form asked for, or cannot tell some columns apart."""
+    """Double precision cannot hold a value in the form asked for, or cannot tell some columns or limits apart."""
