@@ -17,7 +17,7 @@ from .errors import InputError
 if TYPE_CHECKING:
     from pluggy import Result
 
-    from .checking import CrossCheck
+    from .checking.outcome import CrossCheck
     from .reporting.records import CheckRecord
     from .reporting.report import Entry
 
@@ -62,7 +62,7 @@ def lpmodel_check(request: pytest.FixtureRequest) -> Callable[..., CrossCheck]:
     It takes the same arguments, and `name=` for the report of --lpmodel-report. It returns the `CrossCheck`. Without
     IPOPT, lpmodel is checked against Clarabel alone.
     """
-    from .checking import cross_check, installed_backends
+    from .checking.comparison import cross_check, installed_backends
     from .reporting.records import of_error
 
     test, recorder = request.node.nodeid, request.config.pluginmanager.get_plugin(_RECORDER)

@@ -112,7 +112,7 @@ def _summaries(
 
 def _check(arguments: Namespace, notes: list[str], progress: Progress) -> tuple[str, bool]:
     # Loaded only here, since they would slow the start of every fit.
-    from ..checking import installed_backends
+    from ..checking.comparison import installed_backends
     from ..reporting.formats import save
     from ..reporting.report import Entry, compose
 

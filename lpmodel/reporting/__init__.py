@@ -1,4 +1,4 @@
 """Reports of cross-checks: records → blocks → HTML or Markdown, or records → JSON.
 
-Only the plots need more than the standard library, so pytest can import this at start-up.
+It needs only the standard library, so pytest can import this at start-up.
 """

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from lpmodel.checking import CrossCheck
+from lpmodel.comparison import CrossCheck
 from lpmodel.reporting.records import CheckRecord
 
 from .known_misses import KNOWN_MISSES

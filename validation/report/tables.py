@@ -1,6 +1,6 @@
 """The tables that only this report has: they show which findings fail it, and which are excused."""
 
-from lpmodel.checking import CrossCheck
+from lpmodel.comparison import CrossCheck
 from lpmodel.reporting.blocks import Cell, Row, Table
 from lpmodel.reporting.tables import answer_header, answer_row, best_and_gap, largest_distance
 

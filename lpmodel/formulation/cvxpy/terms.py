@@ -6,12 +6,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from ...design import sums
 from ...errors import InputError
 from ...problem import inputs
 from ...problem.checking import check_fit, check_quantile, row_scale
 from ...problem.kinds import Matrix
 from ...problem.problem import Measure
+from ..norms import p_mean
 
 
 class LpTerm:
@@ -67,7 +67,8 @@ class LpTerm:
         if value is None:
             raise InputError("the residual has no value yet: solve the problem first")
         residual = np.asarray(value, dtype=np.float64)
-        return float(self.scale * sums.norm(np.where(residual > 0, *self.tilt) * residual, self.p))
+        tilted = np.where(residual > 0, *self.tilt) * residual
+        return float(self.scale * p_mean(tilted, self.p) * residual.size ** (1 / self.p))
 
 
 def _times(factor: np.ndarray | float, expression: cp.Expression) -> cp.Expression:

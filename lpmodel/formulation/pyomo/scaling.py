@@ -13,8 +13,9 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
 
 from ...problem.problem import exponent
+from ..norms import p_mean
 from .nlp import Nlp
-from .term import Term, p_mean, power
+from .term import Term, power
 
 # A unit that is wrong by less than this factor costs no accuracy that matters.
 _SLACK = 20.0

@@ -26,6 +26,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from ...errors import InputError
 from ...problem.checking import row_scale
 from ...problem.problem import Measure
+from ..norms import p_mean
 from .arguments import Data
 from .growth import require_current
 from .physical import Unit, common, in_unit, units_of
@@ -43,12 +44,6 @@ class _Unstated(float):
 
 
 DEFAULT_SCALE = _Unstated(1.0)
-
-
-def p_mean(values: np.ndarray, p: float) -> float:
-    """(mean |values|^p)^(1/p), without overflow."""
-    top = float(np.abs(values).max())
-    return top if p == np.inf or not 0 < top < np.inf else top * float(np.mean(np.abs(values / top) ** p)) ** (1 / p)
 
 
 def power(base: float, exponent: float) -> float:

@@ -15,8 +15,9 @@ from pyomo.core.base.block import BlockData
 
 from ...errors import InfeasibleError, UnboundedError
 from ...fitting import no_convergence_warning
+from ...formulation.norms import p_mean
 from ...formulation.pyomo.outcome import Outcome
-from ...formulation.pyomo.term import Term, p_mean, power
+from ...formulation.pyomo.term import Term, power
 from ...minimizing import minimize
 from ...problem.problem import exponent
 from ...result import Solution, Status

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import least_squares
 
+from ....formulation.norms import p_mean
 from ....formulation.pyomo.ipopt import Ipopt
 from ....formulation.pyomo.scaling import Units
-from ....formulation.pyomo.term import p_mean
 from .landscape import Landscape
 
 _MOST_ITERATIONS = 1000
