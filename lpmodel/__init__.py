@@ -17,8 +17,8 @@ from .errors import (
 )
 
 if TYPE_CHECKING:
-    from .backends import available_backends
     from .comparison import cross_check, write_report
+    from .engine.backends import available_backends
     from .estimator import LpRegressor as LpRegressor
     from .fitting import certify, fit
     from .many import fit_many
@@ -64,7 +64,7 @@ __all__ = [
 # Loaded on first use, since pytest imports lpmodel at every start, for its plugin.
 _MODULE_OF = {
     "LpRegressor": "estimator",
-    "available_backends": "backends",
+    "available_backends": "engine.backends",
     "certify": "fitting",
     "cross_check": "comparison",
     "fit": "fitting",

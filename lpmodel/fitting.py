@@ -1,4 +1,4 @@
-"""`fit` and `certify`: check the input, hand it to the driver, and report."""
+"""`fit` and `certify`: check the input, hand it to the engine, and report."""
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from . import backends, driver
-from .certificate import Verdict
-from .design.prepared import Prepared
-from .design.threads import single_threaded_blas
-from .driver import certifying, report
+from .engine import backends, certifying, report
+from .engine.certificate import Verdict
+from .engine.compiled import fit_quickly
+from .engine.linalg.threads import single_threaded_blas
+from .engine.solve import solve
+from .engine.solvers.contract import Monitor, checked_monitor, checked_tolerance
+from .engine.workspace.prepared import Prepared
 from .errors import ConvergenceWarning, InputError
 from .host import entry_point, silenced
 from .problem import inputs
@@ -19,9 +21,7 @@ from .problem.assembly import assemble
 from .problem.checking import Fit, check_fit
 from .problem.problem import exponent
 from .problem.terms import Objective
-from .quick import fit_quickly
 from .result import Certificate, Record, Result, Status
-from .solvers.contract import Monitor, checked_monitor, checked_tolerance
 
 __all__ = ["certify", "fit", "no_convergence_warning"]
 
@@ -121,7 +121,7 @@ def solve_fit(
     start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "column of A").copy()
     with np.errstate(all="ignore"):
         prepared = Prepared(problem)
-        outcome = driver.solve(prepared, chosen, monitor, options, start)
+        outcome = solve(prepared, chosen, monitor, options, start)
         verdict, (rank, about_rank) = outcome.verdict, report.rank_of(outcome, monitor)
         caveat = report.caveat(verdict, outcome.coordinates, rank)
         bound_multipliers, constraint_multipliers = prepared.unstack(report.slope(verdict) * verdict.proof.multipliers)

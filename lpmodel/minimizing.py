@@ -1,27 +1,27 @@
-"""`minimize`: check a sum of terms, hand it to the driver, and report."""
+"""`minimize`: check a sum of terms, hand it to the engine, and report."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from . import backends, driver
-from .certificate import Verdict
-from .design.blocks import Block
-from .design.executors import rows_of
-from .design.matrices import inverse
-from .design.precise import Precise
-from .design.prepared import Prepared
-from .design.residuals import dual_size_of, residuals_of
-from .design.threads import single_threaded_blas
-from .driver import report
+from .engine import backends, report
+from .engine.certificate import Verdict
+from .engine.linalg.blocks import Block
+from .engine.linalg.executors import rows_of
+from .engine.linalg.matrices import inverse
+from .engine.linalg.precise import Precise
+from .engine.linalg.residuals import dual_size_of, residuals_of
+from .engine.linalg.threads import single_threaded_blas
+from .engine.solve import solve
+from .engine.solvers.contract import checked_monitor
+from .engine.workspace.prepared import Prepared
 from .host import entry_point
 from .problem import inputs
 from .problem.assembly import Assembly, assemble, counts
 from .problem.problem import Term
 from .problem.terms import Objective, Summand
 from .result import Record, Solution, TermResult
-from .solvers.contract import checked_monitor
 
 
 @entry_point
@@ -83,7 +83,7 @@ def minimize(
     chosen = backends.choose(backend, problem, options)
     start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "coefficient").copy()
     with np.errstate(all="ignore"):
-        outcome = driver.solve(Prepared(problem), chosen, monitor, options, start)
+        outcome = solve(Prepared(problem), chosen, monitor, options, start)
         verdict, caveat = outcome.verdict, report.caveat(outcome.verdict, outcome.coordinates)
         bound_multipliers, constraint_multipliers = _multipliers(assembly, verdict)
         solution = Solution(

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev, polynomial
 
 from . import host
-from .design.blocks import middle_and_radius, onto_unit_interval
-from .design.precise import Precise
-from .design.rows import ChebyshevMatrix
+from .engine.linalg.blocks import middle_and_radius, onto_unit_interval
+from .engine.linalg.precise import Precise
+from .engine.linalg.rows import ChebyshevMatrix
 from .errors import InputError, PrecisionWarning
 from .fitting import fit
 from .problem import inputs

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from pluggy import Result
 
     from .checking.outcome import CrossCheck
-    from .reporting.records import CheckRecord
-    from .reporting.report import Entry
+    from .checking.reporting.records import CheckRecord
+    from .checking.reporting.report import Entry
 
 __all__ = ["lpmodel_check"]
 
@@ -43,7 +43,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     if not (names := config.getoption(_OPTION)):
         return
-    from .reporting.formats import check_target
+    from .checking.reporting.formats import check_target
 
     # Absolute, since a test may change the working directory.
     paths = [config.invocation_params.dir / Path(name).expanduser() for name in names]
@@ -63,7 +63,7 @@ def lpmodel_check(request: pytest.FixtureRequest) -> Callable[..., CrossCheck]:
     IPOPT, lpmodel is checked against Clarabel alone.
     """
     from .checking.comparison import cross_check, installed_backends
-    from .reporting.records import of_error
+    from .checking.reporting.records import of_error
 
     test, recorder = request.node.nodeid, request.config.pluginmanager.get_plugin(_RECORDER)
 
@@ -124,8 +124,8 @@ class _Recorder:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if hasattr(session.config, "workerinput") or session.config.getoption("collectonly"):
             return
-        from .reporting.formats import save
-        from .reporting.report import Entry, compose
+        from .checking.reporting.formats import save
+        from .checking.reporting.report import Entry, compose
 
         # In the order of collection, whichever worker finished first. An interrupted test has sent nothing.
         gathered = sorted(map(json.loads, self._received + self._unsent), key=lambda sent: sent[0])

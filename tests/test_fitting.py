@@ -163,5 +163,5 @@ def test_screening_copes_with_weights_and_ties_without_the_interior_point_method
         A = np.c_[A[:, 0], rng.integers(0, 3, (60_000, 4))]
         b = rng.poisson(np.exp(A.sum(axis=1) / 8))
     expected = lpmodel.fit(A, b, 1, "specialized", weights=weights)
-    monkeypatch.delattr("lpmodel.solvers.interior.solve")
+    monkeypatch.delattr("lpmodel.engine.solvers.interior.solve")
     assert lpmodel.fit(A, b, 1, weights=weights).norm == pytest.approx(expected.norm, rel=1e-10)

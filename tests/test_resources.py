@@ -13,7 +13,7 @@ import pytest
 
 import lpmodel
 from lpmodel import memory
-from lpmodel.design.cores import threads_asked_for, usable_cores
+from lpmodel.engine.linalg.cores import threads_asked_for, usable_cores
 from lpmodel.formulation.pyomo import lp_term
 from lpmodel.problem import terms
 

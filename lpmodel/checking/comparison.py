@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from .. import fitting, host, minimizing
-from ..backends import BACKENDS, available_backends
 from ..dependencies import how_to_add
+from ..engine.backends import BACKENDS, available_backends
 from ..errors import BackendUnavailableError, InfeasibleError, InputError, PrecisionWarning, UnboundedError
 from ..problem.assembly import assemble
 from ..problem.checking import check_constraint, check_fit, listed
 from ..problem.terms import Limit, Objective, norm
-from ..reporting.records import Quantity
 from ..text import listing
 from .claims import Claim, conflicts, distances, doubts
 from .models import read_model
 from .outcome import Answer, CrossCheck
 from .points import Statement, measure
+from .reporting.records import Quantity
 
 _OF_A_TERM = ("weights", "sigma", "quantile")
 _OF_A_FIT = (*_OF_A_TERM, "ridge", "bounds", "constraints")

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from ..reporting.records import AnswerRecord, CheckRecord, Quantity
 from ..result import Result, Solution
 from ..text import aligned
+from .reporting.records import AnswerRecord, CheckRecord, Quantity
 
 Answer: TypeAlias = Result | Solution
 

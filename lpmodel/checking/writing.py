@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..errors import InputError
-from ..reporting.formats import save
-from ..reporting.report import Entry, compose
 from .outcome import CrossCheck
+from .reporting.formats import save
+from .reporting.report import Entry, compose
 
 
 def write_report(checks: Mapping[str, CrossCheck], path: str | os.PathLike[str]) -> None:

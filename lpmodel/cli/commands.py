@@ -113,8 +113,8 @@ def _summaries(
 def _check(arguments: Namespace, notes: list[str], progress: Progress) -> tuple[str, bool]:
     # Loaded only here, since they would slow the start of every fit.
     from ..checking.comparison import installed_backends
-    from ..reporting.formats import save
-    from ..reporting.report import Entry, compose
+    from ..checking.reporting.formats import save
+    from ..checking.reporting.report import Entry, compose
 
     saving.check_targets([arguments.file], report=arguments.report)
     data, model, p = _prepare(arguments, notes, progress)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..tables import Column, Reading, Role, Table, holds_times, read_column
-from ..tables.texts import distinct, release_memory
 from ..text import listing
 from .source import open_table, reading_of, require_rows
+from .tables import Column, Reading, Role, Table, holds_times, read_column
+from .tables.texts import distinct, release_memory
 
 
 @dataclass(frozen=True)

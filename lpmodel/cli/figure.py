@@ -12,9 +12,9 @@ from .. import plot
 from ..errors import InputError
 from ..inference import Summary
 from ..result import Result
-from ..tables import Column
 from .dataset import Dataset
 from .models import Fit, Model, measured
+from .tables import Column
 
 _PATH_POWERS = (1.0, 1.2, 1.5, 2.0, 3.0, 5.0, np.inf)
 _CURVE_POWERS = (1.0, 2.0, np.inf)

@@ -11,7 +11,7 @@ import numpy as np
 from .. import __version__
 from ..errors import InputError
 from ..polynomial import MOST_DEGREE
-from ..tables import Kind
+from .tables import Kind
 
 FORMAT, VERSION = "lpmodel model", 1
 # Room for ten million coefficients, such as 100,000 categories at 99 quantiles.

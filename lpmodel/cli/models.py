@@ -20,9 +20,9 @@ from ..inference.regression import side_by_side
 from ..memory import require_memory
 from ..polynomial import MOST_DEGREE, Curve
 from ..result import Result
-from ..tables import Column
 from ..time_axis import Axis
 from .dataset import Dataset
+from .tables import Column
 
 _MOST_DENSE_LEVELS = 50
 _DIGITS = 7

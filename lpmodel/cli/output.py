@@ -12,11 +12,11 @@ from typing import Any, BinaryIO, NamedTuple, TextIO
 import numpy as np
 
 from ..errors import InputError
-from ..tables import Column, Reading, Table, read_column
-from ..tables.cells import label
-from ..tables.texts import Texts
 from .dataset import Dataset
 from .models import Fit
+from .tables import Column, Reading, Table, read_column
+from .tables.cells import label
+from .tables.texts import Texts
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1 << 20, 1 << 14
 _FORMULA = re.compile(r"\s*[=+\-@]")

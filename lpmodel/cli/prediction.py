@@ -9,14 +9,14 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from ..errors import InputError
-from ..tables import Column, Reading, Table, read_column
-from ..tables.categories import spelling
 from ..text import listing
 from ..time_axis import Axis
 from .dataset import Dataset
 from .model_file import Equation, Predictor, SavedModel
 from .models import Fit, Model
 from .report import origins, power
+from .tables import Column, Reading, Table, read_column
+from .tables.categories import spelling
 
 
 def saved(data: Dataset, model: Model, fits: Sequence[Fit]) -> SavedModel:

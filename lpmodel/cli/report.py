@@ -12,10 +12,10 @@ import numpy as np
 from ..inference import Summary
 from ..inference.regression import ROUNDING
 from ..result import Result, Solution
-from ..tables import Table
 from ..text import aligned
 from .dataset import Dataset, describe_missing
 from .models import Fit, Model
+from .tables import Table
 
 _MOST_TERMS = 60
 # Fitted values that are out of order by less than this share of the residuals differ only by the solver's tolerance.

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..checking.reporting.formats import SUFFIXES
 from ..dependencies import require
 from ..errors import InputError
 from ..files import check_replaceable
-from ..reporting.formats import SUFFIXES
 
 _SUFFIXES = {
     "output": (".csv", ".tsv", ".txt", ".xlsx", ".parquet"),

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 
 from ..errors import InputError
-from ..tables import Reading, Table, read_table
+from .tables import Reading, Table, read_table
 
 
 def reading_of(

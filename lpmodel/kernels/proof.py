@@ -1,4 +1,4 @@
-"""The proof of a small fit. It bounds the gap as `lpmodel.certificate` does, but repairs nothing and excuses nothing.
+"""The proof of a small fit. It bounds the gap as `engine.certificate` does, but repairs nothing and excuses nothing.
 
 For multipliers y, the optimum is at least yᵀr less the conjugate of the loss at y, less what the limits' slack is
 worth, less the defect Aᵀy + (the limits' and the ridge's pull) times how far the optimum can be, less all rounding.

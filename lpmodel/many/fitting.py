@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from .. import host
+from ..engine.solvers.contract import checked_tolerance
 from ..errors import ConvergenceWarning, PrecisionWarning
 from ..memory import require_memory
 from ..problem import inputs
 from ..problem.batch import check_batch
 from ..result import Fits, Status
-from ..solvers.contract import checked_tolerance
 from .answers import Answers, place_of
 from .progress import Progress
 from .solving import solve_batch

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import quick
+from ..engine import compiled
 from ..problem import inputs
 from ..problem.batch import Batch, Index, Stack
 from .answers import Answers
@@ -19,22 +19,22 @@ class Groups:
     """`length` fits make one task. It depends on the shapes alone, so the answers do not depend on the threads."""
 
     def __init__(self, batch: Batch, tol: float, answers: Answers) -> None:
-        self._batch, self._tol, self._answers, self._sides = batch, tol, answers, quick.Sides.of(batch.limits)
+        self._batch, self._tol, self._answers, self._sides = batch, tol, answers, compiled.Sides.of(batch.limits)
         m, n = batch.A.array.shape[-2:]
         # Weights enter the row scales to the power 1/p.
         parts = (batch.A, batch.weights, batch.sigma, batch.weights and batch.p)
         self._of_design = [stack for stack in parts if stack and stack.varies]
-        self._loaded: quick.Designs | None = None
+        self._loaded: compiled.Designs | None = None
         self._chained, first = m * n >= _CHAINED_VALUES, np.unravel_index([0], batch.shape)
         self._shared = None if self._of_design else self._designs(first)
         if self._chained and self._of_design and not batch.A.varies and np.isfinite(A := self._dense(first)).all():
-            self._loaded = quick.Designs(A, None)
+            self._loaded = compiled.Designs(A, None)
         self.length = min(batch.size // _LEAST_CHAINS, _LONGEST_CHAIN) if self._chained else self._group_length(m, n)
         self.length = max(self.length, 1)
 
     @staticmethod
     def take(batch: Batch) -> bool:
-        return quick.is_small(*batch.A.array.shape[-2:]) and quick.Sides.fit_in(batch.limits) and batch.size > 0
+        return compiled.is_small(*batch.A.array.shape[-2:]) and compiled.Sides.fit_in(batch.limits) and batch.size > 0
 
     def _group_length(self, m: int, n: int) -> int:
         of_sides = 3 * (n + 4) * (n + len(self._sides.limit)) if self._sides else 0
@@ -64,13 +64,13 @@ class Groups:
         # A one-sided loss is left to the general route.
         p = np.where((quantile > 0) & (quantile < 1), batch.p.take(index), np.nan)
         solved, part = (
-            quick.solve(designs, which, b, p, quantile, self._sides, self._tol, start),
+            compiled.solve(designs, which, b, p, quantile, self._sides, self._tol, start),
             slice(rows[0], rows[-1] + 1),
         )
         answers.x[part], answers.norm[part], answers.gap[part] = solved.x[:, : designs.n], solved.norm, solved.gap
         return solved.proven
 
-    def _designs(self, index: Index) -> quick.Designs:
+    def _designs(self, index: Index) -> compiled.Designs:
         """Weights and sigma that are not allowed give NaN, so that the general route will name the fault."""
         batch, scale = self._batch, np.ones((len(index[0]), 1))
         if batch.weights:
@@ -81,7 +81,7 @@ class Groups:
             sigma = batch.sigma.take(index)
             scale = np.where(scale == 0, 0.0, np.where((ratio := scale / sigma) > 0, ratio, np.nan))
         A, weighted = self._loaded or self._dense(index), batch.weights or batch.sigma
-        return quick.Designs(A, scale if weighted else None, len(index[0]), gaps=batch.weights is not None)
+        return compiled.Designs(A, scale if weighted else None, len(index[0]), gaps=batch.weights is not None)
 
     def _dense(self, index: Index) -> np.ndarray:
         A = self._batch.A

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..design.threads import run_all, single_threaded_blas
+from ..engine.linalg.threads import run_all, single_threaded_blas
+from ..engine.solvers.contract import Monitor
 from ..errors import InputError
 from ..fitting import solve_fit
 from ..problem.batch import Batch
-from ..solvers.contract import Monitor
 from .answers import Answers, place_of
 from .groups import Groups
 from .progress import Progress

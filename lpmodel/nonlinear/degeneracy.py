@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..design.sums import norm
+from ..engine.linalg.sums import norm
 from .curvature import Surface, tangents
 from .derivatives import RELATIVE_STEP
 from .linearised import Linearised

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.precise import EPS
-from ..design.sums import norm
+from ..engine.linalg.precise import EPS
+from ..engine.linalg.sums import norm
 from ..errors import InputError
 from ..problem import inputs
 from .model import UNDEFINED, Model, Point

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.precise import EPS
-from ..design.sums import norm
+from ..engine.linalg.precise import EPS
+from ..engine.linalg.sums import norm
+from ..engine.solvers.contract import Monitor
 from ..result import Status
-from ..solvers.contract import Monitor
 from .curvature import Surface
 from .degeneracy import escape
 from .derivatives import Derivatives

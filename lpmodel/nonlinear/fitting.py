@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint
 
-from ..design.threads import single_threaded_blas
-from ..driver.report import warn
+from ..engine.linalg.threads import single_threaded_blas
+from ..engine.report import warn
+from ..engine.solvers.contract import checked_monitor
 from ..host import entry_point
-from ..solvers.contract import checked_monitor
 from .checking import check_model, check_start
 from .model import Function
 from .report import conclusion

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from ..design.precise import EPS
-from ..design.sums import norm
+from ..engine.linalg.precise import EPS
+from ..engine.linalg.sums import norm
+from ..engine.solvers.contract import Monitor
 from ..fitting import fit, no_convergence_warning
 from ..problem.problem import Constraint
 from ..result import Result
-from ..solvers.contract import Monitor
 from .derivatives import Jacobian
 from .model import Model, Point
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..design.residuals import size_of
+from ..engine.linalg.residuals import size_of
 from ..errors import InputError
 from ..problem import inputs
 from ..problem.problem import Constraint, Measure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..design.sums import norm
+from ..engine.linalg.sums import norm
 from ..result import Status
 from ..text import listing
 from .degeneracy import runaways, undetermined

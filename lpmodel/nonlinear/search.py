@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..engine.solvers.contract import Monitor
 from ..result import Status
-from ..solvers.contract import Monitor
 from . import starts
 from .degeneracy import runaways, undetermined
 from .derivatives import Derivatives

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import LinearConstraint, least_squares
 
-from ..design.sums import norm
+from ..engine.linalg.sums import norm
+from ..engine.solvers.contract import Monitor
 from ..errors import InfeasibleError, InputError
 from ..fitting import fit, no_convergence_warning
-from ..solvers.contract import Monitor
 from .derivatives import Derivatives
 from .model import Model, Point
 

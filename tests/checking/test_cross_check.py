@@ -12,8 +12,8 @@ from scipy.optimize import LinearConstraint
 
 import lpmodel
 from lpmodel import fitting, minimizing
-from lpmodel.backends import clarabel
 from lpmodel.checking.arithmetic import ACCURACY, residuals
+from lpmodel.engine.backends import clarabel
 
 PAIR = ("specialized", "clarabel")
 OURS = ("specialized", "auto")

@@ -5,11 +5,11 @@ import pytest
 import scipy.sparse as sp
 from numpy.polynomial.chebyshev import chebvander
 
-from lpmodel.design.fingerprints import fingerprint
-from lpmodel.design.rows import ChebyshevMatrix, split_into_blocks
-from lpmodel.design.sums import Norm, norm
+from lpmodel.engine.compiled.stages import Designs
+from lpmodel.engine.linalg.fingerprints import fingerprint
+from lpmodel.engine.linalg.rows import ChebyshevMatrix, split_into_blocks
+from lpmodel.engine.linalg.sums import Norm, norm
 from lpmodel.kernels.norms import gradient
-from lpmodel.quick.stages import Designs
 
 rng = np.random.default_rng(0)
 t = rng.uniform(-1, 1, 1300)

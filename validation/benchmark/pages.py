@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from lpmodel.reporting.markdown import literal, markdown_table
-from lpmodel.reporting.provenance import environment
+from lpmodel.checking.reporting.markdown import literal, markdown_table
+from lpmodel.checking.reporting.provenance import environment
 
 from .bench import CORES, Bench, Measurement
 from .cells import Table

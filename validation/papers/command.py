@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import lpmodel
-from lpmodel.reporting.markdown import markdown_table
-from lpmodel.reporting.provenance import environment
+from lpmodel.checking.reporting.markdown import markdown_table
+from lpmodel.checking.reporting.provenance import environment
 from lpmodel.text import aligned
 
 from . import plot, prime_rate, published, series, tables

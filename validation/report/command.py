@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import lpmodel
-from lpmodel.reporting.formats import save
+from lpmodel.checking.reporting.formats import save
 
 from ..datasets import DATASETS, MODELS
 from .findings import Report, Section, Sum

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from lpmodel.checking.reporting.records import CheckRecord
 from lpmodel.comparison import CrossCheck
-from lpmodel.reporting.records import CheckRecord
 
 from .known_misses import KNOWN_MISSES
 

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from lpmodel.reporting import wording
-from lpmodel.reporting.blocks import Banner, Block, Folded, Formula, Heading, Items, Paragraph, Plots
-from lpmodel.reporting.formats import Document
-from lpmodel.reporting.provenance import Provenance
-from lpmodel.reporting.tables import by_backend
+from lpmodel.checking.reporting import wording
+from lpmodel.checking.reporting.blocks import Banner, Block, Folded, Formula, Heading, Items, Paragraph, Plots
+from lpmodel.checking.reporting.formats import Document
+from lpmodel.checking.reporting.provenance import Provenance
+from lpmodel.checking.reporting.tables import by_backend
 
 from . import tables
 from .findings import KKT_LIMIT, Report, power_label

@@ -1,8 +1,8 @@
 """The tables that only this report has: they show which findings fail it, and which are excused."""
 
+from lpmodel.checking.reporting.blocks import Cell, Row, Table
+from lpmodel.checking.reporting.tables import answer_header, answer_row, best_and_gap, largest_distance
 from lpmodel.comparison import CrossCheck
-from lpmodel.reporting.blocks import Cell, Row, Table
-from lpmodel.reporting.tables import answer_header, answer_row, best_and_gap, largest_distance
 
 from .findings import Report, Section, power_label
 

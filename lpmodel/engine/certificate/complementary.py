@@ -1,0 +1,37 @@
+"""The multipliers that can prove an objective of exactly zero.
+
+A relative gap leaves no room there, so nothing may be lost to complementarity: a row with a residual, and a limit with
+any slack or breach, must have no multiplier at all.
+"""
+
+import numpy as np
+
+from ...problem.problem import OBJECTIVE
+from ..linalg.blocks import Block
+from ..linalg.rows import rowless
+from .claim import Claim, Hint
+from .evaluation import Evaluation
+
+
+def complementary(claim: Claim, point: Evaluation) -> Claim:
+    """The claim at this point, without the multipliers that are not complementary to it."""
+    prepared = point.prepared
+    slack = np.where(claim.multipliers > 0, point.above_lower, point.below_upper)
+    tight_budgets = point.spent >= [budget.limit for budget in prepared.problem.budgets]
+    hints = []
+    for hint, data, term, measure in zip(claim.hints, prepared.terms, point.terms, point.measures, strict=True):
+        counts = measure.budget == OBJECTIVE or tight_budgets[measure.budget]
+        has_kink = measure.degree == 1 and not data.knee
+        if hint.y is None or not (counts and has_kink):
+            hints.append(Hint())
+            continue
+        y = data.rows.vector()
+        data.rows.sweep(_at_kinks, read=[hint.y, term.residuals], write=[y])
+        hints.append(Hint(y, hint.multiple))
+    multipliers = np.where(slack != 0, 0.0, claim.multipliers)
+    return Claim(point.x, hints, multipliers, claim.prices * tight_budgets, claim.exponent)
+
+
+@rowless
+def _at_kinks(block: Block, y: np.ndarray, residuals: np.ndarray, kept: np.ndarray) -> None:
+    kept[:] = np.where(residuals == 0, y, 0.0)

@@ -1,0 +1,108 @@
+"""Take a group of fits of one shape through the kernels: origin, solver, the way back, proof."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import bases, proof, small
+from ...kernels.padded import zeros
+from .jobs import Jobs, Solver, is_tall
+from .limits import Sides
+from .memory import room
+
+# Beyond these sizes the general route is as quick, with its threads and BLAS, and it makes no copy of the design.
+MOST_VALUES, _MOST_COLUMNS = 2_100_000, 64
+# The shares of `tol` that a solver aims at, and that the proof may use. The rest is a margin to the general proof.
+_AIM, _ACCEPTED = 0.2, 0.5
+# The error of x is about the root of the gap, so a fit whose steps cost next to nothing aims closer.
+_CHEAP_VALUES, _CLOSE_AIM = 10_000, 1e-4
+_NO_EXTRAS, _NOTHING = np.zeros((1, 3, _MOST_COLUMNS)), np.zeros(0)
+
+
+def is_small(m: int, n: int) -> bool:
+    return n < m and n <= _MOST_COLUMNS and m * n <= MOST_VALUES
+
+
+class Designs:
+    """Some designs of shape (m, n), each with its row scales, and their bases."""
+
+    m: int
+    n: int
+
+    def __init__(self, A: "np.ndarray | Designs", scale: np.ndarray | None, count: int = 1, gaps: bool = False) -> None:
+        """A has one leading axis, or is a loaded design. With `gaps`, rows of scale zero may hold anything."""
+        self.m, self.n = m, n = (A.m, A.n) if isinstance(A, Designs) else A.shape[1:]
+        size, known = count * n, zeros(count * (n + 2), n)
+        # One piece of memory for both copies: the allocator would return two to the system, and fault them in again.
+        copies = room(size * (1 if isinstance(A, Designs) else 2), m, cleared=False)
+        rows, self.Q = room(count + 1, m), copies[:size].reshape(count, n, -1)
+        self.leverages, self.scale = rows[0] if is_tall(m, n) else None, rows[1:]
+        self.scale[:, :m] = 1.0 if scale is None else scale
+        self.T, self.columns = known[:size].reshape(count, n, -1), known[size:].reshape(count, 2, -1)
+        if isinstance(A, Designs):
+            loaded = A.arrays[0]
+        else:
+            loaded = copies[size:].reshape(count, n, -1)
+            if A.dtype == np.float64 and A.strides[2] == 8 and A.flags.aligned:
+                bases.load_designs(A, loaded)
+            else:
+                loaded[:, :, :m], loaded[:, :, m:] = A.transpose(0, 2, 1), 0.0
+            if gaps:
+                np.copyto(loaded, 0.0, where=self.scale[:, None] == 0)
+        self.arrays: tuple[np.ndarray, ...] = loaded, self.scale, self.Q, self.T, self.columns
+        bases.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
+
+
+class Solved(NamedTuple):
+    """One padded row for each fit. The multipliers that prove the bound are y and mu times the verdict's multiple."""
+
+    proven: np.ndarray
+    x: np.ndarray
+    residuals: np.ndarray
+    y: np.ndarray
+    mu: np.ndarray | None
+    verdicts: np.ndarray
+
+    @property
+    def norm(self) -> np.ndarray:
+        return self.verdicts[:, proof.SIZE]
+
+    @property
+    def gap(self) -> np.ndarray:
+        return self.verdicts[:, proof.GAP]
+
+
+def solve(
+    designs: Designs,
+    which: np.ndarray,
+    b: np.ndarray,
+    p: np.ndarray | float,
+    quantile: np.ndarray | float,
+    sides: Sides | None,
+    tol: float,
+    start: np.ndarray | None = None,
+) -> Solved:
+    """Fit number i has the design which[i]. `start` is a point near the answers."""
+    count, m, n, arrays = len(which), designs.m, designs.n, designs.arrays
+    kept, work, facts = room(2 * count, m), room(count + 3, m), np.empty((count, 4))
+    r, y, values, scratch = kept[:count], kept[count:], work[:count], work[count:]
+    x, z = zeros(count, n), zeros(count, n)
+    values[:, :m], facts[:, small.POWER], facts[:, small.QUANTILE] = b, p, quantile
+    if start is not None:
+        x[:, :n] = start
+    small.centre(arrays, which, values, m, x, r, facts, scratch[0])
+    posed = sides.posed(designs.T[which], x, facts) if sides else None
+    powers = (p, p) if isinstance(p, float) else (np.fmin.reduce(p), np.fmax.reduce(p))
+    aim = (_AIM if m * n > _CHEAP_VALUES else _CLOSE_AIM) * min(tol, 1e-8)
+    solver = Solver(posed.side if posed else None, bool(sides and sides.ridged), aim, powers)
+    solver.solve(
+        Jobs(designs.Q, designs.scale, which, r, facts, z, y, scratch), m, start is not None, designs.leverages
+    )
+    small.restore(arrays, which, values, z, x, facts)
+    mu, extras = posed.claim(x, y) if posed else (None, _NO_EXTRAS)
+    verdicts = np.empty((count, 4))
+    proof.prove(arrays, which, values, m, (x, y, r, scratch[0]), facts, extras, verdicts)
+    proven = verdicts[:, proof.GAP] <= _ACCEPTED * tol
+    if posed:
+        proven &= posed.is_feasible(verdicts[:, proof.SIZE], designs.columns[which, small.LENGTHS], m)
+    return Solved(proven, x, r, y, mu, verdicts)

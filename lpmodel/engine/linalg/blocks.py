@@ -1,0 +1,342 @@
+"""A block of consecutive rows of the design, and the products that solvers may ask of it."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels import chebyshev, columnwise, rowwise, sparse
+from ...kernels.lanes import WIDTH
+from ...problem.kinds import Matrix, SparseMatrix
+from .matrices import Products, magnitudes, scale_rows
+from .precise import Precise, product, transposed_product
+
+# Up to this width the tiled kernel beats scaling the whole block and calling BLAS once.
+_NARROW = 48
+# Up to this one, starting on a row is much of its cost.
+_SHORT = 128
+_MANY_ROWS = 4096
+_NO_WEIGHTS = np.zeros(0)
+
+
+class Map(NamedTuple):
+    """A change of basis T. Products with its columns from number `exact_from` on are taken in double-double."""
+
+    T: Precise
+    exact_from: int
+
+    @classmethod
+    def of(cls, T: np.ndarray) -> "Map":
+        return cls(Precise(T), T.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.T.shape
+
+    def apply(self, block: "Block") -> np.ndarray:
+        if self.exact_from == self.shape[1]:
+            return block.dot(self.T.high)
+        exact = block.unscaled.precise_dot(self.T[:, self.exact_from :]).high
+        exact = exact if block.scale is None else block.scale[:, None] * exact
+        return np.hstack([block.dot(self.T.high[:, : self.exact_from]), exact]) if self.exact_from else exact
+
+
+class Unformed(NamedTuple):
+    """In place of AᵀDA, from rows that enter the equations as they are: the diagonal of D."""
+
+    weights: np.ndarray
+
+
+Gram = np.ndarray | Unformed
+
+
+def weighted(gram: Gram, weight: float) -> Gram:
+    return Unformed(weight * gram.weights) if isinstance(gram, Unformed) else weight * gram
+
+
+class Block(ABC):
+    """Rows `start` to `start + size` of a matrix."""
+
+    start: int
+    size: int
+    scale: np.ndarray | None = None  # that these rows have been multiplied by; see `Scaled`
+
+    @abstractmethod
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        """A x, as a new array; x may be a matrix."""
+
+    @abstractmethod
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        """Aᵀy."""
+
+    @abstractmethod
+    def gram(self, d: np.ndarray | None = None) -> Gram:
+        """AᵀDA for d ≥ 0."""
+
+    @abstractmethod
+    def rows(self, index: Any) -> np.ndarray:
+        """Some rows, dense."""
+
+    @abstractmethod
+    def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """|A|·x_size, an accurately summed Aᵀy, and |A|ᵀ|y|."""
+
+    def entries(self) -> tuple[Matrix, np.ndarray | None]:
+        """All rows, and what rounding them to float64 left out if they are computed ones."""
+        return self.rows(slice(None)), None
+
+    def scaled_entries(self) -> Matrix:
+        """All rows, as sparse as they are stored."""
+        return self.entries()[0]
+
+    def precise_dot(self, x: Precise) -> Precise:
+        high, low = self.entries()
+        return product(high, x) if low is None else product(high, x) + low @ x.high
+
+    def precise_tdot(self, y: Precise) -> Precise:
+        high, low = self.entries()
+        return transposed_product(high, y) if low is None else transposed_product(high, y) + y.high @ low
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        """The user's per-row values, in the scale of these rows."""
+        return values if self.scale is None else self.scale * values
+
+    def open(self) -> "Block":
+        """The block to use for one visit, which may hold work that is dropped afterwards."""
+        return self
+
+    @property
+    def unscaled(self) -> "Block":
+        return self
+
+
+def has_lines(array: np.ndarray) -> bool:
+    """Whether the entries of each row, or of each column, follow each other, as BLAS and the kernels need."""
+    return array.dtype == np.float64 and array.flags.aligned and 8 in array.strides and min(array.strides) > 0
+
+
+class Dense(Block):
+    """float64 rows, in either order."""
+
+    def __init__(self, array: np.ndarray, start: int, scale: np.ndarray | None = None) -> None:
+        self.array = array if has_lines(array) else np.array(array, np.float64, order="C")
+        self.start, self.size, self.scale = start, len(array), scale
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        if x.ndim == 1 and self._has_many_rows_of(_SHORT):
+            return rowwise.times(self.array, np.array(x, float))
+        return self.array @ x
+
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        return rowwise.transposed_times(self.array, y) if self._has_many_rows_of(WIDTH) else y @ self.array
+
+    def gram(self, d: np.ndarray | None = None) -> Gram:
+        A = self.array
+        if (n := A.shape[1]) <= _NARROW:
+            return self._kernels.gram(A, _NO_WEIGHTS if d is None else d)[:n, :n]
+        if d is not None and d.all():
+            A = A * np.sqrt(d)[:, None]
+        elif d is not None:
+            A = A[counted := np.flatnonzero(d)]
+            A *= np.sqrt(d[counted])[:, None]
+        return A.T @ A
+
+    def rows(self, index: Any) -> np.ndarray:
+        return self.array[index]
+
+    def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._kernels.audit(self.array, np.array(x_size, float), np.ascontiguousarray(y))
+
+    @property
+    def _kernels(self) -> Any:
+        return rowwise if self.array.strides[1] == 8 else columnwise
+
+    def _has_many_rows_of(self, most: int) -> bool:
+        """Whether there are enough contiguous rows, of at most so many entries, to be worth a kernel."""
+        return self.size >= _MANY_ROWS and 1 < self.array.shape[1] <= most and self._kernels is rowwise
+
+
+class Converted(Dense):
+    """Rows of another dtype or with gaps between their entries, made float64 for one visit at a time."""
+
+    def __init__(self, source: np.ndarray, start: int) -> None:
+        self.source, self.start, self.size = source, start, len(source)
+
+    @cached_property
+    def array(self) -> np.ndarray:  # type: ignore[override]
+        return self.source.astype(np.float64, order="K")
+
+    def open(self) -> Block:
+        return Converted(self.source, self.start)
+
+
+class Transformed(Dense):
+    """The rows of source·T, computed for one visit at a time."""
+
+    def __init__(self, source: Block, T: Map) -> None:
+        self.source, self.T, self.start, self.size = source, T, source.start, source.size
+        self.scale = source.scale
+
+    @cached_property
+    def array(self) -> np.ndarray:  # type: ignore[override]
+        return self.T.apply(self.source.open())
+
+    def open(self) -> Block:
+        return Transformed(self.source, self.T)
+
+
+class Scaled(Block):
+    """diag(scale)·inner: how weights and sigma reach every solver without a copy of A."""
+
+    scale: np.ndarray
+
+    def __init__(self, inner: Block, scale: np.ndarray) -> None:
+        self.inner, self.scale, self.start, self.size = inner, scale, inner.start, inner.size
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        return (self.scale if x.ndim == 1 else self.scale[:, None]) * self.inner.dot(x)
+
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        return self.inner.tdot(self.scale * y)
+
+    def gram(self, d: np.ndarray | None = None) -> Gram:
+        return self.inner.gram(self.scale**2 if d is None else d * self.scale**2)
+
+    def rows(self, index: Any) -> np.ndarray:
+        return self.scale[index, None] * self.inner.rows(index)
+
+    def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        row_size, product, column_size = self.inner.audit(x_size, self.scale * y)
+        return self.scale * row_size, product, column_size
+
+    def scaled_entries(self) -> Matrix:
+        return scale_rows(self.inner.entries()[0], self.scale)
+
+    def open(self) -> Block:
+        return Scaled(self.inner.open(), self.scale)
+
+    @property
+    def unscaled(self) -> Block:
+        return self.inner
+
+
+class Sparse(Block):
+    """CSR rows, with a dense Gram matrix."""
+
+    def __init__(self, matrix: SparseMatrix, start: int) -> None:
+        self.matrix, self.start, self.size = matrix, start, matrix.shape[0]
+        self._products = Products(matrix)
+        self._parts = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        return self._products.times(x)
+
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        return self._products.transposed_times(y)
+
+    def gram(self, d: np.ndarray | None = None) -> Gram:
+        lower = sparse.dense_gram(*self._parts, np.ones(self.size) if d is None else d)
+        return lower + np.tril(lower, -1).T
+
+    def rows(self, index: Any) -> np.ndarray:
+        return self.matrix[index].toarray()
+
+    def entries(self) -> tuple[Matrix, None]:
+        return self.matrix, None
+
+    def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        size = Products(magnitudes(self.matrix))
+        return size.times(x_size), self.precise_tdot(Precise(y)).high, size.transposed_times(np.abs(y))
+
+
+class Kept(Block):
+    """A whole term in one block, whose rows are kept in the equations rather than summed into a Gram matrix."""
+
+    def __init__(self, matrix: Matrix, scale: np.ndarray | None = None) -> None:
+        self._inner = Dense(matrix, 0) if isinstance(matrix, np.ndarray) else Sparse(matrix, 0)
+        self.start, self.size, self.scale = 0, matrix.shape[0], scale
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        return self._inner.dot(x)
+
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        return self._inner.tdot(y)
+
+    def gram(self, d: np.ndarray | None = None) -> Gram:
+        return Unformed(np.ones(self.size) if d is None else d)
+
+    def rows(self, index: Any) -> np.ndarray:
+        return self._inner.rows(index)
+
+    def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._inner.audit(x_size, y)
+
+
+def middle_and_radius(low: float, high: float) -> tuple[float, float]:
+    """These two floats define the variable of a curve."""
+    return low / 2 + high / 2, high / 2 - low / 2
+
+
+def onto_unit_interval(points: np.ndarray, low: float, high: float) -> np.ndarray:
+    middle, radius = middle_and_radius(low, high)
+    return (points - middle) / radius
+
+
+class Chebyshev(Block):
+    """The rows (T_0(t), …, T_(n−1)(t)), with t the points mapped onto [−1, 1]: O(n) work a row, and no matrix."""
+
+    def __init__(self, points: np.ndarray, domain: tuple[float, float], n: int, start: int) -> None:
+        self._points, self._domain, self.n, self.start, self.size = points, domain, n, start, len(points)
+        self.t = onto_unit_interval(points, *domain)
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        return chebyshev.evaluate(self.t, x, False) if x.ndim == 1 else self.rows(slice(None)) @ x
+
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        return chebyshev.moments(self.t, y, self.n, False)
+
+    def gram(self, d: np.ndarray | None = None) -> np.ndarray:
+        # T_i·T_j = (T_(i+j) + T_|i−j|)/2, so AᵀDA is a Hankel plus a Toeplitz matrix of 2n − 1 moments.
+        moments = chebyshev.moments(self.t, np.ones(self.size) if d is None else d, 2 * self.n - 1, False)
+        i = np.arange(self.n)
+        return (moments[i[:, None] + i] + moments[np.abs(i[:, None] - i)]) / 2
+
+    def rows(self, index: Any) -> np.ndarray:
+        return np.polynomial.chebyshev.chebvander(self.t[index], self.n - 1)
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        middle, radius = middle_and_radius(*self._domain)
+        t = Precise(self.t) + (Precise(self._points) - middle - Precise(self.t) * radius).high / radius
+        columns = [Precise(np.ones(self.size)), t]
+        while len(columns) < self.n:
+            columns.append(columns[-1] * (2 * t.high) + 2 * t.low * columns[-1].high - columns[-2])
+        matrix = Precise.side_by_side(*(column[:, None] for column in columns[: self.n]))
+        return matrix.high, matrix.low
+
+    def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return chebyshev.evaluate(self.t, x_size, True), self.tdot(y), chebyshev.moments(self.t, y, self.n, True)
+
+
+class Powers(Dense):
+    """The rows (1, t, …, t^(n − 1)), computed for one visit at a time. The powers are those of t, and not rounded."""
+
+    def __init__(self, t: np.ndarray, n: int, start: int) -> None:
+        self.t, self.n, self.start, self.size = t, n, start, len(t)
+
+    @cached_property
+    def _matrix(self) -> Precise:
+        columns = [Precise(np.ones(self.size))]
+        while len(columns) < self.n:
+            columns.append(columns[-1] * self.t)
+        return Precise.side_by_side(*(column[:, None] for column in columns))
+
+    @property
+    def array(self) -> np.ndarray:  # type: ignore[override]
+        return self._matrix.high
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._matrix.high, self._matrix.low
+
+    def open(self) -> Block:
+        return Powers(self.t, self.n, self.start)

@@ -1,0 +1,181 @@
+"""Small operations that read the same on a dense and on a CSR matrix."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...kernels import sparse
+from ...problem import inputs
+from ...problem.kinds import Matrix, SparseMatrix
+from .sums import total
+
+# A sum of squares within this range has lost nothing to overflow or underflow.
+_SAFE_SQUARE = 1e250
+_BALANCING_SWEEPS = 10
+
+
+def scale_rows(matrix: Matrix, factors: np.ndarray) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return factors[:, None] * matrix
+    return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+
+
+def scale_columns(matrix: Matrix, factors: np.ndarray) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors
+    return with_values(matrix, matrix.data * factors[matrix.indices])
+
+
+def with_values(matrix: SparseMatrix, values: np.ndarray) -> SparseMatrix:
+    """SciPy's constructor would check the pattern again, which takes longer than most that is done with it."""
+    twin = copy.copy(matrix)
+    twin.data, twin.indices, twin.indptr = values, matrix.indices.copy(), matrix.indptr.copy()
+    return twin
+
+
+def pattern(matrix: SparseMatrix) -> SparseMatrix:
+    """Ones in the place of the stored entries, so that no product can cancel or underflow."""
+    return with_values(matrix, np.ones(len(matrix.data)))
+
+
+def without_zeros(matrix: SparseMatrix) -> SparseMatrix:
+    """It may be the matrix itself."""
+    if not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def magnitudes(matrix: Matrix) -> Matrix:
+    return np.abs(matrix) if isinstance(matrix, np.ndarray) else with_values(matrix, np.abs(matrix.data))
+
+
+def rows_where(matrix: Matrix, chosen: np.ndarray) -> Matrix:
+    """A sparse one may be the matrix itself."""
+    if isinstance(matrix, np.ndarray):
+        return matrix[chosen]
+    if chosen.all():
+        return matrix
+    counts = np.diff(matrix.indptr)
+    entries, starts = np.repeat(chosen, counts), np.zeros(np.count_nonzero(chosen) + 1, matrix.indptr.dtype)
+    np.cumsum(counts[chosen], out=starts[1:])
+    parts = matrix.data[entries], matrix.indices[entries], starts
+    return type(matrix)(parts, shape=(len(starts) - 1, matrix.shape[1]))
+
+
+def row_numbers(matrix: SparseMatrix) -> np.ndarray:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def lengths(matrix: Matrix, axis: int) -> np.ndarray:
+    """The Euclidean length of each column (axis 0) or row (axis 1), without overflow."""
+    if isinstance(matrix, np.ndarray):
+        squares = np.einsum("ij,ij->i" if axis else "ij,ij->j", matrix, matrix, dtype=np.float64)
+        doubtful = ~((squares > 1 / _SAFE_SQUARE) & (squares < _SAFE_SQUARE))
+        result, matrix = np.sqrt(squares), matrix[doubtful] if axis else matrix[:, doubtful]
+        top = np.abs(matrix).max(axis=axis, initial=1e-300, keepdims=True)
+        result[doubtful] = top.ravel() * np.linalg.norm(matrix / top, axis=axis)
+        return result
+    owners, top = row_numbers(matrix) if axis else matrix.indices, np.full(matrix.shape[1 - axis], 1e-300)
+    np.maximum.at(top, owners, np.abs(matrix.data))
+    return top * np.sqrt(np.bincount(owners, (matrix.data / top[owners]) ** 2, len(top)))
+
+
+def inverse(values: np.ndarray) -> np.ndarray:
+    """1/values, and 0 for 0."""
+    return np.divide(1.0, values, out=np.zeros(len(values)), where=values != 0)
+
+
+def inverse_order(order: np.ndarray) -> np.ndarray:
+    place = np.empty(len(order), np.int64)
+    place[order] = np.arange(len(order))
+    return place
+
+
+def powers_of_two(values: np.ndarray) -> np.ndarray:
+    """Within a factor of two of the values, and 1 for 0. Scaling by these rounds nothing."""
+    return np.ldexp(1.0, np.clip(np.frexp(values)[1], -1020, 1020))
+
+
+def balancing_units(matrix: SparseMatrix) -> np.ndarray:
+    """Powers of two for the columns, in which each row's entries are as alike in size as they can be made.
+
+    These are a few sweeps towards the least-squares scaling of Curtis and Reid.
+    """
+    matrix = without_zeros(matrix)
+    rows, columns, logs = row_numbers(matrix), matrix.indices, np.log2(np.abs(matrix.data))
+    (m, n), of_columns = matrix.shape, np.zeros(matrix.shape[1])
+    per_row, per_column = inverse(np.bincount(rows, minlength=m)), inverse(np.bincount(columns, minlength=n))
+    for _ in range(_BALANCING_SWEEPS):
+        of_rows = np.bincount(rows, logs - of_columns[columns], m) * per_row
+        of_columns = np.bincount(columns, logs - of_rows[rows], n) * per_column
+    return np.exp2(-np.round(np.clip(of_columns, -500, 500)))
+
+
+def as_dense(matrix: Matrix) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def as_sparse(matrix: Matrix) -> SparseMatrix:
+    import scipy.sparse as sp
+
+    ready = isinstance(matrix, sp.csr_array) and matrix.dtype == np.float64
+    return matrix if ready else sp.csr_array(matrix, dtype=np.float64)
+
+
+def stacked(matrices: Sequence[Matrix]) -> Matrix:
+    """Dense if all are."""
+    if len(matrices) == 1:
+        return matrices[0]
+    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+        return np.vstack(matrices)
+    import scipy.sparse as sp
+
+    return sp.vstack([as_sparse(matrix) for matrix in matrices], format="csr")
+
+
+def entry_counts(matrix: Matrix) -> np.ndarray:
+    """The nonzero entries of each row."""
+    return np.count_nonzero(matrix, axis=1) if isinstance(matrix, np.ndarray) else np.diff(matrix.indptr)
+
+
+def single_entries(matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows that have one entry, with its column and value."""
+    rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    return rows, matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+
+
+class Products:
+    """A matrix that multiplies vectors, on either side. SciPy's checks take longer than thousands of entries do."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, (self._m, self._n) = matrix, matrix.shape
+        self._parts = (matrix.indptr, matrix.indices, matrix.data) if inputs.is_sparse(matrix) else ()
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        if not self._parts or x.ndim > 1:
+            return self.matrix @ x
+        sparse.times(*self._parts, x, out := np.empty(self._m))
+        return out
+
+    def transposed_times(self, y: np.ndarray) -> np.ndarray:
+        if not self._parts:
+            return y @ self.matrix
+        sparse.add_transposed_times(*self._parts, y, out := np.zeros(self._n))
+        return out
+
+
+class Mixed:
+    """Dense and sparse matrices on top of each other, each kept as it is."""
+
+    def __init__(self, parts: Sequence[Matrix]) -> None:
+        self.parts, self._ends = parts, np.cumsum([part.shape[0] for part in parts])
+        self.shape = int(self._ends[-1]), parts[0].shape[1]
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([part @ x for part in self.parts])
+
+    def transposed_times(self, y: np.ndarray) -> np.ndarray:
+        return total(part.T @ values for part, values in zip(self.parts, np.split(y, self._ends[:-1]), strict=True))

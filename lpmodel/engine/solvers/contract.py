@@ -1,0 +1,98 @@
+"""What every backend is given and gives back.
+
+A backend is one function, ``solve(problem: Normalised, monitor: Monitor, *, options...) -> Candidate``. Its
+keyword-only parameters are its options. Nothing it says is trusted: the certificate judges the candidate.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...host import say
+from ...problem import inputs
+from ...result import Record, Status
+from ..certificate.claim import Split
+from .normalised.forms import Candidate, Explicit
+
+__all__ = ["Candidate", "Explicit", "Monitor", "Split", "checked_monitor", "checked_tolerance"]
+
+
+class Monitor:
+    """Keeps the history of a fit, tells the user about it, and watches the limits."""
+
+    def __init__(
+        self,
+        tol: float,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        callback: Callable[[Record], Any] | None = None,
+        heading: str = "objective",
+    ) -> None:
+        self.tol, self.max_iter, self.time_limit = tol, max_iter, time_limit
+        self.verbose, self.callback, self._heading = verbose, callback, heading
+        self.history: list[Record] = []
+        self.report: Callable[[float], float] = float  # from the normalised objective to what the user sees
+        self._kept_back = 0.0
+        self._started = time.perf_counter()
+        self._users_error_state: dict[str, Any] = dict(np.geterr()) if callback else {}
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def iterations_left(self) -> int | None:
+        return None if self.max_iter is None else max(self.max_iter - len(self.history), 0)
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Less the time of the last iteration, which is kept back for the proof."""
+        if self.time_limit is None:
+            return None
+        return max(self.time_limit - self.seconds - self._kept_back, 0.0)
+
+    def limit_reached(self) -> Status | None:
+        """The user's limit that has run out, if one has."""
+        if self.iterations_left == 0:
+            return Status.ITERATION_LIMIT
+        return Status.TIME_LIMIT if self.seconds_left == 0 else None
+
+    def record(self, norm: float, gap: float, step: float) -> None:
+        """Note one finished iteration. `norm` is the normalised objective; pass NaN for what a solver does not tell."""
+        entry = Record(len(self.history) + 1, self.report(norm), float(gap), float(step), self.seconds)
+        if self.history and self.seconds_left:
+            # The shorter of two, since one may hold a fresh start or a proof of its own.
+            last_two = np.diff([record.seconds for record in (*self.history[-2:], entry)])
+            self._kept_back = float(min(last_two))
+        self.history.append(entry)
+        if self.verbose:
+            if entry.iteration == 1:
+                say(f"{'iter':>5} {self._heading:>18} {'gap':>9} {'step':>8} {'seconds':>8}")
+            say("{:5d} {:18.11e} {:9.2e} {:8.4f} {:8.3f}".format(*entry))
+        if self.callback is not None:
+            with np.errstate(**self._users_error_state):
+                self.callback(entry)
+
+    def inner(self, tol: float | None = None) -> "Monitor":
+        """A silent monitor for a subproblem, under the same deadline."""
+        return Monitor(tol or self.tol, time_limit=self.seconds_left)
+
+
+def checked_tolerance(tol: Any) -> float:
+    if not inputs.positive(tol, "tol") < 1:
+        raise InputError(f"tol is a relative gap and must be below 1, not {tol}")
+    return float(tol)
+
+
+def checked_monitor(tol: Any, max_iter: Any, time_limit: Any, verbose: bool, callback: Any, heading: str) -> Monitor:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one history entry, not {callback!r}")
+    iterations = None if max_iter is None else inputs.count(max_iter, "max_iter")
+    seconds = time_limit
+    if time_limit is not None and not (inputs.is_number(time_limit) and time_limit == 0):
+        seconds = inputs.positive(time_limit, "time_limit")
+    return Monitor(checked_tolerance(tol), iterations, seconds, verbose, callback, heading)

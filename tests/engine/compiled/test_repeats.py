@@ -1,0 +1,92 @@
+"""A fit of the distinct rows must be a fit of all of them, with a proof that holds for all of them."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lpmodel
+from lpmodel.engine.compiled import repeats
+from lpmodel.engine.compiled.repeats import Repeats
+from lpmodel.kernels.distinct import number_rows
+from lpmodel.kernels.fingerprint import mixed
+from lpmodel.problem.checking import check_fit
+
+M = 30_001
+
+
+def survey(seed):
+    """Answers from 1 to 5, by two dummies, a rare one and a grade."""
+    rng = np.random.default_rng(seed)
+    A = np.c_[np.ones(M), rng.random((M, 2)) < [0.5, 0.1], np.arange(M) % 9000 == 7, rng.integers(0, 4, M)]
+    return A, np.clip(np.round(A @ rng.normal(size=5) / 2 + 3 + rng.normal(size=M)), 1, 5)
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 1000),
+    p=st.sampled_from([1, 1.1, 1.5, 2, 5, np.inf]),
+    quantile=st.sampled_from([0.5, 0.2]),
+    weighted=st.booleans(),
+    limits=st.sampled_from([{}, {"bounds": (0, np.inf)}, {"ridge": 500.0}]),
+)
+def test_the_answer_is_that_for_all_rows(seed, p, quantile, weighted, limits):
+    A, b = survey(seed)
+    weights = np.random.default_rng(seed).exponential(size=M) * (b != 2) if weighted else None
+    keywords = {"quantile": quantile, "weights": weights, **limits}
+    assert (Repeats.of(check_fit(A, b, p, **keywords)) is None) == (weighted and p > 2)
+    result, expected = lpmodel.fit(A, b, p, **keywords), lpmodel.fit(A, b, p, "specialized", tol=1e-10, **keywords)
+    assert result.success
+    np.testing.assert_allclose(result.objective, expected.objective, rtol=1e-7)
+    np.testing.assert_allclose(result.residuals, b - A @ result.x, atol=1e-12)
+
+
+@pytest.mark.parametrize(("p", "q"), [(1, np.inf), (1.5, 3), (2, 2)])
+@pytest.mark.parametrize("scaled", [False, True])
+def test_the_multipliers_prove_the_fit_of_all_rows(p, q, scaled):
+    A, b = survey(0)
+    sigma = np.random.default_rng(0).lognormal(size=M) if scaled else np.ones(M)
+    result = lpmodel.fit(A, b, p, sigma=sigma if scaled else None)
+    r, y = b - A @ result.x, result.dual
+    assert result.iterations == 1
+    assert np.all(np.abs(A.T @ y) <= 1e-12 * np.abs(y).sum())
+    assert r @ y / np.linalg.norm(y * sigma, q) >= (1 - 1e-8) * np.linalg.norm(r / sigma, p)
+
+
+@pytest.mark.parametrize("store", [np.asfortranarray, np.int8, np.float32, lambda A: np.repeat(A, 2, axis=0)[::2]])
+def test_any_storage_gives_the_distinct_rows_and_their_counts(store):
+    A, b = survey(1)
+    found = Repeats.of(check_fit(store(A), b, 1))
+    rows, counts = np.unique(np.c_[A, b], axis=0, return_counts=True)
+    merged = np.c_[found.merged.A, found.merged.b]
+    np.testing.assert_array_equal(merged[found.groups], np.c_[A, b])
+    order = np.lexsort(merged.T[::-1])
+    np.testing.assert_array_equal(np.c_[merged, found.merged.row_scale][order], np.c_[rows, counts])
+
+
+def test_rows_that_differ_in_the_last_bit_stay_apart():
+    A, b = survey(2)
+    b[-1] = np.nextafter(b[-1], 9)
+    groups = Repeats.of(check_fit(A, b, 1)).groups
+    assert np.count_nonzero(groups == groups[-1]) == 1
+
+
+def test_two_rows_with_one_hash_are_not_merged():
+    first, second = (int(mixed(np.uint64(word))) for word in (1, 2))
+    table = np.array([[1, 2], [0, (first - second) % 2**64]], np.uint64)
+    assert number_rows(table, np.empty(2, np.intp), np.zeros(8, np.int32), np.empty((3, 4), np.uint64), 0) == -1
+
+
+def test_a_misleading_sample_costs_only_time(monkeypatch):
+    A, b = survey(3)
+    b += np.random.default_rng(0).normal(size=M)
+    monkeypatch.setattr(repeats, "_estimate_distinct", lambda fit: 1)
+    assert Repeats.of(check_fit(A, b, 1)) is None
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_bad_value_is_reported_at_its_own_row(value):
+    A, b = survey(4)
+    A[12_345, 2] = value
+    with pytest.raises(lpmodel.InputError, match=r"12,?345"):
+        lpmodel.fit(A, b, 1)
