@@ -12,6 +12,8 @@ from contextvars import ContextVar
 
 # A step is long if it is predicted to take this many nanoseconds.
 _LONG = 2e7
+# A fast machine may beat a predicted time by this factor.
+_MOST_OVERESTIMATE = 4.0
 
 _deadline = ContextVar("deadline", default=float("inf"))
 _interruptible = ContextVar("interruptible", default=False)
@@ -45,5 +47,8 @@ def forbids(nanoseconds: float) -> bool:
 
 
 def check(nanoseconds: float) -> None:
-    if _interruptible.get() and forbids(nanoseconds):
-        raise OutOfTime
+    """Raise before a long step that cannot end in time. An unfinished set-up is of no use."""
+    if _interruptible.get() and nanoseconds >= _LONG:
+        earliest_end = time.perf_counter() + 1e-9 * nanoseconds / _MOST_OVERESTIMATE
+        if earliest_end >= _deadline.get():
+            raise OutOfTime

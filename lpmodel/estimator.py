@@ -131,6 +131,8 @@ class LpRegressor(RegressorMixin, BaseEstimator):
         warn_of_reordered_columns(X, self.ridge, self.lasso)
         # If the fit fails, earlier coefficients must not be applied to the columns that validate_data now records.
         self.__dict__.pop("coef_", None)
+        if getattr(y, "dtype", None) == np.dtype(object):  # scikit-learn cannot read pd.NA there
+            y = inputs.real_array(y, "y")
         X, y = validate_data(self, X, y, accept_sparse="csr", y_numeric=True)
         regression = self._regression_of(X, y, sample_weight)
         profile = None

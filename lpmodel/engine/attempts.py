@@ -79,6 +79,7 @@ class Run(NamedTuple):
         return outcome if outcome.verdict.optimal or problem.cost is None else at_zero(outcome, claim)
 
     def _out_of_time(self, start: np.ndarray, coordinates: Coordinates | None = None) -> Outcome:
+        self.monitor.expire()
         x = np.clip(start, self.prepared.problem.lower, self.prepared.problem.upper)
         verdict = Verdict.unproven(self.prepared, x, self.tol)
         coordinates = coordinates or Coordinates.unexplored(self.prepared)

@@ -7,11 +7,12 @@ fewer limits holds for all of them, so an answer that meets the far ones keeps i
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import UnboundedError
-from ..problem.problem import Constraint
+from ..problem.problem import OBJECTIVE, Constraint
 from .attempts import better
 from .linalg.matrices import inverse
 from .outcome import Outcome
@@ -22,13 +23,20 @@ from .workspace.prepared import Prepared
 _FAR = 1e8
 
 
+class Far(NamedTuple):
+    """Which lower and upper sides of `Prepared.limits`, and which budgets, are far."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    budgets: np.ndarray
+
+
 def nearest_limits_first(prepared: Prepared, monitor: Monitor, solve: Callable[[Prepared], Outcome]) -> Outcome:
     """Solve with ever more of the far limits, until the answer is proven under all of them."""
     best = None
-    for relaxed in _relaxations(prepared):
+    for far in _far_limits(prepared):
         with suppress(UnboundedError):
-            found = solve(relaxed)
-            found = found._replace(verdict=found.verdict.within(prepared))
+            found = _with_all_limits(prepared, far, solve(_without(prepared, far)))
             best = found if best is None else better(best, found)
             if best.verdict.optimal or monitor.limit_reached():
                 return best
@@ -36,30 +44,66 @@ def nearest_limits_first(prepared: Prepared, monitor: Monitor, solve: Callable[[
     return found if best is None else better(best, found)
 
 
-def _relaxations(prepared: Prepared) -> Iterator[Prepared]:
-    """The problem without its far limits, and then without only those that are far beyond the nearest of them."""
-    _, lower, upper = prepared.limits
-    if not len(lower):
+def _far_limits(prepared: Prepared) -> Iterator[Far]:
+    """All the far limits, and then only those that are far beyond the nearest of them."""
+    count = len(prepared.limits.lower)
+    if not (count or prepared.problem.budgets):
         return
-    sizes = np.ones(prepared.n)
+    distances = _distances(prepared)
+    reach = max(1.0, -distances.min(initial=0.0))
+    while (is_far := (distances / _FAR > reach) & (distances < np.inf)).any():
+        yield Far(*np.split(is_far, [count, 2 * count]))
+        reach = distances[is_far].min()
+
+
+def _distances(prepared: Prepared) -> np.ndarray:
+    """From x = 0 to the lower sides, the upper sides and the budgets, in multiples of the size that the data give x.
+
+    A distance is negative for a linear limit that x = 0 breaks, and infinite where there is no limit.
+    """
+    x_sizes = np.ones(prepared.n)
     for data in prepared.terms:
-        sizes = np.maximum(sizes, data.columns.b_norm * inverse(data.columns.norms))
-    # In multiples of those sizes. They are negative for a limit that x = 0 breaks.
-    terms = prepared.limit_sizes.times(sizes)
-    distances = np.array([-lower, upper]) / np.where(terms > 0, terms, 1.0)
-    finite = np.isfinite([lower, upper])
-    reach = max(1.0, -distances[finite].min(initial=0.0))
-    while (far := finite & (distances / _FAR > reach)).any():
-        yield _with_limits(prepared, np.where(far[0], -np.inf, lower), np.where(far[1], np.inf, upper))
-        reach = distances[far].min()
+        x_sizes = np.maximum(x_sizes, data.columns.b_norm * inverse(data.columns.norms))
+    _, lower, upper = prepared.limits
+    row_sizes = prepared.limit_sizes.times(x_sizes)
+    row_sizes = np.where(row_sizes > 0, row_sizes, 1.0)
+    budgets = prepared.problem.budgets
+    to_budgets = np.full(len(budgets), np.inf)
+    for number, budget in enumerate(budgets):
+        if budget.cost is not None:
+            to_budgets[number] = max(budget.limit, 0.0) / (np.abs(budget.cost) @ x_sizes)
+    for data, measure in zip(prepared.terms, prepared.measures, strict=True):
+        if measure.budget != OBJECTIVE:
+            allowed = measure.size_at(max(budgets[measure.budget].limit, 0.0))
+            usual = data.columns.b_norm + data.columns.norms @ x_sizes or 1.0
+            to_budgets[measure.budget] = min(to_budgets[measure.budget], allowed / usual)
+    distances = np.r_[-lower / row_sizes, upper / row_sizes, to_budgets]
+    exists = np.r_[np.isfinite(lower), np.isfinite(upper), np.ones(len(budgets), dtype=bool)]
+    return np.where(exists, np.minimum(distances, np.finfo(float).max), np.inf)
 
 
-def _with_limits(prepared: Prepared, lower: np.ndarray, upper: np.ndarray) -> Prepared:
-    """The same rows of limits, with these sides."""
+def _without(prepared: Prepared, far: Far) -> Prepared:
+    """The rows of the linear limits all stay, so that their multipliers keep their places."""
     problem, count = prepared.problem, len(prepared.bounded)
+    lower = np.where(far.lower, -np.inf, prepared.limits.lower)
+    upper = np.where(far.upper, np.inf, prepared.limits.upper)
     least, most = problem.lower.copy(), problem.upper.copy()
     least[prepared.bounded] = lower[:count]
     most[prepared.bounded] = upper[:count]
     sides = zip(problem.constraints, prepared.unstack(lower)[1], prepared.unstack(upper)[1], strict=True)
     constraints = tuple(Constraint(given.matrix, low, high) for given, low, high in sides)
-    return Prepared(replace(problem, lower=least, upper=most, constraints=constraints), prepared, prepared.bounded)
+    relaxed = replace(problem, lower=least, upper=most, constraints=constraints).without_budgets(far.budgets)
+    return Prepared(relaxed, prepared, prepared.bounded)
+
+
+def _with_all_limits(prepared: Prepared, far: Far, relaxed: Outcome) -> Outcome:
+    """The same point and proof. The multipliers of the far budgets and of their terms are zero."""
+    proof = relaxed.verdict.proof
+    kept_duals = iter(proof.duals)
+    duals = [
+        data.rows.zeros() if measure.budget != OBJECTIVE and far.budgets[measure.budget] else next(kept_duals)
+        for data, measure in zip(prepared.terms, prepared.measures, strict=True)
+    ]
+    prices = np.zeros(len(far.budgets))
+    prices[~far.budgets] = proof.prices
+    return relaxed._replace(verdict=relaxed.verdict.within(prepared, proof._replace(duals=duals, prices=prices)))

@@ -50,13 +50,18 @@ def refuse_if_unbounded(prepared: Prepared, solve: Solve) -> None:
     has_norms = any(measure.degree == 1 for measure in prepared.measures)
     for norms_may_grow in (True, False) if has_norms else (False,):
         far_out, walls = _far_out(prepared, designs, units, norms_may_grow)
-        ray = _exactly_within(walls, solve(far_out).verdict.x)
-        if ray is not None and _falls_along(far_out, ray):
-            moving = np.flatnonzero(np.abs(ray.high / units) > _MARGIN * np.abs(ray.high / units).max())
-            names = listing([f"{j} {'rises' if ray.high[j] > 0 else 'falls'}" for j in moving])
-            raise UnboundedError(
-                f"the objective falls without end as coefficient {names}; bound those, or add a term that grows faster"
-            )
+        guess = solve(far_out).verdict.x
+        # Small entries may be the solver's noise, or all that a badly scaled ray needs of some coefficient.
+        for start in (np.where(np.abs(guess) > _MARGIN * units, guess, 0.0), guess):
+            ray = _exactly_within(walls, start)
+            if ray is not None and _falls_along(far_out, ray):
+                raise UnboundedError(_description(ray.high / units))
+
+
+def _description(ray: np.ndarray) -> str:
+    moving = np.flatnonzero(np.abs(ray) > _MARGIN * np.abs(ray).max())
+    names = listing([f"{j} {'rises' if ray[j] > 0 else 'falls'}" for j in moving])
+    return f"the objective falls without end as coefficient {names}; bound those, or add a term that grows faster"
 
 
 def _far_out(

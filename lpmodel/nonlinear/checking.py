@@ -44,6 +44,7 @@ def check_model(
     if sigma is not None and len(y) > 1 and inputs.real_array(sigma, "sigma").shape == (len(y), len(y)):
         raise InputError("sigma must be a vector: a covariance matrix has no meaning for an ℓp norm")
     scale = row_scale(weights, sigma, len(y), measure.p)
+    scale = scale.compute() if inputs.is_dask(scale) else scale
     rows = slice(None) if scale is None or scale.all() else np.flatnonzero(scale)
 
     start = None if p0 is None else _vector(p0, "p0", "parameter")

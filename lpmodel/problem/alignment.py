@@ -1,12 +1,14 @@
 """Pair the rows of per-row arguments. They are always paired by position, whatever their labels."""
 
 import sys
-from itertools import combinations
 from typing import Any
 
 from ..dependencies import require
 from ..host import warn
 from .inputs import Implicit, is_dask
+
+# Each index is compared with so many of the first, since a sum may have thousands of terms.
+_MOST_COMPARED = 4
 
 
 def align_rows(*arrays: Any) -> tuple[Any, ...]:
@@ -38,18 +40,29 @@ def warn_of_reordered_rows(*arrays: Any) -> None:
 def warn_of_reordered_columns(A: Any, *per_column: Any) -> None:
     """Each of the others has one value for each column of A, or is a pair of such."""
     if (columns := labels(A, 1)) is not None:
-        vectors = [part for value in per_column for part in (value if isinstance(value, tuple) else (value,))]
-        warn_if_reordered("Columns and their values", columns, *map(labels, vectors))
+        warn_of_reordered_coefficients([columns], *per_column)
+
+
+def warn_of_reordered_coefficients(indexes: list[Any], *per_column: Any) -> None:
+    """`indexes` are those that some terms give the coefficients."""
+    vectors = [part for value in per_column for part in (value if isinstance(value, tuple) else (value,))]
+    warn_if_reordered("Columns and their values", *indexes, *map(labels, vectors))
 
 
 def warn_if_reordered(paired: str, *indexes: Any) -> None:
     """If two pandas indexes hold the same labels in different orders. None stands for an argument with no index."""
-    for first, second in combinations([index for index in indexes if index is not None], 2):
-        comparable = len(first) == len(second) and first.nlevels == second.nlevels
-        if comparable and not first.equals(second) and first.isin(second).all() and second.isin(first).all():
+    present = [index for index in indexes if index is not None]
+    for place, first in enumerate(present[:_MOST_COMPARED]):
+        if any(_is_reordering(first, second) for second in present[place + 1 :]):
             warn(
                 "Two pandas arguments have the same labels in their index, but in different orders. "
                 f"{paired} are paired by position, not by label. To pair them by label, reindex one by the other.",
                 UserWarning,
             )
             return
+
+
+def _is_reordering(first: Any, second: Any) -> bool:
+    if len(first) != len(second) or first.nlevels != second.nlevels or first.equals(second):
+        return False
+    return bool(first.isin(second).all() and second.isin(first).all())

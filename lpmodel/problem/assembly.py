@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InfeasibleError, InputError
 from ..memory import require_memory
 from . import inputs
+from .alignment import warn_of_reordered_coefficients
 from .checking import check_bounds, check_constraint, listed
 from .problem import OBJECTIVE, Budget, Constraint, Problem, Term, as_norm_if_lone
 from .terms import FEWER_TERMS, Limit, Objective, Summand, check_term_count
@@ -34,6 +35,8 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
     given = listed(constraints)
     n = _coefficient_count(objective, bounds, given, x)
     _require_room(objective, given, n)
+    sums = [objective, *(item.left for item in given if isinstance(item, Limit))]
+    warn_of_reordered_coefficients([summand.labels for each in sums for summand in each.summands], bounds, x)
     terms, cost = _split(objective, n, OBJECTIVE)
     linear: dict[int, Constraint] = {}
     budgets: dict[int, Budget] = {}

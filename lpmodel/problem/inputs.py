@@ -96,6 +96,8 @@ def real_array(value: Any, name: str) -> Any:
     if type(value) is np.ndarray and value.dtype.kind == "f":
         return value
     value = with_masks(value)
+    if is_dask(value) and hasattr(type(value), "dims"):  # xarray's wrapper around a Dask array
+        value = value.data
     if isinstance(value, np.ma.MaskedArray):
         refuse_masked(value, name)
         value = value.data

@@ -118,6 +118,19 @@ class Problem:
         """The relative gap in F that makes one of `tol` in F^(1/root)."""
         return tol if self.root == 1 else min(-math.expm1(self.root * math.log1p(-tol)), 0.5)
 
+    def without_budgets(self, dropped: np.ndarray) -> "Problem":
+        """Without the budgets where `dropped` is true, and without their terms."""
+        kept = np.flatnonzero(~dropped).tolist()
+        numbers = {OBJECTIVE: OBJECTIVE} | {old: new for new, old in enumerate(kept)}
+        terms = tuple(
+            term._replace(measure=term.measure._replace(budget=numbers[term.measure.budget]))
+            for term in self.terms
+            if term.measure.budget in numbers
+        )
+        count = len(self.constraints)
+        places = self.places and (*self.places[:count], *(self.places[count + number] for number in kept))
+        return replace(self, terms=terms, budgets=tuple(self.budgets[number] for number in kept), places=places)
+
     def aiming_at(self, terms: list[Term], cost: np.ndarray | None = None, budgets: int | None = None) -> "Problem":
         """Another objective under the same limits, or under the linear ones and the first few budgets."""
         kept = self.budgets[:budgets]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from . import inputs
-from .alignment import align_rows
+from .alignment import align_rows, labels
 from .checking import check_quantile, identity, row_scale
 from .kinds import Matrix, PerRow
 from .problem import Measure, Term, exponent
@@ -41,6 +41,11 @@ class Summand:
     quantile: float = 0.5
     delta: float = np.inf
     factor: float = 1.0
+    labels: Any = None  # the pandas index of the coefficients, if the arguments had one
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the labels, so that a pickle opens under any pandas or none."""
+        return {name: value for name, value in vars(self).items() if name != "labels"}
 
     @property
     def n(self) -> int | None:
@@ -233,7 +238,8 @@ def linear(c: Any) -> Objective:
         array = inputs.real_array(c, "c")
         if array.ndim == 0 or array.size == 0:
             raise InputError(f"c must have one value per coefficient, but has shape {array.shape}")
-        return Objective((Summand("linear", None, _own(inputs.vector(array, "c", len(array), "coefficient"))),))
+        cost = _own(inputs.vector(array, "c", len(array), "coefficient"))
+        return Objective((Summand("linear", None, cost, labels=labels(c)),))
 
 
 def check_term_count(count: int, holder: str) -> None:
@@ -250,6 +256,8 @@ def _naming(kind: str) -> Iterator[None]:
 
 
 def _objective(kind: str, A: Any, b: Any, weights: Any, sigma: Any, p: float, **details: float) -> Objective:
+    indexes = [labels(A, 1)] if A is not None else [labels(b), labels(weights), labels(sigma)]
+    index = next((index for index in indexes if index is not None), None)
     if A is None:
         b, weights, sigma = (part.compute() if inputs.is_dask(part) else part for part in (b, weights, sigma))
     A, b, weights, sigma = align_rows(A, b, weights, sigma)
@@ -269,7 +277,7 @@ def _objective(kind: str, A: Any, b: Any, weights: Any, sigma: Any, p: float, **
         for name, array in arrays.items()
     }
     row_scale(checked.get("weights"), checked.get("sigma"), m, p)
-    summand = Summand(kind, A, checked["b"], p, checked.get("weights"), checked.get("sigma"), **details)
+    summand = Summand(kind, A, checked["b"], p, checked.get("weights"), checked.get("sigma"), labels=index, **details)
     return Objective((summand,))
 
 

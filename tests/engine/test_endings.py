@@ -18,6 +18,7 @@ import lpmodel
 from lpmodel import ConvergenceWarning, InfeasibleError, InputError, deadline, linear, loss, memory, minimize, norm
 from lpmodel.engine import feasibility
 from lpmodel.engine import solve as solving
+from lpmodel.engine.linalg.basis import dense
 from lpmodel.engine.linalg.equations import Equations
 from lpmodel.formulation.cvxpy import NotRecognisedError
 from lpmodel.formulation.pyomo import lp_term
@@ -61,6 +62,14 @@ def test_a_false_constraint_on_parameters_alone_is_infeasible():
     buy = cp.Variable(nonneg=True)
     problem = cp.Problem(cp.Minimize(buy), [cp.Parameter(value=2.0) <= 1])
     assert (problem.solve(method="lpmodel"), problem.status) == (INF, "infeasible")
+
+
+def test_a_constant_row_is_not_false_by_rounding():
+    x, tenth, shares = cp.Variable(), cp.Parameter(value=0.1), cp.Parameter(3, value=[0.7, 0.2, 0.1])
+    for rule in (tenth + 0.2 <= 0.3, tenth + 0.2 == 0.3, cp.sum(shares) == 1, cp.hstack([x, tenth + 0.2]) <= 0.3):
+        problem = cp.Problem(cp.Minimize(cp.abs(x + 1)), [rule])
+        assert (problem.solve(method="lpmodel"), problem.status) == (0, "optimal")
+    assert cp.Problem(cp.Minimize(cp.abs(x)), [tenth + 0.2 <= 0.2999999]).solve(method="lpmodel") == INF
 
 
 def nested_squares():
@@ -135,6 +144,14 @@ def test_a_solve_that_ends_while_setting_up_says_so(factorisations):
     with pytest.warns(ConvergenceWarning, match="while setting up.*rank is only an upper bound"):
         result = lpmodel.fit(*random_sparse(), 1, x0=start, bounds=(0, 1), time_limit=0)
     assert (result.status, result.gap, result.rank, result.x.tolist()) == ("time_limit", 1, 400, [1.0] * 400)
+
+
+def test_a_step_that_cannot_end_in_time_is_not_begun(monkeypatch):
+    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
+    monkeypatch.setattr(dense, "svd", None)
+    wide = np.random.default_rng(0).normal(size=(400, 1000))
+    with pytest.warns(ConvergenceWarning, match="while setting up"):
+        assert lpmodel.fit(wide, np.ones(400), 1, time_limit=0.001).status == "time_limit"
 
 
 def window(m, n):

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from xarray import DataArray
 
 import lpmodel
+from lpmodel.formulation.pyomo import lp_block
 
 t = np.linspace(0, 3, 30)
 A, y = np.c_[np.ones(30), t], 2 * np.exp(0.3 * t) + np.sin(9 * t) / 9
@@ -37,6 +38,14 @@ def test_an_xarray_in_memory_is_its_values(name):
     np.testing.assert_array_equal(found, WRAPPED[name](np.asarray))
 
 
+@pytest.mark.parametrize("name", ["curve", "estimator"])
+def test_weights_may_be_a_chunked_xarray(name):
+    def wrap(values):
+        return DataArray(values).chunk(10)
+
+    np.testing.assert_allclose(WRAPPED[name](wrap), WRAPPED[name](np.asarray))
+
+
 def test_pandas_na_is_a_missing_value():
     rows = pd.DataFrame([y, y + 1]).convert_dtypes()
     rows.iloc[0, 3] = pd.NA
@@ -44,6 +53,8 @@ def test_pandas_na_is_a_missing_value():
     assert fits.x[:, 0] == pytest.approx([np.delete(y, 3).mean(), y.mean() + 1])
     with pytest.raises(lpmodel.InputError, match="A has NaN or infinity in row 3"):
         lpmodel.fit(rows.T, y, 1)
+    with pytest.raises(ValueError, match="y contains NaN"):
+        lpmodel.LpRegressor(1).fit(A, rows.iloc[0].astype(object))
 
 
 FRAME = pd.DataFrame(A, columns=["one", "t"])
@@ -56,6 +67,7 @@ PAIRED = {
     "polynomial": lambda other: lpmodel.polyfit(FRAME.t, other, 1, 1).coef,
     "curve": lambda other: lpmodel.curve_fit(growth, FRAME.t, other, [1, 0.1], p=2).x,
     "estimator": lambda other: lpmodel.LpRegressor(1).fit(FRAME[["t"]], other).coef_,
+    "block": lambda other: lp_block(FRAME, other, 1).residual_norm(),
     "cross_check": lambda other: lpmodel.cross_check(FRAME, other, 1.5, ["auto", "irls"]).results["auto"].x,
 }
 
@@ -74,3 +86,12 @@ def test_labels_in_another_order_warn_once_and_change_nothing(name):
 def test_values_for_columns_in_another_order_warn():
     with pytest.warns(UserWarning, match="Columns and their values are paired by position"):
         assert lpmodel.fit(FRAME, y, 1, bounds=(pd.Series({"t": 5, "one": 0}), np.inf)).x[0] == 5
+
+
+@pytest.mark.parametrize(
+    "other", [lpmodel.loss(FRAME[["t", "one"]], y), lpmodel.linear(pd.Series({"t": 1, "one": 0}))], ids=["loss", "cost"]
+)
+def test_terms_whose_columns_are_in_different_orders_warn(other):
+    with pytest.warns(UserWarning, match="Columns and their values are paired by position") as caught:
+        lpmodel.minimize(lpmodel.loss(FRAME, y) + other)
+    assert len(caught) == 1

@@ -55,9 +55,9 @@ class Verdict:
         """The same proof, for another point."""
         return Verdict(Evaluation.at(self.point.prepared, x, self.tol), self.proof, self._kkt, self.tol)
 
-    def within(self, prepared: Prepared) -> "Verdict":
-        """The same point and proof, for the same problem with tighter limits."""
-        return Verdict(Evaluation.at(prepared, self.x, self.tol), self.proof, self._kkt, self.tol)
+    def within(self, prepared: Prepared, proof: Proof) -> "Verdict":
+        """The same point in a problem with more limits, and the proof as it reads there."""
+        return Verdict(Evaluation.at(prepared, self.x, self.tol), proof, self._kkt, self.tol)
 
     def with_proof(self, proof: Proof) -> "Verdict":
         return Verdict(self.point, proof, self._kkt, self.tol, self.rounding.x_size)

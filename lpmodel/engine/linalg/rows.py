@@ -61,6 +61,11 @@ class Rows(ABC):
     def vector(self) -> Vector:
         """A new per-row vector, with no values yet."""
 
+    def zeros(self) -> Vector:
+        vector = self.vector()
+        self.sweep(_clear, write=[vector])
+        return vector
+
     @abstractmethod
     def transformed(self, T: Map, keep: bool = False) -> "Rows":
         """The rows of A·T, with the same vectors. With `keep` they are computed once, if a copy is acceptable."""
@@ -116,6 +121,11 @@ class LocalRows(Rows):
         if keep and self.may_copy:
             return LocalRows(self.sweep(_multiply, T), T.shape[1], True)
         return LocalRows([Transformed(block, T) for block in self.blocks], T.shape[1], self.may_copy)
+
+
+@rowless
+def _clear(block: Block, vector: np.ndarray) -> None:
+    vector[:] = 0
 
 
 def _parts(vectors: tuple, part: slice) -> tuple:

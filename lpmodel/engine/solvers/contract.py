@@ -55,6 +55,10 @@ class Monitor:
             return None
         return max(self.time_limit - self.seconds - self._kept_back, 0.0)
 
+    def expire(self) -> None:
+        """Give up the time that is left, because it is too short for the next step."""
+        self._kept_back = np.inf
+
     def limit_reached(self) -> Status | None:
         """The user's limit that has run out, if one has."""
         if self.iterations_left == 0:

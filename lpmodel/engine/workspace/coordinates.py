@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
+from ... import deadline
 from ...problem.kinds import Matrix
 from ..linalg.basis import Basis, Part, dense_basis
 from ..linalg.blocks import Block, Kept, Map
 from ..linalg.columns import Columns
+from ..linalg.equations.dense import DENSE_TIME
 from ..linalg.executors import rows_of
 from ..linalg.matrices import (
     Products,
@@ -42,6 +44,8 @@ _KEPT_VALUES, _KEPT_RATIO = 1 << 13, 2
 _ANCHORING = 1e-5
 # An equality whose unit row is this close to the span of the others says nothing new.
 _REDUNDANT = 1e-13
+# Limits with this share of stored entries are multiplied faster as a dense array.
+_DENSE_SHARE = 0.5
 
 
 class Weights(NamedTuple):
@@ -112,9 +116,16 @@ def find_basis(prepared: Prepared, weights: Weights) -> Basis:
         return _sparse_basis(prepared, weights, others, free)
     parts = [Part(data.rows, w, data.columns) for data, w in zip(prepared.terms, weights.terms, strict=True) if w > 0]
     for matrix, scale in others:
+        matrix = _dense_if_full(matrix)
+        deadline.check(DENSE_TIME * matrix.size * prepared.n)
         rows = rows_of(matrix, scale)
         parts.append(Part(rows, 1.0, Columns(matrix, rows, None, with_gram=False)))
     return dense_basis(parts, free, shortest=problem.plain)
+
+
+def _dense_if_full(matrix: Matrix) -> Matrix:
+    stored_entries = matrix.size
+    return as_dense(matrix) if stored_entries > _DENSE_SHARE * matrix.shape[0] * matrix.shape[1] else matrix
 
 
 def _sparse_basis(
@@ -153,6 +164,8 @@ def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = Fa
     with_weak = with_weak and basis.weak.shape[1] > 0
     precise = basis.precise or with_weak
     build = _sparse_designs if prepared.sparse else _dense_designs
+    if not prepared.sparse:
+        deadline.check(DENSE_TIME * prepared.n * basis.rank * (prepared.n + len(prepared.limits.lower)))
     W, left_out, designs, column_length = build(prepared, weights, basis, with_weak)
     inequalities, equalities = _limit_rows(prepared, weights.limits > 0, W, precise)
     orthogonal = prepared.problem.plain and not prepared.sparse
@@ -275,7 +288,7 @@ def rows_in_frame(prepared: Prepared, W: Precise, precise: bool) -> Matrix:
     C = prepared.limits.matrix
     if prepared.sparse:
         return sparse_product(as_sparse(C), W)
-    return product(C, W).high if precise else C @ W.high
+    return product(C, W).high if precise else _dense_if_full(C) @ W.high
 
 
 def _limit_rows(prepared: Prepared, included: np.ndarray, W: Precise, precise: bool) -> tuple[LimitRows, LimitRows]:

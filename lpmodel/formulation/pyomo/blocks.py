@@ -10,6 +10,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ...errors import InputError
 from ...problem import inputs
+from ...problem.alignment import warn_of_reordered_columns, warn_of_reordered_rows
 from ...problem.checking import Fit, check_fit, check_quantile
 from ...problem.kinds import Matrix
 from . import arguments
@@ -55,6 +56,8 @@ def lp_term(
     p, quantile, scale = inputs.power(p), check_quantile(quantile, ends=True), _checked_scale(scale)
     rows = arguments.expressions(residuals, "residuals")
     keys, labelled = list(rows), arguments.is_keyed(residuals)
+    if not labelled:
+        warn_of_reordered_rows(residuals, weights, sigma)
     weights, sigma = _data(weights, "weights", keys, labelled), _data(sigma, "sigma", keys, labelled)
     block = pyo.Block(concrete=True)
     start = np.array([value_or_zero(row) for row in rows.values()])
@@ -113,6 +116,10 @@ def lp_block(
         arguments.keys_of(b, "b") if arguments.is_keyed(b) else None,
         list(given) if given and arguments.is_keyed(x) else None,
     )
+    if row_keys is None:
+        warn_of_reordered_rows(A, b, weights, sigma)
+    if column_keys is None:
+        warn_of_reordered_columns(A, x, ridge)
     A = Data(A, "A")
     matrix = _checked_matrix(A.current())
     rows, columns = row_keys or list(range(matrix.shape[0])), column_keys or list(range(matrix.shape[1]))

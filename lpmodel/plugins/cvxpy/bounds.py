@@ -58,4 +58,5 @@ def _as_bounds(place: int, constraint: LinearConstraint | Limit) -> _Moved | Non
     rows, columns, coefficients = entries(constraint.A)
     if len(rows) < count or not np.isfinite(coefficients).all() or np.isnan(constraint.ub).any():
         return None
-    return _Moved(place, columns, coefficients, constraint.ub / coefficients + 0.0)
+    with np.errstate(over="ignore"):  # a bound beyond the largest float is no bound
+        return _Moved(place, columns, coefficients, constraint.ub / coefficients + 0.0)

@@ -16,6 +16,7 @@ from ...formulation.cvxpy.terms import LpTerm
 from ...problem import terms
 from . import convex, epigraphs, lp_terms
 from .affine import Affine, Columns
+from .constant_rows import read_body
 from .epigraphs import Epigraph
 from .linear_atoms import constant, spread
 from .lowering import Lowering, Restriction, Share, Sum
@@ -116,7 +117,7 @@ def _read(problem: cp.Problem, whole: list[LpTerm]) -> tuple[Model, list[LpTerm]
     for constraint, place in places.items():
         if type(constraint) in _INEQUALITIES and constraint.id not in owned:
             with at(place):
-                inequalities[constraint] = reader(constraint.expr).times(_INEQUALITIES[type(constraint)])
+                inequalities[constraint] = read_body(constraint.expr, reader).times(_INEQUALITIES[type(constraint)])
     summands, found = epigraphs.eliminated(summands, inequalities, list(places), reader.nested)
     with at(" or ".join(["the objective", *(places[each.constraint] for each in found[:_MOST_NAMED])])):
         goal = lowering.objective(summands)
@@ -156,7 +157,7 @@ def _lowered(
     """The shares of each of its dual variables."""
     kind, reader = type(constraint), lowering.reader
     if kind in (Equality, Zero):
-        return [lowering.zero(reader(constraint.expr))]
+        return [lowering.zero(read_body(constraint.expr, reader))]
     if kind in _INEQUALITIES:
         return [lowering.nonpositive(inequalities[constraint])]
     if isinstance(constraint, SOC):

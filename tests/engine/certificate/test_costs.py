@@ -72,6 +72,30 @@ def test_far_sides_of_rows_and_norms_set_no_scale(far):
     assert fitted.norm == pytest.approx(lpmodel.fit(A, b, 1.5).norm, rel=1e-8)
 
 
+@pytest.mark.parametrize("far", [1e30, 1e100, sys.float_info.max])
+@pytest.mark.parametrize("term", [norm(), norm(p=1), loss(p=3), huber(), norm() + linear([1, 0, 0])], ids=str)
+def test_a_far_limit_on_a_term_sets_no_scale(far, term):
+    limits = [term <= far, LinearConstraint(np.ones((1, 3)), 1, INF), norm(p=INF) <= 0.75]
+    solution = minimize(linear([1, 2, 3]), bounds=(0, INF), constraints=limits)
+    assert_optimum(solution, 1.25)
+    assert np.concatenate(solution.constraint_multipliers) == pytest.approx([0, 2, -1], abs=1e-6)
+    with pytest.raises(lpmodel.InfeasibleError, match=r"constraints\[2\]"):
+        minimize(linear([1, 2, 3]), bounds=(1, INF), constraints=limits)
+
+
+def test_a_far_limit_on_a_term_still_holds_where_it_is_reached():
+    assert_optimum(minimize(linear([3, 4]), constraints=norm() <= 1e20), -5e20)
+
+
+def test_a_ray_is_found_under_the_noise_of_an_interior_point():
+    rng = np.random.default_rng(0)
+    rows = sp.random_array((60, 120), density=0.03, rng=rng, data_sampler=rng.standard_normal).tolil()
+    rows[:, 1] = -0.3 * rows[:, 0].toarray()
+    cost = np.r_[-3, 0, np.ones(118)]
+    with pytest.raises(UnboundedError, match="0 rises, 1 rises"):
+        minimize(linear(cost) + norm(), bounds=(0, INF), constraints=norm(rows.tocsr(), 0.01) <= 1)
+
+
 def test_a_far_bound_still_holds_where_it_is_reached():
     solution = minimize(linear([-1, 1]), bounds=([0, 0], [1e20, 1e30]))
     assert_optimum(solution, -1e20)
