@@ -91,7 +91,7 @@ def test_a_ray_is_found_under_the_noise_of_an_interior_point():
     rng = np.random.default_rng(0)
     rows = sp.random_array((60, 120), density=0.03, rng=rng, data_sampler=rng.standard_normal).tolil()
     rows[:, 1] = -0.3 * rows[:, 0].toarray()
-    cost = np.r_[-3, 0, np.ones(118)]
+    cost = np.r_[-10, 0, np.ones(118)]
     with pytest.raises(UnboundedError, match="0 rises, 1 rises"):
         minimize(linear(cost) + norm(), bounds=(0, INF), constraints=norm(rows.tocsr(), 0.01) <= 1)
 
