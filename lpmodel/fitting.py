@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from .engine import backends, certifying, report
-from .engine.certificate import Verdict
-from .engine.compiled import fit_quickly
 from .engine.linalg.threads import single_threaded_blas
-from .engine.solve import solve
+from .engine.solve import Request, solve
 from .engine.solvers.contract import Monitor, checked_monitor, checked_tolerance
 from .engine.workspace.prepared import Prepared
 from .errors import ConvergenceWarning, InputError
@@ -19,7 +17,7 @@ from .problem import inputs
 from .problem.alignment import align_rows, warn_of_reordered_columns
 from .problem.assembly import assemble
 from .problem.checking import Fit, check_fit
-from .problem.problem import exponent
+from .problem.problem import Problem, exponent
 from .problem.terms import Objective
 from .result import Certificate, Record, Result, Status
 
@@ -103,48 +101,42 @@ def fit(
     limits = {"ridge": ridge, "bounds": bounds, "constraints": constraints}
     warn_of_reordered_columns(A, ridge, bounds, x0)
     checked = check_fit(A, b, p, weights=weights, sigma=sigma, quantile=quantile, **limits)
-    steered = verbose or options or not (x0 is max_iter is time_limit is callback is None)
-    if isinstance(backend, str) and backend == "auto" and not steered and (quick := fit_quickly(checked, monitor)):
-        return quick
     result, caveat = solve_fit(checked, backend, monitor, options, x0)
     report.warn(result.message, result.status, caveat)
     return result
 
 
-@single_threaded_blas
 def solve_fit(
     checked: Fit, backend: str, monitor: Monitor, options: Mapping[str, Any], x0: Any = None
 ) -> tuple[Result, str]:
-    """The result by the general route, and what its proof leaves out."""
-    problem, tol = checked.problem(), monitor.tol
+    """The result, and what its proof leaves out."""
+    problem = checked.problem()
     chosen = backends.choose(backend, problem, options)
     start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "column of A").copy()
-    with np.errstate(all="ignore"):
-        prepared = Prepared(problem)
-        outcome = solve(prepared, chosen, monitor, options, start)
-        verdict, (rank, about_rank) = outcome.verdict, report.rank_of(outcome, monitor)
-        caveat = report.caveat(verdict, outcome.coordinates, rank)
-        bound_multipliers, constraint_multipliers = prepared.unstack(report.slope(verdict) * verdict.proof.multipliers)
-        result = Result(
-            x=verdict.x,
-            residuals=prepared.terms[0].rows.publish(verdict.point.terms[0].residuals),
-            norm=verdict.point.terms[0].size,
-            objective=_objective(verdict),
-            gap=verdict.gap,
-            dual=report.published_dual(verdict, 0),
-            bound_multipliers=bound_multipliers,
-            constraint_multipliers=constraint_multipliers,
-            kkt=verdict.kkt,
-            status=outcome.status,
-            message=report.sentences(report.message(outcome, monitor, tol), about_rank, caveat),
-            p=checked.p,
-            backend=outcome.backend,
-            iterations=len(monitor.history),
-            history=tuple(monitor.history),
-            rank=rank,
-            solve_time=monitor.seconds,
-        )
-    return result, caveat
+    answer = solve(problem, Request(chosen, monitor, monitor.tol, options, start, needs_rank=True))
+    assert answer.rank is not None
+    main = answer.terms[0]
+    result = Result(
+        x=answer.x,
+        residuals=main.residuals,
+        norm=main.size,
+        objective=_objective(problem, [term.size for term in answer.terms]),
+        gap=answer.gap,
+        dual=main.dual,
+        bound_multipliers=answer.bound_multipliers,
+        constraint_multipliers=answer.constraint_multipliers,
+        kkt=answer.kkt,
+        status=answer.status,
+        message=answer.message,
+        p=checked.p,
+        backend=answer.backend,
+        iterations=len(monitor.history),
+        history=tuple(monitor.history),
+        rank=answer.rank,
+        solve_time=monitor.seconds,
+        route=tuple(monitor.route),
+    )
+    return result, answer.caveat
 
 
 @entry_point
@@ -209,7 +201,8 @@ def certify(
         verdict, coordinates = (
             certifying.by_solving(prepared, x, tol) if dual is None else certifying.by_dual(prepared, x, dual, tol)
         )
-        norm, objective = (np.nan, verdict.value) if is_sum else (verdict.point.terms[0].size, _objective(verdict))
+        sizes = [term.size for term in verdict.point.terms]
+        norm, objective = (np.nan, verdict.value) if is_sum else (sizes[0], _objective(problem, sizes))
         certificate = Certificate(norm, objective, verdict.lower_bound, verdict.gap, verdict.feasible, verdict.optimal)
         caveat = report.caveat(verdict, coordinates)
     report.warn("", Status.OPTIMAL, caveat)
@@ -221,7 +214,9 @@ def no_convergence_warning() -> AbstractContextManager[None]:
     return silenced(ConvergenceWarning)
 
 
-def _objective(verdict: Verdict) -> float:
-    """F, which may overflow."""
-    parts = zip(verdict.point.terms, verdict.point.measures, strict=True)
-    return float(sum(np.float64(term.size) ** exponent(measure.p) for term, measure in parts))
+def _objective(problem: Problem, sizes: list[float]) -> float:
+    """F of a fit, from the sizes of its terms. It may overflow to infinity."""
+    try:
+        return sum(float(size) ** exponent(term.measure.p) for size, term in zip(sizes, problem.terms, strict=True))
+    except OverflowError:
+        return np.inf

@@ -6,26 +6,23 @@ from typing import Any
 import numpy as np
 
 from .engine import backends, report
-from .engine.certificate import Verdict
+from .engine.answer import Answer
 from .engine.linalg.blocks import Block
 from .engine.linalg.executors import rows_of
 from .engine.linalg.matrices import inverse
-from .engine.linalg.precise import Precise
+from .engine.linalg.precise import Precise, product
 from .engine.linalg.residuals import dual_size_of, residuals_of
-from .engine.linalg.threads import single_threaded_blas
-from .engine.solve import solve
+from .engine.solve import Request, solve
 from .engine.solvers.contract import checked_monitor
-from .engine.workspace.prepared import Prepared
 from .host import entry_point
 from .problem import inputs
 from .problem.assembly import Assembly, assemble, counts
-from .problem.problem import Term
+from .problem.problem import Problem, Term
 from .problem.terms import Objective, Summand
 from .result import Record, Solution, TermResult
 
 
 @entry_point
-@single_threaded_blas
 def minimize(
     objective: Objective,
     backend: str = "auto",
@@ -82,39 +79,39 @@ def minimize(
     problem = assembly.problem
     chosen = backends.choose(backend, problem, options)
     start = None if x0 is None else inputs.vector(x0, "x0", problem.n, "coefficient").copy()
+    answer = solve(problem, Request(chosen, monitor, monitor.tol, options, start))
     with np.errstate(all="ignore"):
-        outcome = solve(Prepared(problem), chosen, monitor, options, start)
-        verdict, caveat = outcome.verdict, report.caveat(outcome.verdict, outcome.coordinates)
-        bound_multipliers, constraint_multipliers = _multipliers(assembly, verdict)
         solution = Solution(
-            x=verdict.x,
-            objective=verdict.value,
-            lower_bound=verdict.lower_bound,
-            gap=verdict.gap,
-            terms=_terms(objective, verdict),
-            bound_multipliers=bound_multipliers,
-            constraint_multipliers=constraint_multipliers,
-            kkt=verdict.kkt,
-            status=outcome.status,
-            message=report.sentences(report.message(outcome, monitor, tol), caveat),
-            backend=outcome.backend,
+            x=answer.x,
+            objective=answer.value,
+            lower_bound=answer.lower_bound,
+            gap=answer.gap,
+            terms=_terms(objective, problem, answer),
+            bound_multipliers=answer.bound_multipliers,
+            constraint_multipliers=_constraint_multipliers(assembly, answer),
+            kkt=answer.kkt,
+            status=answer.status,
+            message=answer.message,
+            backend=answer.backend,
             iterations=len(monitor.history),
             history=tuple(monitor.history),
             solve_time=monitor.seconds,
+            route=tuple(monitor.route),
         )
-    report.warn(solution.message, solution.status, caveat)
+    report.warn(answer.message, answer.status, answer.caveat)
     return solution
 
 
-def _multipliers(assembly: Assembly, verdict: Verdict) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-    slope, proof = report.slope(verdict), verdict.proof
-    of_bounds, of_linear = verdict.point.prepared.unstack(slope * proof.multipliers)
-    pairs = zip(proof.prices, assembly.limit_slopes, strict=True)
-    found = [*of_linear, *(np.array([-slope * price * of_limit if price else 0.0]) for price, of_limit in pairs)]
-    in_order = [found[i] for i in np.argsort(assembly.problem.places)]
+def _constraint_multipliers(assembly: Assembly, answer: Answer) -> tuple[np.ndarray, ...]:
+    """In the order of the user's constraints."""
+    found = list(answer.constraint_multipliers)
+    for multiplier, limit_slope in zip(answer.budget_multipliers, assembly.limit_slopes, strict=True):
+        found.append(np.array([multiplier * limit_slope if multiplier else 0.0]))
+    by_place = dict(zip(assembly.problem.places, found, strict=True))
+    in_order = [by_place[place] for place in sorted(by_place)]
     for place, terms in assembly.vanishing.items():
         in_order[place] = _of_vanishing(terms, in_order[place])
-    return of_bounds, tuple(in_order)
+    return tuple(in_order)
 
 
 def _of_vanishing(terms: list[Term], of_rows: np.ndarray) -> np.ndarray:
@@ -127,29 +124,28 @@ def _of_vanishing(terms: list[Term], of_rows: np.ndarray) -> np.ndarray:
     return np.array([-price])
 
 
-def _terms(objective: Objective, verdict: Verdict) -> tuple[TermResult, ...]:
-    point, results, number = verdict.point, [], 0
+def _terms(objective: Objective, problem: Problem, answer: Answer) -> tuple[TermResult, ...]:
+    results = []
+    counted = zip(problem.terms, answer.terms, strict=True)
     for summand in objective.summands:
         if not counts(summand):
-            results.append(_idle_term(summand, verdict))
+            results.append(_idle_term(summand, answer.x))
             continue
-        term, rows = point.terms[number], point.prepared.terms[number].rows
-        value = verdict.value if verdict.problem.lone else float(point.prepared.measures[number].value(term.size))
-        results.append(
-            TermResult(str(summand), value, rows.publish(term.residuals), report.published_dual(verdict, number))
-        )
-        number += 1
+        term, found = next(counted)
+        value = answer.value if problem.lone else float(term.measure.value(found.size))
+        results.append(TermResult(term.name, value, found.residuals, found.dual))
     return tuple(results)
 
 
-def _idle_term(summand: Summand, verdict: Verdict) -> TermResult:
+def _idle_term(summand: Summand, x: np.ndarray) -> TermResult:
     """A linear term, or one with the factor 0."""
     if summand.kind == "linear":
-        return TermResult(str(summand), summand.factor * verdict.point.linear(summand.b), None, None)
-    term = summand.term(len(verdict.x))
+        cost = float(product(summand.b[None], Precise(x)).high[0])
+        return TermResult(str(summand), summand.factor * cost, None, None)
+    term = summand.term(len(x))
     rows = rows_of(term.A)
     residuals = rows.vector()
-    rows.sweep(_residuals, Precise(verdict.x), read=[rows.adopt(term.b)], write=[residuals])
+    rows.sweep(_residuals, Precise(x), read=[rows.adopt(term.b)], write=[residuals])
     return TermResult(str(summand), 0.0, rows.publish(residuals), 0 * term.b)
 
 

@@ -62,7 +62,9 @@ class Result:
     status, message
         ``"optimal"`` when proven, and a sentence that says why the fit stopped.
     p, backend, iterations, history, rank, solve_time
-        The power, what ran, and how it went.
+        The power, the kind of solver, and how it went.
+    route
+        What ran, in order, as words from the manual's table of routes. Empty if version 0.2.0 or earlier stored it.
     """
 
     x: np.ndarray
@@ -82,6 +84,7 @@ class Result:
     history: tuple[Record, ...]
     rank: int
     solve_time: float
+    route: tuple[str, ...] = ()
 
     @property
     def success(self) -> bool:
@@ -132,7 +135,7 @@ class Solution:
     bound_multipliers, constraint_multipliers
         The derivative of the objective with respect to the active limit: one value per coefficient, and one array per
         constraint (of one value for ``term <= number``). Positive at a lower limit, negative at an upper one.
-    kkt, status, message, backend, iterations, history, solve_time
+    kkt, status, message, backend, iterations, history, solve_time, route
         As in `Result`. The `norm` of each entry of the history is the objective.
     """
 
@@ -150,6 +153,7 @@ class Solution:
     iterations: int
     history: tuple[Record, ...]
     solve_time: float
+    route: tuple[str, ...] = ()
 
     @property
     def success(self) -> bool:

@@ -12,6 +12,7 @@ from .certificate import Verdict
 from .certificate.verdict import MOST_EXCUSED
 from .linalg.precise import Precise
 from .outcome import Outcome
+from .plan import RETRIES, Route
 from .snapping import at_zero, nudged
 from .solvers.contract import Monitor
 from .solvers.normalised import Attempt, normalise
@@ -58,6 +59,8 @@ class Run(NamedTuple):
         if deadline.forbids(problem.frame.time):
             return self._out_of_time(problem.place.origin.high, problem.place.coordinates)
         self.monitor.report, self.monitor.tol = problem.reported, aim or self.tol
+        if self.backend.name != "auto":
+            self.monitor.begin(Route.INTERIOR_POINT if self.backend.name == "specialized" else self.backend.name)
         candidate, place = self.backend.solve(problem, self.monitor, **self.options), problem.place
         verdict, point = problem.verdict(candidate), place.point(finite_or_zero(candidate.z))
         if place.coordinates.basis.shorten and np.abs(verdict.x).max() < _SHORTER * np.abs(point.high).max():
@@ -66,7 +69,7 @@ class Run(NamedTuple):
             verdict,
             self.monitor.limit_reached() or candidate.stopped,
             candidate.note,
-            candidate.route or self.backend.name,
+            candidate.backend or self.backend.name,
             place.coordinates,
             place.scales.scale,
             place.origin.high,
@@ -94,11 +97,12 @@ class Run(NamedTuple):
             return self._polished(best, first)
         rescue = diagnose(best) if diagnose else None
         around = best.point if rescue is None or best.verdict.violation < NEARLY_FEASIBLE else Precise(rescue)
-        for number, restart in enumerate(_RESTARTS if self.backend.restarts else ()):
+        for number, retry in enumerate(RETRIES if self.backend.restarts else ()):
             at_rounding = number and best.verdict.feasible and best.verdict.limited_by_rounding
             if best.verdict.optimal or at_rounding or self.monitor.limit_reached() or latest.verdict.proof.followed:
                 break
-            if attempt := restart(Attempt(around=around, with_weak=first.with_weak), best):
+            if attempt := _RETRIES[retry](Attempt(around=around, with_weak=first.with_weak), best):
+                self.monitor.begin(retry)
                 latest = self._refined(attempt)
                 best = latest if _has_converged_further(latest, best) else better(best, latest)
                 around = best.point if best.verdict.feasible or rescue is None else latest.point
@@ -119,6 +123,7 @@ class Run(NamedTuple):
             far_smaller = assumed is not None and attempt.log_size is not None and attempt.log_size < assumed - _FALL
             if best.verdict.optimal or self.monitor.limit_reached() or not far_smaller:
                 break
+            self.monitor.begin(Route.RECENTRED)
             latest = self.once(attempt)
             best = better(best, latest)
         return best
@@ -126,6 +131,7 @@ class Run(NamedTuple):
     def _polished(self, best: Outcome, first: Attempt) -> Outcome:
         if not self.backend.restarts or self.monitor.limit_reached() or not _follows_an_outlier(self.prepared, best):
             return best
+        self.monitor.begin(Route.RECENTRED)
         again = self.once(Attempt(around=best.point, with_weak=first.with_weak), min(self.tol, _POLISHED))
         return self._polished(again, first) if again.verdict.optimal and (again.origin != best.origin).any() else best
 
@@ -153,7 +159,7 @@ def _eased(attempt: Attempt, best: Outcome) -> Attempt:
     return attempt._replace(margin=_OUTWARDS) if best.verdict.problem.constraints else attempt
 
 
-_RESTARTS = (_recentred, _from_afar, _recentred, _eased)
+_RETRIES = {Route.RECENTRED: _recentred, Route.UNCONSTRAINED_START: _from_afar, Route.EASED_LIMITS: _eased}
 
 
 def better(first: Outcome, second: Outcome) -> Outcome:

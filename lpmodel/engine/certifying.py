@@ -8,11 +8,11 @@ from ..problem.kinds import PerRow
 from .backends import BACKENDS
 from .certificate import Claim, Evaluation, Verdict, judge
 from .certificate.claim import Hint
+from .general import best_outcome
 from .linalg.blocks import Block
 from .linalg.residuals import unscaled
 from .linalg.rows import Rows, Vector, rowless
 from .outcome import Outcome
-from .solve import solve
 from .solvers.contract import Monitor
 from .workspace.coordinates import Coordinates, Weights, build_coordinates
 from .workspace.prepared import Prepared
@@ -31,7 +31,7 @@ def by_solving(prepared: Prepared, x: np.ndarray, tol: float) -> tuple[Verdict, 
 
     @cache
     def solved(tol: float, with_weak: bool) -> Outcome:
-        return solve(prepared, BACKENDS["auto"], Monitor(tol), {}, with_weak=with_weak)
+        return best_outcome(prepared, BACKENDS["auto"], Monitor(tol), tol, {}, with_weak=with_weak)
 
     for with_weak in (False, True):
         outcome = solved(min(tol, _SHARP), with_weak)

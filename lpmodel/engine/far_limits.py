@@ -16,6 +16,7 @@ from ..problem.problem import OBJECTIVE, Constraint
 from .attempts import better
 from .linalg.matrices import inverse
 from .outcome import Outcome
+from .plan import Route
 from .solvers.contract import Monitor
 from .workspace.prepared import Prepared
 
@@ -35,6 +36,7 @@ def nearest_limits_first(prepared: Prepared, monitor: Monitor, solve: Callable[[
     """Solve with ever more of the far limits, until the answer is proven under all of them."""
     best = None
     for far in _far_limits(prepared):
+        monitor.begin(Route.WITHOUT_FAR_LIMITS)
         with suppress(UnboundedError):
             found = _with_all_limits(prepared, far, solve(_without(prepared, far)))
             best = found if best is None else better(best, found)

@@ -16,14 +16,12 @@ from .linalg.matrices import inverse
 from .linalg.precise import EPS, Precise
 from .linalg.sums import norm
 from .outcome import Outcome
+from .plan import Route, is_wide
 from .separable import Separable
 from .solvers.normalised import Attempt
-from .workspace.layout import FEW_COLUMNS
 from .workspace.start import find_start
 
 _MOST_ROUNDS, _FIRST_COLUMNS = 40, 40
-# With more rows than this for each column, one Gram matrix of them all is cheaper.
-_TALL = 2
 # Each round of another loss is a solve from the start. Once the coefficients that move are this many for the rows, and
 # more want to, one solve on all columns is cheaper, unless those are very many.
 _ROWS_PER_MOVING, _FAR_WIDER = 12, 20
@@ -44,14 +42,15 @@ class Part(NamedTuple):
 def on_few_columns(run: Run, x0: np.ndarray | None, solve: Callable[[Problem], Outcome]) -> Outcome | None:
     """The proven outcome; or None if the problem is of another kind, or too many columns count."""
     prepared, monitor = run.prepared, run.monitor
-    problem = Separable.of(prepared) if prepared.n > FEW_COLUMNS and not prepared.problem.plain else None
-    if problem is None or (m := len(problem.term.b)) > _TALL * prepared.n:
+    problem = Separable.of(prepared)
+    if problem is None or not is_wide(m := len(problem.term.b), prepared.n):
         return None
     data, limits, rest = prepared.terms[problem.main], prepared.problem, problem.rest
     ranges = np.where([rest == limits.lower, rest == limits.upper], [[-np.inf], [np.inf]], problem.slopes_at(rest))
     chosen = ranges[0] == ranges[1]
     if chosen.sum() > m / 2:
         return None
+    monitor.begin(Route.COLUMN_WORKING_SET)
     chosen |= False if x0 is None or np.count_nonzero(x0 != rest) > m else x0 != rest
     A, scale = problem.term.A, 1.0 if problem.term.scale is None else problem.term.scale
     b, x = problem.term.b - A @ rest if rest.any() else problem.term.b, rest

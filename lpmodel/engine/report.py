@@ -4,10 +4,10 @@ import numpy as np
 
 from .. import deadline, host
 from ..errors import ConvergenceWarning, PrecisionWarning
-from ..problem.kinds import PerRow
 from ..problem.problem import times_power_of_two
 from ..result import Status
 from ..text import listing
+from .answer import Answer, TermAnswer
 from .certificate import Verdict
 from .certificate.dependent_limits import dependent_limits
 from .certificate.limits import FEASIBILITY
@@ -33,7 +33,38 @@ def warn(message: str, status: Status, caveat: str) -> None:
         host.warn(message, ConvergenceWarning)
 
 
-def rank_of(outcome: Outcome, monitor: Monitor) -> tuple[int, str]:
+def answer(outcome: Outcome, monitor: Monitor, tol: float, needs_rank: bool) -> Answer:
+    verdict = outcome.verdict
+    prepared, proof = verdict.point.prepared, verdict.proof
+    rank, about_rank = _rank(outcome, monitor) if needs_rank else (None, "")
+    left_out = caveat(verdict, outcome.coordinates, rank)
+    message = _sentences(_message(outcome, monitor, tol), about_rank, left_out)
+    slope = _slope(verdict)
+    bound_multipliers, constraint_multipliers = prepared.unstack(slope * proof.multipliers)
+    terms = []
+    for data, term, dual in zip(prepared.terms, verdict.point.terms, proof.duals, strict=True):
+        if slope != 1:
+            data.rows.sweep(_multiply, slope, write=[dual])
+        terms.append(TermAnswer(term.size, data.rows.publish(term.residuals), data.rows.publish(dual)))
+    return Answer(
+        x=verdict.x,
+        value=verdict.value,
+        lower_bound=verdict.lower_bound,
+        gap=verdict.gap,
+        terms=terms,
+        bound_multipliers=bound_multipliers,
+        constraint_multipliers=constraint_multipliers,
+        budget_multipliers=tuple(-slope * price if price else 0.0 for price in proof.prices),
+        kkt=verdict.kkt,
+        status=outcome.status,
+        message=message,
+        caveat=left_out,
+        backend=outcome.backend,
+        rank=rank,
+    )
+
+
+def _rank(outcome: Outcome, monitor: Monitor) -> tuple[int, str]:
     """Of the first term's weighted design, counting the weak directions that the solution uses; and a remark on it."""
     coordinates, prepared = outcome.coordinates, outcome.coordinates.prepared
     basis, left_out = coordinates.basis, outcome.verdict.proof.left_out
@@ -51,10 +82,10 @@ def rank_of(outcome: Outcome, monitor: Monitor) -> tuple[int, str]:
 
 def caveat(verdict: Verdict, coordinates: Coordinates, rank: int | None = None) -> str:
     """What the proof leaves out, if anything."""
-    return sentences(_about_columns(verdict, rank), _about_limits(verdict, coordinates))
+    return _sentences(_about_columns(verdict, rank), _about_limits(verdict, coordinates))
 
 
-def sentences(*parts: str) -> str:
+def _sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
@@ -86,7 +117,7 @@ def proven_message(gap: float) -> str:
     return f"Proven optimal, with a relative gap of {gap:.1e}."
 
 
-def message(outcome: Outcome, monitor: Monitor, tol: float) -> str:
+def _message(outcome: Outcome, monitor: Monitor, tol: float) -> str:
     verdict = outcome.verdict
     if verdict.optimal:
         if verdict.within_tol:
@@ -147,21 +178,13 @@ def _columns(shares: np.ndarray) -> str:
     return f"column{'s' * (len(involved) > 1)} {listing(involved, 8)}"
 
 
-def slope(verdict: Verdict) -> float:
+def _slope(verdict: Verdict) -> float:
     """The factor that turns the proof's multipliers into derivatives of the reported objective, F^(1/root)."""
     root, proof = verdict.problem.root, verdict.proof
     if root == 1:
         return float(times_power_of_two(1.0, proof.exponent))
     value = times_power_of_two(np.float64(verdict.point.value), verdict.point.exponent - proof.exponent)
     return float(verdict.value / (root * value)) if 0 < value < np.inf else 0.0
-
-
-def published_dual(verdict: Verdict, number: int) -> PerRow:
-    """To be called once for each term."""
-    rows, dual, factor = verdict.point.prepared.terms[number].rows, verdict.proof.duals[number], slope(verdict)
-    if factor != 1:
-        rows.sweep(_multiply, factor, write=[dual])
-    return rows.publish(dual)
 
 
 @rowless

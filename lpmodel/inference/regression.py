@@ -104,7 +104,7 @@ class Regression:
         objective = sum(term.value for term in terms)
         # A Result holds the derivatives of F^(1/p), and a Solution those of F.
         slope = objective ** (1 / degree - 1) / degree if objective else 0.0
-        shared = ("gap", "kkt", "status", "message", "backend", "iterations", "history", "solve_time")
+        shared = ("gap", "kkt", "status", "message", "backend", "iterations", "history", "solve_time", "route")
         return Result(
             x=solution.x[own],
             residuals=terms[0].residuals,

@@ -18,6 +18,8 @@ POWER, QUANTILE, NOISE, UNIT = range(4)
 SAFE = 1e70
 # Centring on a point this many times larger than the answer leaves that many roundings in it.
 _DISTANT = 1e3
+# A user's start is kept if its residuals are less than this many times those of least squares.
+_WORST_START = 1.5
 # The most rounding error, in roundings of the mean residual, that the solvers are asked to treat as ties.
 _MOST_NOISE = 1e6
 
@@ -51,23 +53,34 @@ def centre(
     r: np.ndarray,
     facts: np.ndarray,
     plain: np.ndarray,
+    is_near: bool,
 ) -> None:
-    """Move x to the origin, and write its scaled residuals r in units of their mean. An x that is not zero stays.
+    """Move x to the origin, and write its scaled residuals r in units of their mean. `plain` is scratch.
 
-    The origin is the least-squares fit, unless gross outliers have made that worse than none at all. `plain` is
-    scratch.
+    An x that is not zero stays, if it `is_near` the answer or fits nearly as well as least squares. Otherwise the origin
+    is the least-squares fit, unless gross outliers have made that worse than none at all.
     """
     A, scale, Q, T, columns = designs
-    z = zeros(1, A.shape[1])[0]
+    z, given = zeros(1, A.shape[1])[0], zeros(1, A.shape[1])[0]
     for fit in range(len(b)):
         design, origin, p = which[fit], x[fit], facts[fit, POWER]
+        has_start = dot(origin, origin) != 0
+        of_given = np.inf
+        if has_start and not is_near:
+            assign(given, 1.0, origin)
+            residuals(A[design], b[fit], given, plain)
+            of_given = scaled(r[fit], scale[design], plain)[0]
         at_zero, length, _ = scaled(r[fit], scale[design], b[fit])
-        if dot(origin, origin) == 0:
+        if not (has_start and is_near):
             project(Q[design], r[fit], z)
             assign(z, 1 / m, z)
             combine(T[design], z, origin, 0)
         residuals(A[design], b[fit], origin, plain)
         total = scaled(r[fit], scale[design], plain)[0]
+        if of_given < _WORST_START * total:
+            assign(origin, 1.0, given)
+            residuals(A[design], b[fit], origin, plain)
+            total = scaled(r[fit], scale[design], plain)[0]
         if p < 2 and at_zero < total:
             assign(origin, 0.0, origin)
             total = scaled(r[fit], scale[design], b[fit])[0]

@@ -13,6 +13,8 @@ from .pieces import Side, side_of
 _EVEN_POWERS, _EVEN_COLUMNS, _EVEN_ROWS, _EVEN_GAIN = (1.3, 3.0), 8, 150, 10.0
 # If h falls by this factor and much the same rows stay within it, they are tied, and a smaller h would not part them.
 _TIE_TEST = 50.0
+# A row of the log holds the norm, an estimate of the gap and the length of the step, and then z.
+LOGGED_FIGURES = 3
 
 
 @leaf
@@ -52,9 +54,20 @@ def _visit(problem: tuple, rows: tuple, plan: Plan, lean: float, moves: bool, su
     return Sums(value, blur, within, top)
 
 
+@leaf
+def _write_log(row: np.ndarray, plan: Plan, sums: Sums, z: np.ndarray) -> None:
+    row[0] = plan.unit * (sums.value / plan.unit) ** (1 / plan.power)
+    row[1] = min(plan.gain + sums.blur / (sums.value or 1.0), 1.0)
+    row[2] = plan.length
+    for j in range(len(row) - LOGGED_FIGURES):
+        row[LOGGED_FIGURES + j] = z[j]
+
+
 @kernel
-def _fit(problem: tuple, side: Side | None, goal: Goal, distance: float, orthogonal: bool) -> float:
-    """Move z towards the optimum, and write the multipliers y. Returns the width of `fit_smooth`."""
+def _fit(
+    problem: tuple, side: Side | None, goal: Goal, distance: float, orthogonal: bool, log: np.ndarray
+) -> tuple[float, int]:
+    """Move z towards the optimum, and write the multipliers y. Returns the width, and the number of rows logged."""
     Q, b, sizes, z, y, space = problem
     k, small, scratch = len(Q), zeros(len(Q) + 2, len(Q)), empty(2, min(len(b), 4 * TILE))
     rows, model = (space[0], space[1], space[2], y), (small[:k], small[k], small[k + 1])
@@ -69,7 +82,8 @@ def _fit(problem: tuple, side: Side | None, goal: Goal, distance: float, orthogo
     evenly = _EVEN_POWERS[0] <= goal.p <= _EVEN_POWERS[1] and _EVEN_COLUMNS <= k <= goal.rows / _EVEN_ROWS
     evenly &= orthogonal and goal.lean == 0 and side is None and squares == goal.rows
     earlier_h, earlier_within = np.inf, np.inf
-    for _ in range(MOST_STEPS):
+    logged = 0
+    for step in range(MOST_STEPS):
         measured, last_gain = plan.near and not (evenly and plan.gain > goal.tol), plan.gain
         if (plan.near and goal.wanted > 0) or plan.gain != plan.gain:
             break
@@ -81,31 +95,46 @@ def _fit(problem: tuple, side: Side | None, goal: Goal, distance: float, orthogo
         sums = _visit(
             (Q, sizes, scratch[0], evenly), rows, plan, goal.lean, plan.length != 0 and not measured, True, model
         )
+        if step > 0 and logged < len(log):
+            _write_log(log[logged], plan, sums, z)
+            logged += 1
         h = plan.h
         plan = decide(goal, plan, sums, model[0], model[1], side, z, model[2])
         if goal.wanted > 0 and plan.h < h <= earlier_h / _TIE_TEST:
             if max(earlier_within / 4, goal.wanted) < sums.within < goal.rows / 2:
-                return -_TIE_TEST * h
+                return -_TIE_TEST * h, logged
             earlier_h, earlier_within = h, sums.within
         evenly &= plan.gain * _EVEN_GAIN <= last_gain
     if goal.priced:
         assign(y, plan.price, y)
-    return plan.h
+    return plan.h, logged
 
 
 @kernel
 def fit_smooth(
-    jobs: tuple, sides: Side | None, priced: bool, m: int, tol: float, widths: np.ndarray, wanted: int, orthogonal: bool
-) -> None:
-    """Solve the jobs with 1 < p < ∞; `quick` says what jobs are. `widths` tell how far off each z is, or are zero.
+    jobs: tuple,
+    sides: Side | None,
+    priced: bool,
+    m: int,
+    tol: float,
+    widths: np.ndarray,
+    wanted: int,
+    orthogonal: bool,
+    log: np.ndarray,
+) -> int:
+    """Solve the jobs of `engine.compiled.jobs` with 1 < p < ∞. `widths` tell how far off each z is, or are zero.
 
     If `wanted` is positive, those with p = 1 are brought near enough that about so many rows, within `widths` of zero,
     are left in doubt. A negative width says that many more are, which are tied.
+
+    `log` takes a row for each step of the last fit, as far as it has room. Returns the number of those rows.
     """
     Q, sizes, which, b, facts, z, y, space = jobs
+    logged = 0
     for fit in range(len(b)):
         p, quantile, noise = facts[fit, 0], facts[fit, 1], facts[fit, 2]
         if 1 < p < np.inf or (p == 1 and wanted > 0):
             goal = Goal(p, 2 * quantile - 1, priced, float(m), 1.0, noise, tol, wanted / 2 if p == 1 else 0.0)
             problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit], space
-            widths[fit] = _fit(problem, side_of(sides, fit), goal, widths[fit], orthogonal)
+            widths[fit], logged = _fit(problem, side_of(sides, fit), goal, widths[fit], orthogonal, log)
+    return logged

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine import compiled
+from ..engine import compiled, plan
 from ..problem import inputs
 from ..problem.batch import Batch, Index, Stack
 from .answers import Answers
@@ -34,7 +34,9 @@ class Groups:
 
     @staticmethod
     def take(batch: Batch) -> bool:
-        return compiled.is_small(*batch.A.array.shape[-2:]) and compiled.Sides.fit_in(batch.limits) and batch.size > 0
+        constraint_count = sum(len(constraint.lower) for constraint in batch.limits.constraints)
+        m, n = batch.A.array.shape[-2:]
+        return batch.size > 0 and plan.fits_compiled_route(m, n, constraint_count)
 
     def _group_length(self, m: int, n: int) -> int:
         of_sides = 3 * (n + 4) * (n + len(self._sides.limit)) if self._sides else 0
@@ -64,7 +66,7 @@ class Groups:
         # A one-sided loss is left to the general route.
         p = np.where((quantile > 0) & (quantile < 1), batch.p.take(index), np.nan)
         solved, part = (
-            compiled.solve(designs, which, b, p, quantile, self._sides, self._tol, start),
+            compiled.solve(designs, which, b, p, quantile, self._sides, self._tol, start, start is not None),
             slice(rows[0], rows[-1] + 1),
         )
         answers.x[part], answers.norm[part], answers.gap[part] = solved.x[:, : designs.n], solved.norm, solved.gap

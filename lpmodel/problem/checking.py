@@ -11,6 +11,8 @@ from .alignment import align_rows
 from .kinds import Matrix, PerRow
 from .problem import RIDGE, Constraint, Measure, Problem, Term, exponent
 
+_FEW_COLUMNS = 100
+
 
 class Fit(NamedTuple):
     """Checked arguments. `A` keeps its dtype and storage; every other array is float64.
@@ -34,9 +36,8 @@ class Fit(NamedTuple):
         terms = [Term(self.A, self.b, self.row_scale, Measure(self.p, degree, 1.0, self.quantile))]
         if self.ridge is not None:
             held = np.flatnonzero(self.ridge)
-            terms.append(
-                Term(identity(n)[held], np.zeros(len(held)), np.sqrt(self.ridge[held]), Measure(2.0, 2.0), name=RIDGE)
-            )
+            rows = _rows_of_identity(n, tuple(held.tolist())) if n <= _FEW_COLUMNS else identity(n)[held]
+            terms.append(Term(rows, np.zeros(len(held)), np.sqrt(self.ridge[held]), Measure(2.0, 2.0), name=RIDGE))
         return Problem(n, tuple(terms), self.lower, self.upper, self.constraints, root=degree)
 
 
@@ -81,6 +82,12 @@ def identity(n: int) -> Matrix:
     import scipy.sparse as sp
 
     return sp.eye_array(n, format="csr")
+
+
+@lru_cache(maxsize=8)
+def _rows_of_identity(n: int, rows: tuple[int, ...]) -> Matrix:
+    """Kept, because SciPy takes longer to make this than a small fit takes."""
+    return identity(n)[list(rows)]
 
 
 def check_coefficient_terms(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .inputs import is_sparse
 from .kinds import Matrix, PerRow
 
 OBJECTIVE, RIDGE = -1, "the ridge"
@@ -66,6 +67,14 @@ class Term(NamedTuple):
     measure: Measure
     knee: PerRow | None = None
     name: str = "A"
+
+    @property
+    def is_ridge(self) -> bool:
+        """Whether the term is a weighted sum of the squares of coefficients, with one stored entry in each row."""
+        measure = self.measure
+        if not (measure.p == measure.degree == 2 and measure.quantile == 0.5 and is_sparse(self.A)):
+            return False
+        return self.A.nnz == self.A.shape[0] and bool(np.diff(self.A.indptr).all()) and not self.b.any()
 
 
 class Budget(NamedTuple):

@@ -16,8 +16,7 @@ from scipy.optimize import LinearConstraint
 
 import lpmodel
 from lpmodel import ConvergenceWarning, InfeasibleError, InputError, deadline, linear, loss, memory, minimize, norm
-from lpmodel.engine import feasibility
-from lpmodel.engine import solve as solving
+from lpmodel.engine import feasibility, general
 from lpmodel.engine.linalg.basis import dense
 from lpmodel.engine.linalg.equations import Equations
 from lpmodel.formulation.cvxpy import NotRecognisedError
@@ -39,7 +38,7 @@ def test_one_auxiliary_problem_settles_any_number_of_limits(objective, monkeypat
     def counting(prepared, solve, near):
         return feasibility.feasible_point(prepared, lambda *given: solved.append(given) or solve(*given), near)
 
-    monkeypatch.setattr(solving, "feasible_point", counting)
+    monkeypatch.setattr(general, "feasible_point", counting)
     with pytest.raises(InfeasibleError, match=r"together: constraints\[1\], constraints\[2\].* and \d+ more"):
         minimize(objective, constraints=[linear([1, 1]) <= 5, *balls(20, 0.99)])
     assert len(solved) == 1

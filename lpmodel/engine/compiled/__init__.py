@@ -5,7 +5,6 @@ general route, so it never has the last word on a hard problem.
 """
 
 from .limits import Sides
-from .single import fit_quickly
-from .stages import Designs, Solved, is_small, solve
+from .stages import Designs, Solved, solve
 
-__all__ = ["Designs", "Sides", "Solved", "fit_quickly", "is_small", "solve"]
+__all__ = ["Designs", "Sides", "Solved", "solve"]

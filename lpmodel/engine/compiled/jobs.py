@@ -7,10 +7,11 @@ import numpy as np
 from ...kernels import folding
 from ...kernels.absolute import MOST_TIED, fit_absolute, fit_near
 from ...kernels.minimax import fit_minimax
+from ...kernels.newton import MOST_STEPS
 from ...kernels.padded import combine, zeros
 from ...kernels.pieces import Side
 from ...kernels.small import NOISE, POWER, QUANTILE
-from ...kernels.smooth import fit_smooth
+from ...kernels.smooth import LOGGED_FIGURES, fit_smooth
 from ..solvers.sampling import REINS, aperiodic, share_within_error
 from .memory import room
 
@@ -22,6 +23,7 @@ _LEAST_ROWS, _TALL, _SAMPLE_TOL = 10_000, 1000, 1e-4
 _BAND = 2.5
 # An answer that adds less than this share to them is a good start for the next.
 _NEARLY = 1.3
+_NO_LOG = np.empty((0, LOGGED_FIGURES))
 
 
 def is_tall(m: int, k: int) -> bool:
@@ -44,6 +46,13 @@ class Jobs(NamedTuple):
     scratch: np.ndarray  # three rows
 
 
+class Smoothed(NamedTuple):
+    """What `fit_smooth` tells of its work."""
+
+    widths: np.ndarray
+    log: np.ndarray
+
+
 class Solver(NamedTuple):
     """`priced` says whether the sides have a ridge. `powers` are the least and the largest p."""
 
@@ -53,15 +62,15 @@ class Solver(NamedTuple):
     powers: tuple[float, float]
     orthogonal: bool = True  # false for some of the rows
 
-    def solve(self, jobs: Jobs, m: int, warm: bool, leverages: np.ndarray | None) -> None:
+    def solve(self, jobs: Jobs, m: int, warm: bool, leverages: np.ndarray | None, keeps_log: bool) -> np.ndarray:
         """For designs of m rows. A `warm` origin is the answer to a neighbouring fit.
 
-        `leverages` are those of the first design, if it `is_tall`.
+        `leverages` are those of the first design, if it `is_tall`. Returns the log of the Newton steps on all rows.
         """
         k = jobs.Q.shape[1]
+        log = np.empty((MOST_STEPS, LOGGED_FIGURES + k)) if keeps_log else _NO_LOG
         if len(jobs.b) > 1 or leverages is None or not self.powers[0] < 2:
-            self._solve_whole(jobs, m, 0.0)
-            return
+            return self._solve_whole(jobs, m, 0.0, log).log
         # The sample and the band that it leaves in doubt are then of about one size.
         stride = aperiodic(int((m / k) ** (1 / 3) / 2))
         r, count, tied = jobs.b[0], m / 2 if warm else m / stride, 0.0
@@ -71,27 +80,30 @@ class Solver(NamedTuple):
             np.subtract(jobs.b[0], r, out=r)
         share = share_within_error(k, count, jobs.facts[0, QUANTILE])
         if self.powers[0] > 1:
-            self._solve_whole(jobs, m, folding.band(r, jobs.sizes[0], 1e-6, int(share * m)))
-        elif tied and np.count_nonzero(np.abs(r) < tied * jobs.sizes[0]) > 2 * MOST_TIED:
+            return self._solve_whole(jobs, m, folding.band(r, jobs.sizes[0], 1e-6, int(share * m)), log).log
+        if tied and np.count_nonzero(np.abs(r) < tied * jobs.sizes[0]) > 2 * MOST_TIED:
             jobs.z.fill(np.nan)
         else:
             self._solve_band(jobs, m, r, share, leverages)
+        return _NO_LOG
 
-    def _solve_whole(self, jobs: Jobs, m: int, distance: float, exactly: bool = True) -> np.ndarray:
-        """Returns the widths of `fit_smooth`."""
+    def _solve_whole(
+        self, jobs: Jobs, m: int, distance: float, log: np.ndarray = _NO_LOG, exactly: bool = True
+    ) -> Smoothed:
         k, (least, most) = jobs.Q.shape[1], self.powers
         wanted, widths, plain = 20 * k + m // 200 + 100, np.empty(len(jobs.b)), tuple(jobs)
         wanted = wanted if m > _FEW_ROWS * wanted + 2 * k * k else 0
         widths.fill(distance)
+        logged = 0
         if (least == 1 and wanted) or (most > 1 and least < np.inf):
-            fit_smooth(plain, self.sides, self.priced, m, self.tol, widths, wanted, self.orthogonal)
+            logged = fit_smooth(plain, self.sides, self.priced, m, self.tol, widths, wanted, self.orthogonal, log)
         if least == 1 and not wanted:
             fit_absolute(plain, self.sides)
         elif least == 1 and exactly:
             fit_near(plain, self.sides, widths, wanted)
         if most == np.inf:
             fit_minimax(plain, self.sides)
-        return widths
+        return Smoothed(widths, log[:logged])
 
     def _fit_sample(self, jobs: Jobs, m: int, stride: int, leverages: np.ndarray) -> float:
         """Move z to a rough fit of some rows, scaled to weigh as all do. One of high leverage stands for itself.
@@ -109,7 +121,8 @@ class Solver(NamedTuple):
             source.take(rows, out=copy[:count], mode="clip")
             copy[: len(usual)] *= stride ** (1 / jobs.facts[0, POWER])
         part.Q[0, :, count : count + k], part.sizes[0, count : count + k] = REINS * np.eye(k), part.sizes.max()
-        (width,) = self._replace(tol=_SAMPLE_TOL, orthogonal=False)._solve_whole(part, count + k, 0.0, exactly=False)
+        rough = self._replace(tol=_SAMPLE_TOL, orthogonal=False)
+        (width,) = rough._solve_whole(part, count + k, 0.0, exactly=False).widths
         jobs.z[:] = part.z if np.isfinite(part.z).all() else 0.0
         return max(-width, 0.0)
 

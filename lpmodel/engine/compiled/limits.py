@@ -6,13 +6,10 @@ from ...kernels import proof, small
 from ...kernels.padded import padded
 from ...kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 from ...problem.batch import Limits
-from ...problem.checking import Fit
 from ..certificate.limits import allowed_excess
 from ..linalg.matrices import as_dense
 from ..linalg.precise import EPS, Precise, product
 
-# With more limits than this, the general route's sparse factors or its interior-point method are the better choice.
-_MOST_LIMITS = 500
 # A coefficient within this many roundings of a bound is put on it.
 _ROUNDINGS = 64
 # The share of what the certificate allows that a limit may be broken by. One within this many times that is tight.
@@ -27,7 +24,7 @@ class Sides:
     Its multiplier lies between `low` and `high`, and `source` numbers the coefficients and then the constraints' rows.
     """
 
-    def __init__(self, given: Fit | Limits) -> None:
+    def __init__(self, given: Limits) -> None:
         self.n, self.ridged, self.lower, self.upper = (
             len(given.lower),
             given.ridge is not None,
@@ -46,12 +43,8 @@ class Sides:
         ]
         self.ends = np.cumsum([self.n, *(len(constraint.lower) for constraint in given.constraints)])
 
-    @staticmethod
-    def fit_in(given: Fit | Limits) -> bool:
-        return not given.constraints or sum(len(constraint.lower) for constraint in given.constraints) <= _MOST_LIMITS
-
     @classmethod
-    def of(cls, given: Fit | Limits) -> "Sides | None":
+    def of(cls, given: Limits) -> "Sides | None":
         bounded = max(given.lower.tolist()) > -np.inf or min(given.upper.tolist()) < np.inf
         return cls(given) if bounded or given.constraints or given.ridge is not None else None
 

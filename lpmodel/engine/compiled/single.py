@@ -1,101 +1,137 @@
-"""One small fit by the compiled route."""
+"""One small problem by the compiled route, as a batch of one."""
+
+import math
 
 import numpy as np
 
 from ...kernels import norms
-from ...problem.checking import Fit
-from ...problem.problem import Measure, exponent
-from ...result import KKT, Result, Status
+from ...problem.batch import Limits
+from ...problem.problem import Problem, Term, exponent
+from ...result import KKT, Status
+from ..answer import Answer, TermAnswer
 from ..linalg.sums import join
+from ..plan import Route
 from ..report import proven_message
 from ..solvers.contract import Monitor
 from .limits import Sides
-from .repeats import Repeats
-from .stages import Designs, Solved, is_small, solve
+from .stages import Designs, Solved, solve
 
-# Beyond this size, a plain fit at a moderate p is quicker on the general route, whose steps then need no Gram matrix.
-_MOST_SMOOTH_VALUES = 500_000
-# So is a quantile this close to 0 or 1, for which that route looks at the tail alone.
-_EXTREME = 0.005
-# Beyond this one the copies of a single design cost more than they save, except at p = 1 and ∞.
-_MOST_COPIED_VALUES = 1_200_000
+# The route cannot be interrupted, so it runs only with this many seconds left for each entry of the design.
+_SECONDS_PER_ENTRY = 2e-8
 # Rows taken at a time, so that the temporaries stay in cache.
 _KKT_ROWS = 8192
 _FIRST = np.zeros(1, dtype=np.int64)
 
 
-def fit_quickly(fit: Fit, monitor: Monitor) -> Result | None:
-    """The proven result, or None. The whole solve counts as one iteration."""
-    if not (isinstance(fit.A, np.ndarray) and 0 < fit.quantile < 1):
-        return None
-    repeats = Repeats.of(fit)
-    if repeats and repeats.doubt < monitor.tol / 4 and (result := _fit_small(repeats.merged, monitor, repeats.doubt)):
-        return repeats.spread(result)
-    return _fit_small(fit, monitor, 0.0)
+def solve_compiled(problem: Problem, monitor: Monitor, tol: float, x0: np.ndarray | None) -> Answer | None:
+    """The proven answer for a problem that `plan` calls a small fit. None if it is not proven within the limits.
 
-
-def _fit_small(fit: Fit, monitor: Monitor, doubt: float) -> Result | None:
-    """`doubt` is added to the gap."""
-    if not (is_small(*fit.A.shape) and Sides.fit_in(fit)):
+    The kernels minimise G = size^degree + Σ ridge·x², and prove a gap in its root R = G^(1/degree). The value to report
+    is (rate·R)^power.
+    """
+    main = problem.terms[0]
+    seconds_left = monitor.seconds_left
+    if seconds_left is not None and seconds_left < _SECONDS_PER_ENTRY * main.A.size:
         return None
-    sides, (m, n) = Sides.of(fit), fit.A.shape
-    if m * n > _MOST_SMOOTH_VALUES and 1.2 < fit.p <= 4 and fit.quantile == 0.5 and sides is None:
-        return None
-    if m * n > _MOST_SMOOTH_VALUES and fit.p == 1 and min(fit.quantile, 1 - fit.quantile) < _EXTREME:
-        return None
-    if m * n > _MOST_COPIED_VALUES and 1 < fit.p < np.inf:
-        return None
+    monitor.begin(Route.COMPILED)
+    measure, (m, n) = main.measure, main.A.shape
+    power = measure.degree / problem.root
     with np.errstate(all="ignore"):
-        designs = Designs(fit.A[None], fit.row_scale)
-        solved = solve(designs, _FIRST, fit.b, fit.p, fit.quantile, sides, monitor.tol)
-        if not solved.proven[0]:
+        ridge = _ridge(problem)
+        sides = Sides.of(Limits(ridge, problem.lower, problem.upper, problem.constraints))
+        designs = Designs(main.A[None], main.scale)
+        solved = solve(designs, _FIRST, main.b, measure.p, measure.quantile, sides, tol / power, x0, keeps_steps=True)
+        iterations_left = monitor.iterations_left
+        if not solved.proven[0] or (iterations_left is not None and len(solved.steps) >= iterations_left):
             return None
         size, gap, multiple, _ = solved.verdicts[0].tolist()
-        x, degree, gap = solved.x[0, :n].copy(), exponent(fit.p), gap + doubt
-        objective, reported, slope = float(np.float64(size) ** degree), size, multiple
-        if fit.ridge is not None and size:
-            objective += float(fit.ridge @ x**2)
-            reported = objective ** (1 / degree)
-            slope *= reported / (degree * objective)
-        kkt = _kkt(fit, designs, solved)
-    of_bounds, of_constraints = (
-        (np.zeros(n), ()) if sides is None or solved.mu is None else sides.unstack(slope * solved.mu[0])
-    )
+        x = solved.x[0, :n].copy()
+        root = _root(problem, ridge, size, x)
+        value = float(np.float64(measure.rate * root) ** power)
+        if root and not 0 < value < np.inf:
+            return None
+        # The kernels' multipliers are derivatives of G, and `slope` is the derivative of the value with respect to G.
+        slope = float(power * value / (measure.degree * np.float64(root) ** measure.degree)) if root else 0.0
+        kkt = _kkt(main, ridge is not None, designs, solved)
+        penalties = [_ridge_answer(term, x, slope / measure.value(1.0)) for term in problem.terms[1:]]
+        history = [
+            (float(np.float64(measure.rate * _root(problem, ridge, step.size, step.x)) ** power), step.gap, step.length)
+            for step in solved.steps
+        ]
+    if power != 1:
+        gap = -math.expm1(power * math.log1p(-gap))
+    for entry in history:
+        monitor.record(*entry)
+    monitor.record(value, gap, 1.0)
+
+    bound_multipliers: np.ndarray = np.zeros(n)
+    constraint_multipliers: tuple[np.ndarray, ...] = ()
+    if sides is not None and solved.mu is not None:
+        bound_multipliers, constraint_multipliers = sides.unstack(slope * multiple * solved.mu[0])
     dual = solved.y[0, :m]
-    monitor.record(reported, gap, 1.0)
-    return Result(
+    dual *= slope * multiple
+    return Answer(
         x=x,
-        residuals=solved.residuals[0, :m],
-        norm=size,
-        objective=objective,
+        value=value,
+        lower_bound=value * (1 - gap),
         gap=gap,
-        dual=np.multiply(slope, dual, out=dual),
-        bound_multipliers=of_bounds,
-        constraint_multipliers=of_constraints,
+        terms=[TermAnswer(size, solved.residuals[0, :m], dual), *penalties],
+        bound_multipliers=bound_multipliers,
+        constraint_multipliers=constraint_multipliers,
+        budget_multipliers=(),
         kkt=kkt,
         status=Status.OPTIMAL,
         message=proven_message(gap),
-        p=fit.p,
-        backend="gncs" if 1 < fit.p < np.inf else "specialized",
-        iterations=1,
-        history=tuple(monitor.history),
+        caveat="",
+        backend="gncs" if 1 < measure.p < np.inf else "specialized",
         rank=n,
-        solve_time=monitor.seconds,
     )
 
 
-def _kkt(fit: Fit, designs: Designs, solved: Solved) -> KKT:
+def _ridge(problem: Problem) -> np.ndarray | None:
+    """The factors on the squared coefficients, if the main term's own factor is taken as 1."""
+    main, *penalties = problem.terms
+    if not penalties:
+        return None
+    ridge = np.zeros(problem.n)
+    for term in penalties:
+        ridge += np.bincount(term.A.indices, _row_factors(term) * term.A.data**2, problem.n)
+    return ridge / main.measure.value(1.0)
+
+
+def _row_factors(term: Term) -> np.ndarray | np.float64:
+    """On the squared residuals of a ridge term."""
+    return np.square(term.measure.rate if term.scale is None else term.measure.rate * term.scale)
+
+
+def _root(problem: Problem, ridge: np.ndarray | None, size: float, x: np.ndarray | None) -> float:
+    if ridge is None or x is None:
+        return size
+    degree = problem.terms[0].measure.degree
+    return float((np.float64(size) ** degree + ridge @ x**2) ** (1 / degree))
+
+
+def _ridge_answer(term: Term, x: np.ndarray, slope: float) -> TermAnswer:
+    """`slope` is the derivative of the reported value with respect to the sum of the terms."""
+    residuals = -term.A.data * x[term.A.indices]
+    scaled = residuals if term.scale is None else term.scale * residuals
+    return TermAnswer(math.hypot(*scaled.tolist()), residuals, 2 * slope * _row_factors(term) * residuals)
+
+
+def _kkt(term: Term, has_ridge: bool, designs: Designs, solved: Solved) -> KKT:
     size, _, multiple, defect = solved.verdicts[0].tolist()
     if not size:
         return KKT(0.0, 0.0, 0.0)
-    r, y, p = solved.residuals[0], solved.y[0], fit.p
-    if fit.row_scale is not None:
-        r, y = r * designs.scale[0], y / np.maximum(designs.scale[0], 1e-300)
-    slope = 1.0 if fit.ridge is None else exponent(p) * size ** (exponent(p) - 1)
-    facts = multiple, size, slope, p, Measure(p, quantile=fit.quantile).tilt
+    r, y, p = solved.residuals[0], solved.y[0], term.measure.p
+    if term.scale is not None:
+        r = r * designs.scale[0]
+        y = y / np.maximum(designs.scale[0], 1e-300)
+    slope = exponent(p) * size ** (exponent(p) - 1) if has_ridge else 1.0
+    facts = multiple, size, slope, p, term.measure.tilt
     sums = norms.unsplit_residuals(r[:_KKT_ROWS], y[:_KKT_ROWS], *facts)
     for i in range(_KKT_ROWS, len(r), _KKT_ROWS):
         sums = join(sums, norms.unsplit_residuals(r[i : i + _KKT_ROWS], y[i : i + _KKT_ROWS], *facts))
     stationarity, complementarity, mass, pressure = sums
-    complementarity += size * max(pressure, slope) - mass if p == np.inf else 0.0
+    if p == np.inf:
+        complementarity += size * max(pressure, slope) - mass
     return KKT(0.0, max(stationarity / mass, defect), abs(complementarity) / mass)

@@ -1,26 +1,23 @@
 """Take a group of fits of one shape through the kernels: origin, solver, the way back, proof."""
 
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import bases, proof, small
 from ...kernels.padded import zeros
+from ...kernels.smooth import LOGGED_FIGURES
+from ..plan import MOST_COMPILED_COLUMNS
 from .jobs import Jobs, Solver, is_tall
 from .limits import Sides
 from .memory import room
 
-# Beyond these sizes the general route is as quick, with its threads and BLAS, and it makes no copy of the design.
-MOST_VALUES, _MOST_COLUMNS = 2_100_000, 64
 # The shares of `tol` that a solver aims at, and that the proof may use. The rest is a margin to the general proof.
 _AIM, _ACCEPTED = 0.2, 0.5
 # The error of x is about the root of the gap, so a fit whose steps cost next to nothing aims closer.
 _CHEAP_VALUES, _CLOSE_AIM = 10_000, 1e-4
-_NO_EXTRAS, _NOTHING = np.zeros((1, 3, _MOST_COLUMNS)), np.zeros(0)
-
-
-def is_small(m: int, n: int) -> bool:
-    return n < m and n <= _MOST_COLUMNS and m * n <= MOST_VALUES
+_NO_EXTRAS, _NOTHING = np.zeros((1, 3, MOST_COMPILED_COLUMNS)), np.zeros(0)
 
 
 class Designs:
@@ -53,6 +50,15 @@ class Designs:
         bases.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
 
 
+class Step(NamedTuple):
+    """The running figures after a Newton step. `x` is given only beside a ridge, whose value needs it."""
+
+    size: float
+    gap: float
+    length: float
+    x: np.ndarray | None
+
+
 class Solved(NamedTuple):
     """One padded row for each fit. The multipliers that prove the bound are y and mu times the verdict's multiple."""
 
@@ -62,6 +68,7 @@ class Solved(NamedTuple):
     y: np.ndarray
     mu: np.ndarray | None
     verdicts: np.ndarray
+    steps: list[Step]  # all but the last, whose figures are the verdict's
 
     @property
     def norm(self) -> np.ndarray:
@@ -81,8 +88,10 @@ def solve(
     sides: Sides | None,
     tol: float,
     start: np.ndarray | None = None,
+    is_near: bool = False,
+    keeps_steps: bool = False,
 ) -> Solved:
-    """Fit number i has the design which[i]. `start` is a point near the answers."""
+    """Fit number i has the design which[i]. `start` is a guess, unless it `is_near`. Only one fit `keeps_steps`."""
     count, m, n, arrays = len(which), designs.m, designs.n, designs.arrays
     kept, work, facts = room(2 * count, m), room(count + 3, m), np.empty((count, 4))
     r, y, values, scratch = kept[:count], kept[count:], work[:count], work[count:]
@@ -90,14 +99,14 @@ def solve(
     values[:, :m], facts[:, small.POWER], facts[:, small.QUANTILE] = b, p, quantile
     if start is not None:
         x[:, :n] = start
-    small.centre(arrays, which, values, m, x, r, facts, scratch[0])
+    small.centre(arrays, which, values, m, x, r, facts, scratch[0], is_near)
     posed = sides.posed(designs.T[which], x, facts) if sides else None
     powers = (p, p) if isinstance(p, float) else (np.fmin.reduce(p), np.fmax.reduce(p))
     aim = (_AIM if m * n > _CHEAP_VALUES else _CLOSE_AIM) * min(tol, 1e-8)
     solver = Solver(posed.side if posed else None, bool(sides and sides.ridged), aim, powers)
-    solver.solve(
-        Jobs(designs.Q, designs.scale, which, r, facts, z, y, scratch), m, start is not None, designs.leverages
-    )
+    jobs = Jobs(designs.Q, designs.scale, which, r, facts, z, y, scratch)
+    log = solver.solve(jobs, m, is_near, designs.leverages, keeps_steps)
+    steps = _steps(log, facts[0, small.UNIT], x[0, :n], designs.T[0, :, :n] if solver.priced else None)
     small.restore(arrays, which, values, z, x, facts)
     mu, extras = posed.claim(x, y) if posed else (None, _NO_EXTRAS)
     verdicts = np.empty((count, 4))
@@ -105,4 +114,13 @@ def solve(
     proven = verdicts[:, proof.GAP] <= _ACCEPTED * tol
     if posed:
         proven &= posed.is_feasible(verdicts[:, proof.SIZE], designs.columns[which, small.LENGTHS], m)
-    return Solved(proven, x, r, y, mu, verdicts)
+    return Solved(proven, x, r, y, mu, verdicts, steps)
+
+
+def _steps(log: np.ndarray, unit: float, origin: np.ndarray, T: np.ndarray | None) -> list[Step]:
+    """From the log of `fit_smooth`. Without T, they lack their x."""
+    if not len(log):
+        return []
+    points = repeat(None) if T is None else origin + unit * (log[:, LOGGED_FIGURES:] @ T)
+    figures = log[:, :LOGGED_FIGURES].tolist()
+    return [Step(unit * size, gap, length, x) for (size, gap, length), x in zip(figures, points, strict=False)]

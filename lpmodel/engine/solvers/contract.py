@@ -6,6 +6,7 @@ keyword-only parameters are its options. Nothing it says is trusted: the certifi
 
 import time
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class Monitor:
         self.tol, self.max_iter, self.time_limit = tol, max_iter, time_limit
         self.verbose, self.callback, self._heading = verbose, callback, heading
         self.history: list[Record] = []
+        self.route: list[str] = []
         self.report: Callable[[float], float] = float  # from the normalised objective to what the user sees
         self._kept_back = 0.0
         self._started = time.perf_counter()
@@ -65,13 +67,17 @@ class Monitor:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.seconds_left == 0 else None
 
+    def begin(self, route: str) -> None:
+        """Note that a route of `plan`, or a named backend, starts to run."""
+        self.route.append(str(route))
+
     def record(self, norm: float, gap: float, step: float) -> None:
         """Note one finished iteration. `norm` is the normalised objective; pass NaN for what a solver does not tell."""
         entry = Record(len(self.history) + 1, self.report(norm), float(gap), float(step), self.seconds)
         if self.history and self.seconds_left:
             # The shorter of two, since one may hold a fresh start or a proof of its own.
-            last_two = np.diff([record.seconds for record in (*self.history[-2:], entry)])
-            self._kept_back = float(min(last_two))
+            times = [record.seconds for record in (*self.history[-2:], entry)]
+            self._kept_back = min(later - earlier for earlier, later in pairwise(times))
         self.history.append(entry)
         if self.verbose:
             if entry.iteration == 1:

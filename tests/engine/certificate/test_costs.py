@@ -17,7 +17,7 @@ import lpmodel.formulation.cvxpy
 from lpmodel import UnboundedError, certify, huber, linear, loss, minimize, norm
 from lpmodel.engine.backends import BACKENDS
 from lpmodel.engine.certificate import Verdict
-from lpmodel.engine.solve import solve
+from lpmodel.engine.general import best_outcome
 from lpmodel.engine.solvers.contract import Monitor
 from lpmodel.engine.workspace.prepared import Prepared
 from lpmodel.fitting import no_convergence_warning
@@ -90,7 +90,7 @@ def test_a_far_limit_on_a_term_still_holds_where_it_is_reached():
 def test_a_ray_is_found_under_the_noise_of_an_interior_point():
     rng = np.random.default_rng(0)
     rows = sp.random_array((60, 120), density=0.03, rng=rng, data_sampler=rng.standard_normal).tolil()
-    rows[:, 1] = -0.3 * rows[:, 0].toarray()
+    rows[:, 1] = -0.25 * rows[:, 0].toarray()
     cost = np.r_[-10, 0, np.ones(118)]
     with pytest.raises(UnboundedError, match="0 rises, 1 rises"):
         minimize(linear(cost) + norm(), bounds=(0, INF), constraints=norm(rows.tocsr(), 0.01) <= 1)
@@ -153,7 +153,7 @@ def test_a_cost_one_rounding_steeper_than_a_norm_is_not_optimal():
 def test_a_proof_that_a_feasible_point_contradicts_is_withdrawn():
     prepared = Prepared(assemble(loss() + linear([-1, 1]), (0, INF), ()).problem)
     with np.errstate(all="ignore"):
-        true = solve(prepared, BACKENDS["specialized"], Monitor(1e-8), {}).verdict
+        true = best_outcome(prepared, BACKENDS["specialized"], Monitor(1e-8), 1e-8, {}).verdict
         forged = Verdict(true.point, true.proof._replace(bound=true.proof.bound / 2), true.kkt, 1e-8)
         assert (true.optimal, forged.optimal, forged.lower_bound) == (True, False, -INF)
 

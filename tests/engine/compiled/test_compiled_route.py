@@ -1,5 +1,7 @@
 """The compiled proof may accept only what the general certificate would, and its gap must be a true bound."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,11 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import lpmodel
-from lpmodel.engine.compiled import fit_quickly
-from lpmodel.engine.solvers.contract import Monitor
 from lpmodel.fitting import no_convergence_warning
 from lpmodel.kernels import proof, small
-from lpmodel.problem.checking import check_fit
 
 POWERS = (1, 1.02, 1.5, 2, 3, 12, np.inf)
 KINDS = ("normal", "ties", "dummies", "skewed", "offset", "outlier", "nearly exact", "units")
@@ -50,7 +49,13 @@ def problem(seed, kind):
 
 
 def quickly(A, b, p, keywords, tol=1e-8):
-    return fit_quickly(check_fit(A, b, p, **keywords), Monitor(tol))
+    """The fit if the compiled route alone proves it, and otherwise None."""
+    with no_convergence_warning(), warnings.catch_warnings(action="ignore", category=lpmodel.PrecisionWarning):
+        try:
+            result = lpmodel.fit(A, b, p, tol=tol, **keywords)
+        except lpmodel.InfeasibleError:
+            return None
+    return result if result.route == ("compiled",) else None
 
 
 def assert_the_certificate_agrees(result, A, b, p, keywords, tol):
@@ -127,5 +132,7 @@ def test_a_breach_that_hides_behind_a_fixed_coefficient_is_not_accepted(p, tiny)
     rng = np.random.default_rng(0)
     A = rng.normal(size=(30, 2))
     limits = {"bounds": ([-np.inf, 1], [np.inf, 1]), "constraints": LinearConstraint([[tiny, 1]], -np.inf, 1)}
-    result = quickly(A, A @ [5, 1] + rng.normal(size=30), p, limits)
-    assert result is None or result.x[0] <= 1e-9
+    b = A @ [5, 1] + rng.normal(size=30)
+    result = lpmodel.fit(A, b, p, **limits)
+    assert (result.success, result.x[1]) == (True, 1)
+    assert result.norm == pytest.approx(np.linalg.norm(b - A[:, 1], p), rel=1e-8)

@@ -56,7 +56,7 @@ def test_fits_from_many_threads_agree_and_leave_no_trace(expected):
 def test_a_blas_without_threads_does_not_limit_ours():
     code = """
 import cvxpy, threadpoolctl
-from lpmodel.design import threads
+from lpmodel.engine.linalg import threads
 with threadpoolctl.threadpool_limits(2):
     assert threads.single_threaded_blas(threads._allowed.get)() == min(2, threads._CORES)
 """

@@ -8,7 +8,7 @@ from sklearn.linear_model import ElasticNet, QuantileRegressor
 
 import lpmodel
 from lpmodel import huber, linear, loss, minimize, norm
-from lpmodel.engine import attempts
+from lpmodel.engine import attempts, plan
 from lpmodel.engine.solvers import interior, screening
 from lpmodel.engine.solvers.simplex import absolute
 
@@ -75,8 +75,9 @@ def test_tall(name, monkeypatch):
 
 
 @pytest.mark.parametrize("keywords", [{}, {"quantile": 0.25}, {"quantile": 0.999}, {"ridge": 100.0}], ids=str)
-def test_ties_end_the_newton_steps_early(keywords):
-    results = [lpmodel.fit(*coded(seed, n=12), 1, max_iter=1000, **keywords) for seed in range(8)]
+def test_ties_end_the_newton_steps_early(keywords, monkeypatch):
+    monkeypatch.setattr(plan, "shortcuts", lambda _: [])
+    results = [lpmodel.fit(*coded(seed, n=12), 1, **keywords) for seed in range(8)]
     assert all(result.success for result in results)
     assert max(result.iterations for result in results) <= 25
 
@@ -100,13 +101,14 @@ def test_a_small_penalty_does_not_stall_the_interior_point_method_on_many_rows(p
 
 @pytest.mark.parametrize("p", [5, 8, 60])
 @pytest.mark.parametrize("lazy", [False, True])
-def test_a_start_from_the_worst_rows_saves_newton_steps(p, lazy):
+def test_a_start_from_the_worst_rows_saves_newton_steps(p, lazy, monkeypatch):
+    monkeypatch.setattr(plan, "shortcuts", lambda _: [])
     rng = np.random.default_rng(3)
     design = np.c_[np.ones(60_000), rng.normal(size=(60_000, 3)), np.arange(60_000) % 20_000 == 1]
     values = rng.standard_t(2, 60_000)
     expected = lpmodel.fit(design, values, p, "gncs")
     data = (da.from_array(design, (25_000, 5)), da.from_array(values, 25_000)) if lazy else (design, values)
-    result = lpmodel.fit(*data, p, max_iter=100)
+    result = lpmodel.fit(*data, p)
     assert result.success
     np.testing.assert_allclose(result.norm, expected.norm, rtol=1e-8)
     assert result.iterations < expected.iterations

@@ -76,7 +76,7 @@ class Candidate:
     note: str = ""
     # In place of z, from a method that works in the user's coordinates.
     x: np.ndarray | None = None
-    # What ran, where that is not the backend that was asked for.
-    route: str = ""
+    # For `Result.backend`, where that is not the backend that was asked for.
+    backend: str = ""
     # Set by `Normalised.verdict`, so that no candidate is judged twice.
     verdict: Verdict | None = field(default=None, init=False)
