@@ -11,7 +11,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from ..problem.problem import OBJECTIVE, Problem, Term, exponent
+from ..problem.problem import OBJECTIVE, Constraint, Problem, Term, exponent
 from .solvers.normalised import Normalised
 from .solvers.side import has_side
 from .solvers.simplex import MOST_PIVOTED_COLUMNS
@@ -78,7 +78,9 @@ _LEAST_ROWS = 5000
 
 def shortcuts(problem: Problem) -> list[Route]:
     """For the backend "auto", the routes to try before the general one."""
-    routes = []
+    routes: list[Route] = []
+    if not problem.terms or problem.n > MOST_COMPILED_COLUMNS:
+        return routes
     if _may_have_repeats(problem):
         routes.append(Route.MERGED_ROWS)
     if _is_small_fit(problem):
@@ -132,24 +134,24 @@ def _has_small_subproblem(problem: Normalised) -> bool:
     return is_small and problem.m > problem.k and has_side(problem)
 
 
-def fits_compiled_route(rows: int, columns: int, constraint_count: int) -> bool:
+def fits_compiled_route(rows: int, columns: int, constraints: tuple[Constraint, ...]) -> bool:
     """By size alone. A batch of fits needs no more than this."""
-    is_small = columns <= MOST_COMPILED_COLUMNS and rows * columns <= MOST_COMPILED_ENTRIES
-    return is_small and rows > columns and constraint_count <= _MOST_COMPILED_CONSTRAINTS
+    if constraints and sum(len(constraint.lower) for constraint in constraints) > _MOST_COMPILED_CONSTRAINTS:
+        return False
+    return rows > columns and columns <= MOST_COMPILED_COLUMNS and rows * columns <= MOST_COMPILED_ENTRIES
 
 
 def _is_small_fit(problem: Problem) -> bool:
     """Whether the problem is one small dense loss, with at most a ridge, bounds and linear constraints."""
-    if not problem.terms or problem.budgets or problem.cost is not None:
+    if problem.budgets or problem.cost is not None:
         return False
     main, *others = problem.terms
     p, quantile = main.measure.p, main.measure.quantile
     if not isinstance(main.A, np.ndarray) or main.knee is not None or not 0 < quantile < 1:
         return False
-    if others and not (main.measure.degree == exponent(p) and all(term.is_ridge for term in others)):
+    if not fits_compiled_route(len(main.A), problem.n, problem.constraints):
         return False
-    constraint_count = sum(len(constraint.lower) for constraint in problem.constraints)
-    if not fits_compiled_route(len(main.A), problem.n, constraint_count):
+    if others and not (main.measure.degree == exponent(p) and all(term.is_ridge for term in others)):
         return False
     if main.A.size <= _MOST_COMPILED_ENTRIES_WITH_SHORT_CUT:
         return True
@@ -162,8 +164,6 @@ def _is_small_fit(problem: Problem) -> bool:
 
 def _may_have_repeats(problem: Problem) -> bool:
     """Whether the tallest term is one whose equal rows could be merged."""
-    if not problem.terms or problem.n > MOST_COMPILED_COLUMNS:
-        return False
     term = problem.terms[tallest_term(problem)]
     if not isinstance(term.A, np.ndarray) or len(term.A) < _LEAST_MERGED_ROWS or term.measure.budget != OBJECTIVE:
         return False
@@ -177,5 +177,7 @@ def _can_add_up_scales(problem: Problem, term: Term) -> bool:
 
 def tallest_term(problem: Problem) -> int:
     """The number of the term with the most rows."""
+    if len(problem.terms) == 1:
+        return 0
     heights = [term.A.shape[0] for term in problem.terms]
     return heights.index(max(heights))

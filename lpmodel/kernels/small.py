@@ -57,8 +57,8 @@ def centre(
 ) -> None:
     """Move x to the origin, and write its scaled residuals r in units of their mean. `plain` is scratch.
 
-    An x that is not zero stays, if it `is_near` the answer or fits nearly as well as least squares. Otherwise the origin
-    is the least-squares fit, unless gross outliers have made that worse than none at all.
+    An x that is not zero stays, if it `is_near` the answer or fits nearly as well as least squares. Otherwise the
+    origin is the least-squares fit, unless gross outliers have made that worse than none at all.
     """
     A, scale, Q, T, columns = designs
     z, given = zeros(1, A.shape[1])[0], zeros(1, A.shape[1])[0]

@@ -34,9 +34,8 @@ class Groups:
 
     @staticmethod
     def take(batch: Batch) -> bool:
-        constraint_count = sum(len(constraint.lower) for constraint in batch.limits.constraints)
         m, n = batch.A.array.shape[-2:]
-        return batch.size > 0 and plan.fits_compiled_route(m, n, constraint_count)
+        return batch.size > 0 and plan.fits_compiled_route(m, n, batch.limits.constraints)
 
     def _group_length(self, m: int, n: int) -> int:
         of_sides = 3 * (n + 4) * (n + len(self._sides.limit)) if self._sides else 0

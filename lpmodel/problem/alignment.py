@@ -3,12 +3,16 @@
 import sys
 from typing import Any
 
+import numpy as np
+
 from ..dependencies import require
 from ..host import warn
 from .inputs import Implicit, is_dask
 
 # Each index is compared with so many of the first, since a sum may have thousands of terms.
 _MOST_COMPARED = 4
+# These have neither labels nor chunks.
+_BARE = frozenset({np.ndarray, float, type(None)})
 
 
 def align_rows(*arrays: Any) -> tuple[Any, ...]:
@@ -16,6 +20,8 @@ def align_rows(*arrays: Any) -> tuple[Any, ...]:
 
     Pass all of them in one call, as the user gave them: only then can the columns of a shuffled frame be paired.
     """
+    if _BARE.issuperset(map(type, arrays)):
+        return arrays
     warn_of_reordered_rows(*arrays)
     if not any(is_dask(array.t if isinstance(array, Implicit) else array) for array in arrays):
         return arrays

@@ -173,6 +173,9 @@ def _one_per(array: Any, name: str, length: int, unit: str, broadcast: bool) -> 
 
 def vector(value: Any, name: str, length: int, unit: str, broadcast: bool = False) -> Any:
     """A finite float64 vector with one value per `unit`."""
+    is_ready = type(value) is np.ndarray and value.dtype == np.float64 and value.shape == (length,)
+    if is_ready and length <= _SCAN_VALUES and np.count_nonzero(np.isfinite(value)) == length:
+        return np.ascontiguousarray(value)
     array = _one_per(real_array(value, name), name, length, unit, broadcast)
     require_finite(array, name)
     # Arithmetic on masked arrays hides overflow, even where nothing is masked.

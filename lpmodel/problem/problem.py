@@ -74,7 +74,7 @@ class Term(NamedTuple):
         measure = self.measure
         if not (measure.p == measure.degree == 2 and measure.quantile == 0.5 and is_sparse(self.A)):
             return False
-        return self.A.nnz == self.A.shape[0] and bool(np.diff(self.A.indptr).all()) and not self.b.any()
+        return np.count_nonzero(self.b) == 0 and self.A.indptr.tolist() == list(range(len(self.b) + 1))
 
 
 class Budget(NamedTuple):

@@ -42,13 +42,13 @@ class Backend:
             return "takes one norm or loss, and no sum of terms or limit on one"
         if problem.terms and not self.takes_p(problem.terms[0].measure.p):
             return f"needs {self.p_range}, not p = {problem.terms[0].measure.p:g}"
-        if problem.has_limits and not self.takes_limits:
+        if not self.takes_limits and problem.has_limits:
             return "takes no bounds or constraints"
-        if problem.ridged and not self.takes_ridge:
+        if not self.takes_ridge and problem.ridged:
             return "takes no ridge term"
         if not self.takes_quantile and problem.terms[0].measure.quantile != 0.5:
             return "takes no quantile but 0.5"
-        if any(inputs.is_dask(term.b) for term in problem.terms) and not self.takes_dask:
+        if not self.takes_dask and any(inputs.is_dask(term.b) for term in problem.terms):
             return "needs all rows in memory, so it takes no Dask arrays"
         return None
 

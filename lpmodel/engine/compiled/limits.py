@@ -1,5 +1,7 @@
 """The ridge, bounds and constraints of small fits: as sides for the solvers, and as their part of the proof."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from ...kernels import proof, small
@@ -41,7 +43,7 @@ class Sides:
         self.C = np.vstack([np.eye(self.n), *(as_dense(constraint.matrix) for constraint in given.constraints)])[
             self.source
         ]
-        self.ends = np.cumsum([self.n, *(len(constraint.lower) for constraint in given.constraints)])
+        self.ends = list(accumulate([self.n, *(len(constraint.lower) for constraint in given.constraints)]))
 
     @classmethod
     def of(cls, given: Limits) -> "Sides | None":
@@ -53,8 +55,8 @@ class Sides:
 
     def unstack(self, mu: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         """One value per row of C, as one per coefficient and one array per constraint."""
-        of_bounds, *of_constraints = np.split(np.bincount(self.source, mu, self.ends[-1]) + 0.0, self.ends[:-1])
-        return of_bounds, tuple(of_constraints)
+        totals = np.bincount(self.source, mu, self.ends[-1]) + 0.0
+        return totals[: self.n], tuple(totals[start:end] for start, end in pairwise(self.ends))
 
 
 class Posed:

@@ -9,7 +9,7 @@ from ...problem.batch import Limits
 from ...problem.problem import Problem, Term, exponent
 from ...result import KKT, Status
 from ..answer import Answer, TermAnswer
-from ..linalg.sums import join
+from ..linalg.sums import join, total
 from ..plan import Route
 from ..report import proven_message
 from ..solvers.contract import Monitor
@@ -42,27 +42,24 @@ def solve_compiled(problem: Problem, monitor: Monitor, tol: float, x0: np.ndarra
         designs = Designs(main.A[None], main.scale)
         solved = solve(designs, _FIRST, main.b, measure.p, measure.quantile, sides, tol / power, x0, keeps_steps=True)
         iterations_left = monitor.iterations_left
-        if not solved.proven[0] or (iterations_left is not None and len(solved.steps) >= iterations_left):
+        if not solved.proven[0] or (iterations_left is not None and len(solved.steps.sizes) >= iterations_left):
             return None
         size, gap, multiple, _ = solved.verdicts[0].tolist()
         x = solved.x[0, :n].copy()
-        root = _root(problem, ridge, size, x)
-        value = float(np.float64(measure.rate * root) ** power)
+        root = size if ridge is None else _roots([size], ridge, x[None], measure.degree)[0]
+        value = _raised(measure.rate * root, power)
         if root and not 0 < value < np.inf:
             return None
         # The kernels' multipliers are derivatives of G, and `slope` is the derivative of the value with respect to G.
-        slope = float(power * value / (measure.degree * np.float64(root) ** measure.degree)) if root else 0.0
+        slope = power * value / (measure.degree * root**measure.degree) if root else 0.0
         kkt = _kkt(main, ridge is not None, designs, solved)
         penalties = [_ridge_answer(term, x, slope / measure.value(1.0)) for term in problem.terms[1:]]
-        history = [
-            (float(np.float64(measure.rate * _root(problem, ridge, step.size, step.x)) ** power), step.gap, step.length)
-            for step in solved.steps
-        ]
-    if power != 1:
+        steps = solved.steps
+        roots = steps.sizes if ridge is None or steps.x is None else _roots(steps.sizes, ridge, steps.x, measure.degree)
+    if power != 1 or measure.rate != 1:
+        roots = [_raised(measure.rate * step_root, power) for step_root in roots]
         gap = -math.expm1(power * math.log1p(-gap))
-    for entry in history:
-        monitor.record(*entry)
-    monitor.record(value, gap, 1.0)
+    monitor.record_finished([*roots, value], [*steps.gaps, gap], [*steps.lengths, 1.0])
 
     bound_multipliers: np.ndarray = np.zeros(n)
     constraint_multipliers: tuple[np.ndarray, ...] = ()
@@ -93,10 +90,8 @@ def _ridge(problem: Problem) -> np.ndarray | None:
     main, *penalties = problem.terms
     if not penalties:
         return None
-    ridge = np.zeros(problem.n)
-    for term in penalties:
-        ridge += np.bincount(term.A.indices, _row_factors(term) * term.A.data**2, problem.n)
-    return ridge / main.measure.value(1.0)
+    parts = (np.bincount(term.A.indices, _row_factors(term) * term.A.data**2, problem.n) for term in penalties)
+    return total(parts) / main.measure.value(1.0)
 
 
 def _row_factors(term: Term) -> np.ndarray | np.float64:
@@ -104,11 +99,16 @@ def _row_factors(term: Term) -> np.ndarray | np.float64:
     return np.square(term.measure.rate if term.scale is None else term.measure.rate * term.scale)
 
 
-def _root(problem: Problem, ridge: np.ndarray | None, size: float, x: np.ndarray | None) -> float:
-    if ridge is None or x is None:
-        return size
-    degree = problem.terms[0].measure.degree
-    return float((np.float64(size) ** degree + ridge @ x**2) ** (1 / degree))
+def _roots(sizes: list[float], ridge: np.ndarray, points: np.ndarray, degree: float) -> list[float]:
+    """R at some points, from the sizes of the main term there."""
+    return ((np.power(sizes, degree) + np.square(points) @ ridge) ** (1 / degree)).tolist()
+
+
+def _raised(base: float, power: float) -> float:
+    try:
+        return base**power
+    except OverflowError:
+        return math.inf
 
 
 def _ridge_answer(term: Term, x: np.ndarray, slope: float) -> TermAnswer:

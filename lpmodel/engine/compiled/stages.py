@@ -1,6 +1,5 @@
 """Take a group of fits of one shape through the kernels: origin, solver, the way back, proof."""
 
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -50,13 +49,16 @@ class Designs:
         bases.find_bases(self.arrays, m, scale is not None, _NOTHING if self.leverages is None else self.leverages)
 
 
-class Step(NamedTuple):
-    """The running figures after a Newton step. `x` is given only beside a ridge, whose value needs it."""
+class Steps(NamedTuple):
+    """The running figures after each Newton step. `x` is given only beside a ridge, whose value needs it."""
 
-    size: float
-    gap: float
-    length: float
+    sizes: list[float]
+    gaps: list[float]
+    lengths: list[float]
     x: np.ndarray | None
+
+
+_NO_STEPS = Steps([], [], [], None)
 
 
 class Solved(NamedTuple):
@@ -68,7 +70,7 @@ class Solved(NamedTuple):
     y: np.ndarray
     mu: np.ndarray | None
     verdicts: np.ndarray
-    steps: list[Step]  # all but the last, whose figures are the verdict's
+    steps: Steps  # all but the last, whose figures are the verdict's
 
     @property
     def norm(self) -> np.ndarray:
@@ -106,7 +108,9 @@ def solve(
     solver = Solver(posed.side if posed else None, bool(sides and sides.ridged), aim, powers)
     jobs = Jobs(designs.Q, designs.scale, which, r, facts, z, y, scratch)
     log = solver.solve(jobs, m, is_near, designs.leverages, keeps_steps)
-    steps = _steps(log, facts[0, small.UNIT], x[0, :n], designs.T[0, :, :n] if solver.priced else None)
+    steps = _NO_STEPS
+    if len(log):
+        steps = _steps(log, facts.item(0, small.UNIT), x[0, :n], designs.T[0, :, :n] if solver.priced else None)
     small.restore(arrays, which, values, z, x, facts)
     mu, extras = posed.claim(x, y) if posed else (None, _NO_EXTRAS)
     verdicts = np.empty((count, 4))
@@ -117,10 +121,8 @@ def solve(
     return Solved(proven, x, r, y, mu, verdicts, steps)
 
 
-def _steps(log: np.ndarray, unit: float, origin: np.ndarray, T: np.ndarray | None) -> list[Step]:
+def _steps(log: np.ndarray, unit: float, origin: np.ndarray, T: np.ndarray | None) -> Steps:
     """From the log of `fit_smooth`. Without T, they lack their x."""
-    if not len(log):
-        return []
-    points = repeat(None) if T is None else origin + unit * (log[:, LOGGED_FIGURES:] @ T)
-    figures = log[:, :LOGGED_FIGURES].tolist()
-    return [Step(unit * size, gap, length, x) for (size, gap, length), x in zip(figures, points, strict=False)]
+    sizes, gaps, lengths = log.T[:LOGGED_FIGURES].tolist()
+    points = None if T is None else origin + unit * (log[:, LOGGED_FIGURES:] @ T)
+    return Steps([unit * size for size in sizes], gaps, lengths, points)

@@ -5,8 +5,8 @@ keyword-only parameters are its options. Nothing it says is trusted: the certifi
 """
 
 import time
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterable
+from itertools import count, pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,15 @@ class Monitor:
             # The shorter of two, since one may hold a fresh start or a proof of its own.
             times = [record.seconds for record in (*self.history[-2:], entry)]
             self._kept_back = min(later - earlier for earlier, later in pairwise(times))
+        self._add(entry)
+
+    def record_finished(self, norms: Iterable[float], gaps: Iterable[float], steps: Iterable[float]) -> None:
+        """Note the iterations of a route that has already ended. The norms are as the user sees them."""
+        seconds = self.seconds
+        for entry in map(Record._make, zip(count(len(self.history) + 1), norms, gaps, steps, repeat(seconds))):
+            self._add(entry)
+
+    def _add(self, entry: Record) -> None:
         self.history.append(entry)
         if self.verbose:
             if entry.iteration == 1:
