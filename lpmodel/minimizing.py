@@ -105,7 +105,7 @@ def minimize(
 def _constraint_multipliers(assembly: Assembly, answer: Answer) -> tuple[np.ndarray, ...]:
     """In the order of the user's constraints."""
     found = list(answer.constraint_multipliers)
-    for multiplier, limit_slope in zip(answer.budget_multipliers, assembly.limit_slopes, strict=True):
+    for multiplier, limit_slope in zip(answer.term_multipliers, assembly.limit_slopes, strict=True):
         found.append(np.array([multiplier * limit_slope if multiplier else 0.0]))
     by_place = dict(zip(assembly.problem.places, found, strict=True))
     in_order = [by_place[place] for place in sorted(by_place)]
@@ -116,12 +116,12 @@ def _constraint_multipliers(assembly: Assembly, answer: Answer) -> tuple[np.ndar
 
 def _of_vanishing(terms: list[Term], of_rows: np.ndarray) -> np.ndarray:
     """The derivative with respect to a limit of zero: finite for a norm, and infinite for a smooth loss."""
-    price = 0.0
+    multiplier = 0.0
     for term, y in zip(terms, np.split(of_rows, np.cumsum([len(term.b) for term in terms])[:-1]), strict=True):
         size = dual_size_of(y if term.scale is None else y * inverse(term.scale), term.measure).value
-        smooth = term.measure.degree > 1 or term.knee is not None
-        price = max(price, np.inf if smooth and size else size / term.measure.rate)
-    return np.array([-price])
+        smooth = term.measure.degree > 1 or term.huber_threshold is not None
+        multiplier = max(multiplier, np.inf if smooth and size else size / term.measure.rate)
+    return np.array([-multiplier])
 
 
 def _terms(objective: Objective, problem: Problem, answer: Answer) -> tuple[TermResult, ...]:
@@ -132,7 +132,7 @@ def _terms(objective: Objective, problem: Problem, answer: Answer) -> tuple[Term
             results.append(_idle_term(summand, answer.x))
             continue
         term, found = next(counted)
-        value = answer.value if problem.lone else float(term.measure.value(found.size))
+        value = answer.value if problem.is_single_norm else float(term.measure.value(found.size))
         results.append(TermResult(term.name, value, found.residuals, found.dual))
     return tuple(results)
 

@@ -26,7 +26,7 @@ class Answer(NamedTuple):
     terms: list[TermAnswer]
     bound_multipliers: np.ndarray
     constraint_multipliers: tuple[np.ndarray, ...]  # one array for each linear constraint
-    budget_multipliers: tuple[float, ...]
+    term_multipliers: tuple[float, ...]
     kkt: KKT
     status: Status
     message: str

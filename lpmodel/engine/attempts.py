@@ -29,7 +29,7 @@ _POLISHED = 1e-14
 # A point that breaks its limits by less than this is a better centre than one that merely meets them.
 NEARLY_FEASIBLE = 1e-3
 # The factor by which rounding two equally good points may set their values apart.
-_LUCK = 1e3
+_MAX_ROUNDING_RATIO = 1e3
 # log₂ of the factor by which the size of an objective must fall for another refinement to follow.
 _FALL = 20.0
 _MOST_REFINEMENTS = 16
@@ -186,7 +186,7 @@ def _has_converged_further(latest: Outcome, best: Outcome) -> bool:
         and sharper
         and new.limited_by_rounding
         and old.with_proof(new.proof).limited_by_rounding
-        and new.value <= _LUCK * old.value
+        and new.value <= _MAX_ROUNDING_RATIO * old.value
     )
 
 

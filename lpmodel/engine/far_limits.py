@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import UnboundedError
-from ..problem.problem import OBJECTIVE, Constraint
+from ..problem.problem import Constraint
 from .attempts import better
 from .linalg.matrices import inverse
 from .outcome import Outcome
@@ -25,11 +25,11 @@ _FAR = 1e8
 
 
 class Far(NamedTuple):
-    """Which lower and upper sides of `Prepared.limits`, and which budgets, are far."""
+    """Which lower and upper sides of `Prepared.limits`, and which term constraints, are far."""
 
     lower: np.ndarray
     upper: np.ndarray
-    budgets: np.ndarray
+    term_constraints: np.ndarray
 
 
 def nearest_limits_first(prepared: Prepared, monitor: Monitor, solve: Callable[[Prepared], Outcome]) -> Outcome:
@@ -49,7 +49,7 @@ def nearest_limits_first(prepared: Prepared, monitor: Monitor, solve: Callable[[
 def _far_limits(prepared: Prepared) -> Iterator[Far]:
     """All the far limits, and then only those that are far beyond the nearest of them."""
     count = len(prepared.limits.lower)
-    if not (count or prepared.problem.budgets):
+    if not (count or prepared.problem.term_constraints):
         return
     distances = _distances(prepared)
     reach = max(1.0, -distances.min(initial=0.0))
@@ -59,7 +59,7 @@ def _far_limits(prepared: Prepared) -> Iterator[Far]:
 
 
 def _distances(prepared: Prepared) -> np.ndarray:
-    """From x = 0 to the lower sides, the upper sides and the budgets, in multiples of the size that the data give x.
+    """From x = 0 to the lower sides, the upper sides and the term constraints, in units of the data's size for x.
 
     A distance is negative for a linear limit that x = 0 breaks, and infinite where there is no limit.
     """
@@ -69,18 +69,20 @@ def _distances(prepared: Prepared) -> np.ndarray:
     _, lower, upper = prepared.limits
     row_sizes = prepared.limit_sizes.times(x_sizes)
     row_sizes = np.where(row_sizes > 0, row_sizes, 1.0)
-    budgets = prepared.problem.budgets
-    to_budgets = np.full(len(budgets), np.inf)
-    for number, budget in enumerate(budgets):
-        if budget.cost is not None:
-            to_budgets[number] = max(budget.limit, 0.0) / (np.abs(budget.cost) @ x_sizes)
+    term_constraints = prepared.problem.term_constraints
+    to_term_constraints = np.full(len(term_constraints), np.inf)
+    for number, constraint in enumerate(term_constraints):
+        if constraint.cost is not None:
+            to_term_constraints[number] = max(constraint.limit, 0.0) / (np.abs(constraint.cost) @ x_sizes)
     for data, measure in zip(prepared.terms, prepared.measures, strict=True):
-        if measure.budget != OBJECTIVE:
-            allowed = measure.size_at(max(budgets[measure.budget].limit, 0.0))
+        if not measure.in_objective:
+            allowed = measure.size_at(max(term_constraints[measure.term_constraint].limit, 0.0))
             usual = data.columns.b_norm + data.columns.norms @ x_sizes or 1.0
-            to_budgets[measure.budget] = min(to_budgets[measure.budget], allowed / usual)
-    distances = np.r_[-lower / row_sizes, upper / row_sizes, to_budgets]
-    exists = np.r_[np.isfinite(lower), np.isfinite(upper), np.ones(len(budgets), dtype=bool)]
+            to_term_constraints[measure.term_constraint] = min(
+                to_term_constraints[measure.term_constraint], allowed / usual
+            )
+    distances = np.r_[-lower / row_sizes, upper / row_sizes, to_term_constraints]
+    exists = np.r_[np.isfinite(lower), np.isfinite(upper), np.ones(len(term_constraints), dtype=bool)]
     return np.where(exists, np.minimum(distances, np.finfo(float).max), np.inf)
 
 
@@ -94,18 +96,24 @@ def _without(prepared: Prepared, far: Far) -> Prepared:
     most[prepared.bounded] = upper[:count]
     sides = zip(problem.constraints, prepared.unstack(lower)[1], prepared.unstack(upper)[1], strict=True)
     constraints = tuple(Constraint(given.matrix, low, high) for given, low, high in sides)
-    relaxed = replace(problem, lower=least, upper=most, constraints=constraints).without_budgets(far.budgets)
+    relaxed = replace(problem, lower=least, upper=most, constraints=constraints).without_term_constraints(
+        far.term_constraints
+    )
     return Prepared(relaxed, prepared, prepared.bounded)
 
 
 def _with_all_limits(prepared: Prepared, far: Far, relaxed: Outcome) -> Outcome:
-    """The same point and proof. The multipliers of the far budgets and of their terms are zero."""
+    """The same point and proof. The multipliers of the far term constraints and of their terms are zero."""
     proof = relaxed.verdict.proof
     kept_duals = iter(proof.duals)
     duals = [
-        data.rows.zeros() if measure.budget != OBJECTIVE and far.budgets[measure.budget] else next(kept_duals)
+        data.rows.zeros()
+        if not measure.in_objective and far.term_constraints[measure.term_constraint]
+        else next(kept_duals)
         for data, measure in zip(prepared.terms, prepared.measures, strict=True)
     ]
-    prices = np.zeros(len(far.budgets))
-    prices[~far.budgets] = proof.prices
-    return relaxed._replace(verdict=relaxed.verdict.within(prepared, proof._replace(duals=duals, prices=prices)))
+    term_multipliers = np.zeros(len(far.term_constraints))
+    term_multipliers[~far.term_constraints] = proof.term_multipliers
+    return relaxed._replace(
+        verdict=relaxed.verdict.within(prepared, proof._replace(duals=duals, term_multipliers=term_multipliers))
+    )

@@ -1,7 +1,7 @@
 """Prove that limits contradict each other, by bounding from below how far they must be broken.
 
 One auxiliary problem settles it. Within the bounds, it minimises the sum of the linear constraints' violations and of
-one more unknown: the share by which every budget may be exceeded.
+one more unknown: the share by which every term constraint may be exceeded.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ..errors import InfeasibleError
 from ..memory import fits
 from ..problem import inputs
 from ..problem.kinds import Matrix
-from ..problem.problem import OBJECTIVE, Budget, Measure, Problem, Term
+from ..problem.problem import Measure, Problem, Term, TermConstraint
 from ..text import listing
 from .certificate import Evaluation, Verdict
 from .linalg.executors import is_in_memory
@@ -34,7 +34,7 @@ from .workspace.prepared import Prepared
 _ROUNDINGS = 64
 # A limit takes part in a contradiction if its multiplier is at least this share of the largest.
 _INVOLVED = 1e-6
-# Any positive bound proves a contradiction, and an iteration with many budgets is dear.
+# Any positive bound proves a contradiction, and an iteration with many term constraints is dear.
 _ROUGH_TOL = 1e-4
 # A relative violation that is only the rounding of the point.
 _NEGLIGIBLE = 1e-12
@@ -54,12 +54,13 @@ def feasible_point(prepared: Prepared, solve: Solve, near: np.ndarray | None = N
     """A point within the limits, or None if none was found. Raises `InfeasibleError` if there is proven to be none."""
     problem, rows = prepared.problem, _violations(prepared)
     near = np.clip(0.0, problem.lower, problem.upper) if near is None else near
-    if not len(rows.b) and not problem.budgets:
+    if not len(rows.b) and not problem.term_constraints:
         return np.clip(near, problem.lower, problem.upper)
-    auxiliary = _with_budgets(prepared, rows, near) if problem.budgets else _linear(problem, rows)
+    auxiliary = _with_term_constraints(prepared, rows, near) if problem.term_constraints else _linear(problem, rows)
     if auxiliary is None:
         return None
-    verdict = (solve(auxiliary, np.append(near, 0.0), _ROUGH_TOL) if problem.budgets else solve(auxiliary)).verdict
+    outcome = solve(auxiliary, np.append(near, 0.0), _ROUGH_TOL) if problem.term_constraints else solve(auxiliary)
+    verdict = outcome.verdict
     if verdict.proof.left_out is None and verdict.bound > _explained_by_rounding(verdict, rows):
         raise InfeasibleError(f"no coefficients satisfy {_contradiction(prepared, rows, verdict)}")
     x = verdict.x[: problem.n]
@@ -86,17 +87,22 @@ def _linear(problem: Problem, rows: Violations) -> Problem:
     return Problem(problem.n, (_sum_of_violations(rows.A, rows.b, rows.scale),), problem.lower, problem.upper)
 
 
-def _with_budgets(prepared: Prepared, rows: Violations, near: np.ndarray) -> Problem | None:
-    """With the budgets' excess as the last unknown. None if designs on disk are too large to copy for that."""
+def _with_term_constraints(prepared: Prepared, rows: Violations, near: np.ndarray) -> Problem | None:
+    """With the term constraints' excess as the last unknown. None if designs on disk are too large to copy for that."""
     problem, n = prepared.problem, prepared.n
-    limited = [term for term in problem.terms if term.measure.budget != OBJECTIVE]
+    limited = [term for term in problem.terms if not term.measure.in_objective]
     if not fits(sum(term.A.size for term in limited if isinstance(term.A, np.ndarray) and not is_in_memory(term.A))):
         return None
     there = Evaluation.at(prepared, near, EPS**0.5)
-    budgets = []
-    for budget, size_there in zip(problem.budgets, there.budget_sizes, strict=True):
-        size = abs(budget.limit) or (size_there if 0 < size_there < np.inf else 1.0)
-        budgets.append(Budget(budget.limit, np.append(np.zeros(n) if budget.cost is None else budget.cost, -size)))
+    term_constraints = []
+    for constraint, size_there in zip(problem.term_constraints, there.term_constraint_sizes, strict=True):
+        size = abs(constraint.limit) or (size_there if 0 < size_there < np.inf else 1.0)
+        term_constraints.append(
+            TermConstraint(
+                constraint.limit,
+                np.append(np.zeros(n) if constraint.cost is None else constraint.cost, -size),
+            )
+        )
     # An excess of 1 counts as much as a violation that is as large as its limit's terms.
     sizes = rows.scale * (np.abs(rows.b) + abs(rows.A) @ np.abs(near))
     weight = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
@@ -104,7 +110,7 @@ def _with_budgets(prepared: Prepared, rows: Violations, near: np.ndarray) -> Pro
     total = _sum_of_violations(A, np.append(rows.b, 0.0), np.append(rows.scale, weight))
     terms = (total, *(term._replace(A=_with_empty_column(term.A)) for term in limited))
     lower, upper = np.append(problem.lower, -np.inf), np.append(problem.upper, np.inf)
-    return Problem(n + 1, terms, lower, upper, budgets=tuple(budgets))
+    return Problem(n + 1, terms, lower, upper, term_constraints=tuple(term_constraints))
 
 
 def _with_empty_column(A: Matrix) -> Matrix:
@@ -124,8 +130,8 @@ def _explained_by_rounding(verdict: Verdict, rows: Violations) -> float:
     terms = np.abs(rows.b) + abs(rows.A) @ np.abs(verdict.x[: rows.A.shape[1]])
     # The two sides of an equality share their errors, so only the difference of their multipliers counts.
     worth = np.abs(np.bincount(rows.sources, rows.signs * proof.duals[0][:count] * terms)).sum()
-    worth += proof.prices @ point.budget_sizes
-    return float(_ROUNDINGS * EPS * worth + (verdict.rounding_cost if len(proof.prices) else 0.0))
+    worth += proof.term_multipliers @ point.term_constraint_sizes
+    return float(_ROUNDINGS * EPS * worth + (verdict.rounding_cost if len(proof.term_multipliers) else 0.0))
 
 
 def _contradiction(prepared: Prepared, rows: Violations, verdict: Verdict) -> str:
@@ -140,16 +146,18 @@ def _contradiction(prepared: Prepared, rows: Violations, verdict: Verdict) -> st
     of_bounds = np.abs(auxiliary.unstack(proof.multipliers)[0])[: problem.n]
     of_bounds *= inverse(lengths(scale_rows(total.A, scale), axis=0))[: problem.n]
     weights[: len(prepared.bounded)] = of_bounds[prepared.bounded]
-    sizes = np.array([-budget.cost[-1] for budget in auxiliary.problem.budgets if budget.cost is not None])
-    of_budgets = proof.prices * sizes / scale[-1]
+    sizes = np.array(
+        [-constraint.cost[-1] for constraint in auxiliary.problem.term_constraints if constraint.cost is not None]
+    )
+    of_term_constraints = proof.term_multipliers * sizes / scale[-1]
     share = max(_INVOLVED, 10 * min(verdict.gap, _ROUGH_TOL))
-    least = share * max(weights.max(initial=0.0), of_budgets.max(initial=0.0))
+    least = share * max(weights.max(initial=0.0), of_term_constraints.max(initial=0.0))
     names = prepared.limit_names(weights > least)
-    budgets = np.flatnonzero(of_budgets > least)
-    places = [f"constraints[{problem.places[len(problem.constraints) + number]}]" for number in budgets]
-    if len(budgets) == 1:
-        spent = " + ".join(term.name for term in problem.terms if term.measure.budget == budgets[0])
-        others = " within the other limits" if problem.has_limits or len(problem.budgets) > 1 else ""
+    term_constraints = np.flatnonzero(of_term_constraints > least)
+    places = [f"constraints[{problem.places[len(problem.constraints) + number]}]" for number in term_constraints]
+    if len(term_constraints) == 1:
+        spent = " + ".join(term.name for term in problem.terms if term.measure.term_constraint == term_constraints[0])
+        others = " within the other limits" if problem.has_limits or len(problem.term_constraints) > 1 else ""
         return f"{places[0]}: {spent} cannot be made that small{others}"
     names += places
     return names[0] if len(names) == 1 else f"all of these together: {listing(names, 6)}"

@@ -31,7 +31,7 @@ _MOST_OPERATIONS = 4e9
 _ROUNDINGS = 32
 
 
-class Part(NamedTuple):
+class PartialSolution(NamedTuple):
     """The best point within some columns, and the multipliers of the data's scaled rows, in units of 2^exponent."""
 
     x: np.ndarray
@@ -83,12 +83,12 @@ def on_few_columns(run: Run, x0: np.ndarray | None, solve: Callable[[Problem], O
 
 def _is_squares(problem: Separable) -> bool:
     measure = problem.term.measure
-    return measure.p == 2 and measure.quantile == 0.5 and (measure.degree == 2 or problem.problem.lone)
+    return measure.p == 2 and measure.quantile == 0.5 and (measure.degree == 2 or problem.problem.is_single_norm)
 
 
 def _any_loss(
     problem: Separable, b: np.ndarray, columns: np.ndarray, solve: Callable[[Problem], Outcome]
-) -> Part | None:
+) -> PartialSolution | None:
     if len(columns) > problem.prepared.n / 2:
         return None
     part = problem.restricted(columns, b + problem.term.A[:, columns] @ problem.rest[columns])
@@ -96,10 +96,10 @@ def _any_loss(
     if not verdict.optimal:
         return None
     x[columns], dual, scale = verdict.x, verdict.proof.duals[0], problem.term.scale
-    return Part(x, dual if scale is None else dual * inverse(scale), verdict.proof.exponent)
+    return PartialSolution(x, dual if scale is None else dual * inverse(scale), verdict.proof.exponent)
 
 
-def _least_squares(problem: Separable, b: np.ndarray, columns: np.ndarray, start: np.ndarray) -> Part | None:
+def _least_squares(problem: Separable, b: np.ndarray, columns: np.ndarray, start: np.ndarray) -> PartialSolution | None:
     """Each side of its rest that a coefficient may move to is one variable of the active-set method."""
     term, limits, rest, m = problem.term, problem.problem, problem.rest, len(b)
     scale, weight = np.ones(m) if term.scale is None else term.scale, 2 * term.measure.rate**2
@@ -129,15 +129,15 @@ def _least_squares(problem: Separable, b: np.ndarray, columns: np.ndarray, start
     at_end = (moves != 0) & ((moves == low) | (moves == high))
     x[own[at_end]] = np.where(side, limits.upper[own], limits.lower[own])[at_end]
     exponent = float(np.floor(np.log2(weight) + np.log2(size)))
-    return Part(
+    return PartialSolution(
         np.clip(x, limits.lower, limits.upper), -w[:m] * times_power_of_two(size, np.log2(weight) - exponent), exponent
     )
 
 
-def _judged(run: Run, problem: Separable, part: Part, pull: np.ndarray) -> Outcome | None:
+def _judged(run: Run, problem: Separable, part: PartialSolution, pull: np.ndarray) -> Outcome | None:
     _, scales, coordinates = find_start(run.prepared, Attempt(at=part.x))
     claim = problem.claim(part.x, part.y, pull, part.exponent)
-    verdict = judge(coordinates, claim._replace(exponent=0.0) if problem.problem.lone else claim, run.tol)
+    verdict = judge(coordinates, claim._replace(exponent=0.0) if problem.problem.is_single_norm else claim, run.tol)
     if not verdict.optimal or verdict.proof.left_out is not None:
         return None
     run.monitor.record(verdict.value, verdict.gap, 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import deadline
 from ..problem import inputs
-from ..problem.problem import OBJECTIVE, Problem
+from ..problem.problem import Problem
 from . import report
 from .answer import Answer
 from .attempts import NEARLY_FEASIBLE, Diagnose, Run, better
@@ -86,7 +86,9 @@ class _Solve:
         if is_auto and may_rest_most_columns(self._problem):
             best = on_few_columns(run, x0, self._solve_part)
         if best is None:
-            attempt = Attempt(x0, with_weak=with_weak, rivals=_rivals(self._prepared, self._solve_auxiliary))
+            attempt = Attempt(
+                x0, with_weak=with_weak, alternative_starts=_alternative_starts(self._prepared, self._solve_auxiliary)
+            )
             best = _with_weak_if_needed(run, attempt, self._diagnose)
         if is_auto and best.verdict.optimal and not run.monitor.limit_reached():
             best = snapped(best, self._solve_auxiliary)
@@ -96,15 +98,17 @@ class _Solve:
     def _checks_feasibility_first(self) -> bool:
         """Whether that costs little beside the solve, or is all that the problem asks."""
         problem, prepared = self._problem, self._prepared
-        if problem.budgets:
-            return problem.cost is None and all(term.measure.budget != OBJECTIVE for term in problem.terms)
+        if problem.term_constraints:
+            return problem.cost is None and all(not term.measure.in_objective for term in problem.terms)
         return bool(problem.constraints) and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n)
 
     def _solve_auxiliary(
         self, problem: Problem, start: np.ndarray | None = None, tol: float = AUXILIARY_TOL
     ) -> Outcome:
         run = Run(Prepared(problem, self._prepared), BACKENDS["specialized"], self._run.monitor.inner(tol), {}, tol)
-        return _with_weak_if_needed(run, Attempt(start, rivals=_rivals(run.prepared, self._solve_auxiliary)), None)
+        return _with_weak_if_needed(
+            run, Attempt(start, alternative_starts=_alternative_starts(run.prepared, self._solve_auxiliary)), None
+        )
 
     def _solve_part(self, problem: Problem) -> Outcome:
         """On a working set of columns."""
@@ -139,7 +143,7 @@ def _with_weak_if_needed(run: Run, attempt: Attempt, diagnose: Diagnose | None) 
     """Leave out the directions that are null only to rounding, unless they turn out to matter."""
     best = run.with_restarts(attempt, diagnose)
     verdict, problem = best.verdict, run.prepared.problem
-    linked = bool(problem.constraints or problem.budgets)
+    linked = bool(problem.constraints or problem.term_constraints)
     exact = verdict.optimal and verdict.is_exact
     if not best.coordinates.left_out.shape[1] or not (verdict.proof.followed or linked) or exact:
         return best
@@ -162,20 +166,20 @@ def _gains_only_by_chance(without: Outcome, full: Outcome) -> bool:
     return bool(gain <= 1 - chance**-prepared.problem.root and not full.verdict.optimal)
 
 
-def _rivals(prepared: Prepared, aside: Solve) -> tuple[np.ndarray, ...]:
+def _alternative_starts(prepared: Prepared, solve_auxiliary: Solve) -> tuple[np.ndarray, ...]:
     """For a steep loss among other terms, the points that minimise it alone: freely, and with penalties at zero."""
     problem = prepared.problem
-    aims = [term for term in problem.terms if term.measure.budget == OBJECTIVE]
-    steep = [term for term in aims if term.measure.degree > _STEEP]
-    points = [aside(problem.aiming_at([term])).verdict.x for term in steep]
+    objective_terms = [term for term in problem.terms if term.measure.in_objective]
+    steep = [term for term in objective_terms if term.measure.degree > _STEEP]
+    points = [solve_auxiliary(problem.with_objective([term])).verdict.x for term in steep]
     held = np.zeros(problem.n, dtype=bool)
     for data, term in zip(prepared.terms, problem.terms, strict=True):
-        if steep and term.measure.budget == OBJECTIVE and inputs.is_sparse(term.A) and not data.columns.b_norm:
+        if steep and term.measure.in_objective and inputs.is_sparse(term.A) and not data.columns.b_norm:
             held[single_entries(data.sparse)[1]] = True
-    if held.any() and not held.all() and not problem.constraints and not problem.budgets:
+    if held.any() and not held.all() and not problem.constraints and not problem.term_constraints:
         nearest = np.clip(0.0, problem.lower, problem.upper)
         pinned = replace(
             problem, lower=np.where(held, nearest, problem.lower), upper=np.where(held, nearest, problem.upper)
         )
-        points += [aside(pinned.aiming_at([term])).verdict.x for term in steep]
+        points += [solve_auxiliary(pinned.with_objective([term])).verdict.x for term in steep]
     return tuple(points)

@@ -61,10 +61,13 @@ class MergedRows(NamedTuple):
         weights = None if term.scale is None else term.scale**term.measure.p
         totals = np.bincount(groups, weights).astype(float)
         # Without row scales, Huber's threshold is the same in every row.
-        knee = None if term.knee is None else term.knee[0] * totals
+        huber_threshold = None if term.huber_threshold is None else term.huber_threshold[0] * totals
         terms = list(problem.terms)
         terms[number] = term._replace(
-            A=distinct[:, :n], b=np.ascontiguousarray(distinct[:, n]), scale=totals ** (1 / term.measure.p), knee=knee
+            A=distinct[:, :n],
+            b=np.ascontiguousarray(distinct[:, n]),
+            scale=totals ** (1 / term.measure.p),
+            huber_threshold=huber_threshold,
         )
         return cls(replace(problem, terms=tuple(terms)), number, groups, weights, totals, added_gap)
 

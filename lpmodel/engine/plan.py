@@ -11,7 +11,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from ..problem.problem import OBJECTIVE, Constraint, Problem, Term, exponent
+from ..problem.problem import Constraint, Problem, Term, exponent
 from .solvers.normalised import Normalised
 from .solvers.side import has_side
 from .solvers.simplex import MOST_PIVOTED_COLUMNS
@@ -103,11 +103,11 @@ def methods(problem: Normalised) -> list[Route]:
 
 
 def _fast_methods(problem: Normalised) -> list[Route]:
-    if problem.budgets or problem.k == 0 or not problem.terms:
+    if problem.term_constraints or problem.k == 0 or not problem.terms:
         return []
     p = problem.p
     is_unconstrained = not problem.has_limits and problem.cost is None
-    is_plain_norm = is_unconstrained and problem.lone and problem.main.measure.quantile == 0.5
+    is_plain_norm = is_unconstrained and problem.is_single_norm and problem.main.measure.quantile == 0.5
     all_squares = all(term.measure.degree == 2 and term.measure.quantile == 0.5 for term in problem.terms)
     if is_unconstrained and all_squares:
         return [Route.LEAST_SQUARES]
@@ -115,7 +115,7 @@ def _fast_methods(problem: Normalised) -> list[Route]:
         return [Route.GNCS]
     if not _has_small_subproblem(problem):
         return []
-    if p == 1 and not problem.main.knee:
+    if p == 1 and not problem.main.huber_threshold:
         return [Route.ROW_SCREENING]
     if p <= _MOST_NEWTON_POWER:
         return [Route.NEWTON]
@@ -143,11 +143,11 @@ def fits_compiled_route(rows: int, columns: int, constraints: tuple[Constraint, 
 
 def _is_small_fit(problem: Problem) -> bool:
     """Whether the problem is one small dense loss, with at most a ridge, bounds and linear constraints."""
-    if problem.budgets or problem.cost is not None:
+    if problem.term_constraints or problem.cost is not None:
         return False
     main, *others = problem.terms
     p, quantile = main.measure.p, main.measure.quantile
-    if not isinstance(main.A, np.ndarray) or main.knee is not None or not 0 < quantile < 1:
+    if not isinstance(main.A, np.ndarray) or main.huber_threshold is not None or not 0 < quantile < 1:
         return False
     if not fits_compiled_route(len(main.A), problem.n, problem.constraints):
         return False
@@ -165,14 +165,14 @@ def _is_small_fit(problem: Problem) -> bool:
 def _may_have_repeats(problem: Problem) -> bool:
     """Whether the tallest term is one whose equal rows could be merged."""
     term = problem.terms[tallest_term(problem)]
-    if not isinstance(term.A, np.ndarray) or len(term.A) < _LEAST_MERGED_ROWS or term.measure.budget != OBJECTIVE:
+    if not isinstance(term.A, np.ndarray) or len(term.A) < _LEAST_MERGED_ROWS or not term.measure.in_objective:
         return False
     return term.scale is None or _can_add_up_scales(problem, term)
 
 
 def _can_add_up_scales(problem: Problem, term: Term) -> bool:
     """The sums are rounded, which could tip the balance between a term and a cost."""
-    return term.measure.p <= _MOST_MERGED_POWER and term.knee is None and problem.cost is None
+    return term.measure.p <= _MOST_MERGED_POWER and term.huber_threshold is None and problem.cost is None
 
 
 def tallest_term(problem: Problem) -> int:

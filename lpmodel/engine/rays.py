@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import UnboundedError
 from ..memory import limit_bytes
 from ..problem.kinds import Matrix, SparseMatrix
-from ..problem.problem import OBJECTIVE, Budget, Constraint, Problem, Term
+from ..problem.problem import OBJECTIVE, Constraint, Problem, Term, TermConstraint
 from ..text import listing
 from .linalg.basis.basis import EXACTLY_NULL
 from .linalg.blocks import Block
@@ -32,7 +32,7 @@ from .outcome import Solve
 from .workspace.coordinates import cost_rows
 from .workspace.prepared import Prepared, TermRows
 
-# The solver's budgets are this much stricter than the user's, so that its ray is strictly within them.
+# The solver's term constraints are this much stricter than the user's, so that its ray is strictly within them.
 _MARGIN = 1e-7
 # An entry that a projection shrinks below this share of what it was is only rounding.
 _VANISHED = 1e-9
@@ -70,11 +70,11 @@ def _far_out(
     """The problem of the steepest ray with entries of at most `units`, and all the rows that limit it."""
     problem, (C, lower, upper) = prepared.problem, prepared.limits
     walls, terms = [Constraint(C, _cone(lower), _cone(upper))], []
-    paid = [number for number, budget in enumerate(problem.budgets) if budget.cost is not None]
+    paid = [number for number, constraint in enumerate(problem.term_constraints) if constraint.cost is not None]
     for rows, term in zip(designs, problem.terms, strict=True):
         measure, scale = term.measure, None if term.scale is None else np.asarray(term.scale)
-        if norms_may_grow and measure.degree == 1 and measure.budget in (OBJECTIVE, *paid):
-            rate = measure.rate * (1 if measure.budget == OBJECTIVE else 1 + _MARGIN)
+        if norms_may_grow and measure.degree == 1 and measure.term_constraint in (OBJECTIVE, *paid):
+            rate = measure.rate * (1 if measure.in_objective else 1 + _MARGIN)
             terms.append(Term(rows, np.zeros(rows.shape[0]), scale, measure._replace(rate=rate)))
             continue
         rows = rows if scale is None else rows[scale > 0]
@@ -83,12 +83,15 @@ def _far_out(
         walls.append(
             Constraint(rows, np.full(count, 0.0 if above else -np.inf), np.full(count, 0.0 if below else np.inf))
         )
-    spending = sorted({term.measure.budget for term in terms} - {OBJECTIVE})
+    spending = sorted({term.measure.term_constraint for term in terms} - {OBJECTIVE})
     for number in sorted(set(paid) - set(spending)):
-        walls.append(Constraint(np.array([problem.budgets[number].cost]), np.full(1, -np.inf), np.zeros(1)))
+        walls.append(Constraint(np.array([problem.term_constraints[number].cost]), np.full(1, -np.inf), np.zeros(1)))
     renumbered = {OBJECTIVE: OBJECTIVE} | {old: new for new, old in enumerate(spending)}
-    terms = [term._replace(measure=term.measure._replace(budget=renumbered[term.measure.budget])) for term in terms]
-    budgets = tuple(Budget(0.0, problem.budgets[number].cost) for number in spending)
+    terms = [
+        term._replace(measure=term.measure._replace(term_constraint=renumbered[term.measure.term_constraint]))
+        for term in terms
+    ]
+    term_constraints = tuple(TermConstraint(0.0, problem.term_constraints[number].cost) for number in spending)
 
     joined = Constraint(
         stacked([wall.matrix for wall in walls]),
@@ -99,7 +102,7 @@ def _far_out(
     high = np.where(np.isfinite(problem.upper), 0.0, units)
     rows = Constraint(*(part[len(prepared.bounded) :] for part in joined))
     constraints = (rows,) if len(rows.lower) else ()
-    return Problem(problem.n, tuple(terms), low, high, constraints, problem.cost, budgets), joined
+    return Problem(problem.n, tuple(terms), low, high, constraints, problem.cost, term_constraints), joined
 
 
 def _cone(limits: np.ndarray) -> np.ndarray:
@@ -122,14 +125,16 @@ def _levels(matrix: Matrix, ray: Precise) -> np.ndarray:
 
 
 def _falls_along(far_out: Problem, ray: Precise) -> bool:
-    """Whether the objective falls along the ray by more than rounding, and no budget rises."""
-    costs = {OBJECTIVE: far_out.cost} | {number: budget.cost for number, budget in enumerate(far_out.budgets)}
+    """Whether the objective falls along the ray by more than rounding, and no term constraint rises."""
+    costs = {OBJECTIVE: far_out.cost} | {
+        number: constraint.cost for number, constraint in enumerate(far_out.term_constraints)
+    }
     slopes = {owner: 0.0 if cost is None else float(_levels(cost[None], ray)[0]) for owner, cost in costs.items()}
     for term in far_out.terms:
         residuals = -_levels(term.A, ray) * (1.0 if term.scale is None else term.scale)
         value = float(term.measure.value(size_of(residuals, (), term.measure).value))
         error = EPS * (16 + len(residuals) ** 0.5)
-        slopes[term.measure.budget] += value * (1 + (error if term.measure.budget == OBJECTIVE else -_MARGIN / 2))
+        slopes[term.measure.term_constraint] += value * (1 + (error if term.measure.in_objective else -_MARGIN / 2))
     return slopes.pop(OBJECTIVE) < 0 and all(slope <= 0 for slope in slopes.values())
 
 

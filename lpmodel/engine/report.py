@@ -54,7 +54,7 @@ def answer(outcome: Outcome, monitor: Monitor, tol: float, needs_rank: bool) -> 
         terms=terms,
         bound_multipliers=bound_multipliers,
         constraint_multipliers=constraint_multipliers,
-        budget_multipliers=tuple(-slope * price if price else 0.0 for price in proof.prices),
+        term_multipliers=tuple(-slope * omega if omega else 0.0 for omega in proof.term_multipliers),
         kkt=verdict.kkt,
         status=outcome.status,
         message=message,

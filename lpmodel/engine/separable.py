@@ -57,14 +57,14 @@ class Separable:
     def of(cls, prepared: Prepared) -> "Separable | None":
         problem = prepared.problem
         full = [i for i, term in enumerate(problem.terms) if is_in_memory(term.A) and is_full(term.A)]
-        if len(full) != 1 or problem.constraints or problem.budgets or problem.cost is not None:
+        if len(full) != 1 or problem.constraints or problem.term_constraints or problem.cost is not None:
             return None
         penalties, kinked = [], np.zeros(prepared.n, dtype=int)
         for number, (data, measure) in enumerate(zip(prepared.terms, prepared.measures, strict=True)):
             if number == full[0]:
                 continue
             is_square = measure.degree == 2 and measure.quantile == 0.5
-            if not (inputs.is_sparse(data.term.A) and (is_square or (measure.p == 1 and not data.knee))):
+            if not (inputs.is_sparse(data.term.A) and (is_square or (measure.p == 1 and not data.huber_threshold))):
                 return None
             rows, columns, values = single_entries(data.sparse)
             if len(rows) < max(data.sparse.nnz, data.rows.m):

@@ -82,7 +82,7 @@ def _kinks(prepared: Prepared, smooth_too: bool = False) -> Iterator[Kinks]:
     for number, (data, measure) in enumerate(zip(prepared.terms, prepared.measures, strict=True)):
         A, scale = data.term.A, data.term.scale
         may_have = inputs.is_sparse(A) or (data.rows.may_copy and entry_counts(A[:_SAMPLED_ROWS]).max() <= 1)
-        if may_have and (smooth_too or (measure.degree == 1 and not data.knee)):
+        if may_have and (smooth_too or (measure.degree == 1 and not data.huber_threshold)):
             rows, columns, values = single_entries(data.sparse)
             counted = slice(None) if scale is None else scale[rows] > 0
             places, whole = data.term.b[rows] / values + 0.0, data.sparse.nnz == len(rows)

@@ -1,4 +1,4 @@
-"""The exact ℓ1 or quantile fit of a design in memory: min Σ (|r| + lean·r) for r = b − Q z, and a side."""
+"""The exact ℓ1 or quantile fit of a design in memory: min Σ (|r| + quantile_skew·r) for r = b − Q z, and a side."""
 
 import numpy as np
 
@@ -98,14 +98,14 @@ def _solve(pieces: np.ndarray, side: Side | None, z: np.ndarray, noise: float, s
 
 
 @leaf
-def _set_slopes(pieces: np.ndarray, first: int, count: int, lean: float) -> None:
+def _set_slopes(pieces: np.ndarray, first: int, count: int, quantile_skew: float) -> None:
     for at in range(first, first + count):
-        pieces[LOW, at], pieces[HIGH, at] = lean - 1, lean + 1
-        pieces[Y, at] = lean + 1 if pieces[TARGET, at] > 0 else lean - 1
+        pieces[LOW, at], pieces[HIGH, at] = quantile_skew - 1, quantile_skew + 1
+        pieces[Y, at] = quantile_skew + 1 if pieces[TARGET, at] > 0 else quantile_skew - 1
 
 
 @kernel
-def _fit_near(problem: tuple, side: Side | None, lean: float, noise: float, width: float, wanted: int) -> None:
+def _fit_near(problem: tuple, side: Side | None, quantile_skew: float, noise: float, width: float, wanted: int) -> None:
     """Only the rows near zero are pieces, as `folding` says. `width` is a guess at what is near."""
     Q, b, sizes, z, y, rows = problem
     k, step, chosen = len(Q), zeros(1, len(Q))[0], np.empty(len(b) + 1, np.int64)
@@ -119,13 +119,13 @@ def _fit_near(problem: tuple, side: Side | None, lean: float, noise: float, widt
             most = _TIED_MULTIPLE * wanted + _MOST_CURVED
     width, count = folding.band(r, sizes, abs(width), wanted), 0
     for _ in range(folding.MOST_ROUNDS):
-        count = count or folding.choose(r, sizes, width, lean, y, chosen)
+        count = count or folding.choose(r, sizes, width, quantile_skew, y, chosen)
         if count > most:
             z[0] = np.nan
             return
         pieces, first = with_side(side, z, k, count + 1)
-        folding.gather(Q, r, lean, chosen[:count], y, pieces[:k], pieces[TARGET], first)
-        _set_slopes(pieces, first, count + 1, lean)
+        folding.gather(Q, r, quantile_skew, chosen[:count], y, pieces[:k], pieces[TARGET], first)
+        _set_slopes(pieces, first, count + 1, quantile_skew)
         if not _solve(pieces, side, z, noise, step):
             return
         known, count = count, folding.add_changed(Q, r, step, noise, y, chosen, count, rows[1])

@@ -33,10 +33,12 @@ def band(r: np.ndarray, sizes: np.ndarray, guess: float, wanted: int) -> float:
 
 
 @leaf
-def choose(r: np.ndarray, sizes: np.ndarray, width: float, lean: float, y: np.ndarray, chosen: np.ndarray) -> int:
+def choose(
+    r: np.ndarray, sizes: np.ndarray, width: float, quantile_skew: float, y: np.ndarray, chosen: np.ndarray
+) -> int:
     """Fold all rows, list those within the band, and count them."""
     for i in range(len(r)):
-        y[i] = (1.0 if r[i] > 0 else -1.0) + lean if sizes[i] > 0 else 0.0
+        y[i] = (1.0 if r[i] > 0 else -1.0) + quantile_skew if sizes[i] > 0 else 0.0
     count = 0
     for i in range(len(r)):
         chosen[count] = i
@@ -48,7 +50,7 @@ def choose(r: np.ndarray, sizes: np.ndarray, width: float, lean: float, y: np.nd
 def gather(
     Q: np.ndarray,
     r: np.ndarray,
-    lean: float,
+    quantile_skew: float,
     chosen: np.ndarray,
     y: np.ndarray,
     out: np.ndarray,
@@ -64,8 +66,8 @@ def gather(
         column, copy = Q[j], out[j, at:]
         for place in range(len(chosen)):
             copy[place] = column[chosen[place]]
-        out[j, last] = fold[j] / (1 + lean)
-    b[last] = dot(y, r) / (1 + lean)
+        out[j, last] = fold[j] / (1 + quantile_skew)
+    b[last] = dot(y, r) / (1 + quantile_skew)
 
 
 @leaf

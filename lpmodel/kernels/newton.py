@@ -1,4 +1,4 @@
-"""Newton's method for Σ (1 + lean·sign r)·|r|^p or Huber's loss beside a side, at one visit of the rows a step.
+"""Newton's method for Σ (1 + quantile_skew·sign r)·|r|^p or Huber's loss beside a side, at one pass a step.
 
 A row has its residual r, the gradient g of its loss over p, and a weight w. The step dz minimises the model
 ½dzᵀQᵀWQdz − gᵀQdz and the side, so y = g − w·(Q dz) are multipliers that balance the side's.
@@ -38,8 +38,8 @@ MOST_STEPS = 80
 
 class Goal(NamedTuple):
     p: float
-    lean: float
-    priced: bool  # whether the side has penalties or a cost, which fix the scale of the multipliers
+    quantile_skew: float
+    has_penalties: bool  # whether the side has penalties or a cost, which fix the scale of the multipliers
     rows: float
     spread: float  # the root mean square of the rows' sizes, by which h is multiplied
     noise: float  # of the residuals
@@ -58,7 +58,7 @@ class Plan(NamedTuple):
     merit: float  # the objective to beat
     gain: float  # the decrease that the model expects, over the objective; NaN if the method has failed
     near: bool  # whether the gap will be worth measuring
-    price: float  # the multipliers are price·y
+    multiplier_scale: float  # the multipliers are multiplier_scale·y
 
 
 class Sums(NamedTuple):
@@ -123,7 +123,7 @@ def move(rows: tuple, fitted: np.ndarray, length: float, even: float) -> None:
 
 
 @leaf
-def _smoothed(rows: tuple, sizes: np.ndarray, plan: Plan, lean: float) -> Sums:
+def _smoothed(rows: tuple, sizes: np.ndarray, plan: Plan, quantile_skew: float) -> Sums:
     (r, g, w, y), p, h, trust = rows, plan.power, plan.h, plan.trust
     for i in range(len(r)):
         w[i] = s = np.sqrt(r[i] * r[i] + (h * sizes[i]) ** 2 + 1e-200)
@@ -135,17 +135,17 @@ def _smoothed(rows: tuple, sizes: np.ndarray, plan: Plan, lean: float) -> Sums:
         power, over_both = g[i], 1.0 / (g[i] * w[i])
         inverse = over_both * power
         sign = r[i] * inverse
-        estimate = _clipped(y[i] * (over_both * w[i]) - lean) if plan.length else trust * sign
-        g[i] = power * (sign + lean) if sizes[i] > 0 else 0.0
-        w[i] = power * inverse * (1 + 1e-9 + ((p - 1) * lean - (2 - p) * estimate) * sign)
-        value += power * (abs(r[i]) + lean * r[i])
+        estimate = _clipped(y[i] * (over_both * w[i]) - quantile_skew) if plan.length else trust * sign
+        g[i] = power * (sign + quantile_skew) if sizes[i] > 0 else 0.0
+        w[i] = power * inverse * (1 + 1e-9 + ((p - 1) * quantile_skew - (2 - p) * estimate) * sign)
+        value += power * (abs(r[i]) + quantile_skew * r[i])
         blur += power * abs(r[i]) * (1 - abs(sign)) ** 2
         within += 1.0 if abs(r[i]) < h * sizes[i] else 0.0
     return Sums(value, blur, within, 0.0)
 
 
 @leaf
-def _steep(rows: tuple, plan: Plan, lean: float) -> Sums:
+def _steep(rows: tuple, plan: Plan, quantile_skew: float) -> Sums:
     (r, g, w, _), p, inverse = rows, plan.power, 1 / plan.unit
     if p > 2:
         for i in range(len(r)):
@@ -153,7 +153,7 @@ def _steep(rows: tuple, plan: Plan, lean: float) -> Sums:
         raise_to(g, p - 2)
     value, top = 0.0, 0
     for i in range(len(r)):
-        curvature = (g[i] if p > 2 else 1.0) * (1 + lean if r[i] > 0 else 1 - lean) * inverse
+        curvature = (g[i] if p > 2 else 1.0) * (1 + quantile_skew if r[i] > 0 else 1 - quantile_skew) * inverse
         g[i], w[i] = curvature * r[i], max((p - 1) * curvature, plan.h)
         value += r[i] * g[i]
         top = max(top, bits(abs(r[i])))
@@ -161,37 +161,43 @@ def _steep(rows: tuple, plan: Plan, lean: float) -> Sums:
 
 
 @leaf
-def linearise(rows: tuple, sizes: np.ndarray, plan: Plan, lean: float) -> Sums:
+def linearise(rows: tuple, sizes: np.ndarray, plan: Plan, quantile_skew: float) -> Sums:
     """Write g and w."""
-    return _smoothed(rows, sizes, plan, lean) if plan.power < 2 else _steep(rows, plan, lean)
+    return _smoothed(rows, sizes, plan, quantile_skew) if plan.power < 2 else _steep(rows, plan, quantile_skew)
 
 
 @leaf
-def linearise_huber(rows: tuple, sizes: np.ndarray, plan: Plan, knee: np.ndarray) -> Sums:
-    """As at p = 1, with h as the least knee."""
+def linearise_huber(rows: tuple, sizes: np.ndarray, plan: Plan, huber_threshold: np.ndarray) -> Sums:
+    """As at p = 1, with h as the least threshold."""
     r, g, w, y = rows
     value = blur = within = 0.0
     for i in range(len(r)):
-        size, reach = abs(r[i]), max(knee[i], plan.h * sizes[i])
+        size, reach = abs(r[i]), max(huber_threshold[i], plan.h * sizes[i])
         inverse = 1 / max(size, reach)
         g[i] = r[i] * inverse
         w[i] = inverse * (1.0 if size <= reach else 1 + 1e-9 - _clipped(y[i]) * g[i]) if sizes[i] > 0 else 0.0
         value += r[i] * g[i]
-        blur += size * (size / max(size, knee[i]) - abs(g[i]))
+        blur += size * (size / max(size, huber_threshold[i]) - abs(g[i]))
         within += 1.0 if size < reach else 0.0
     return Sums(value, blur, within, 0.0)
 
 
 @kernel
 def _direction(
-    H: np.ndarray, pull: np.ndarray, side: Side | None, price: float, noise: float, z: np.ndarray, dz: np.ndarray
+    H: np.ndarray,
+    pull: np.ndarray,
+    side: Side | None,
+    multiplier_scale: float,
+    noise: float,
+    z: np.ndarray,
+    dz: np.ndarray,
 ) -> float:
     """Write dz, and return dzᵀH dz with the side's curvature; NaN if there is none. H and the pull are overwritten."""
     if side is None:
         return dot(dz, pull) if quadratic_step(H, pull, None, noise, dz) else np.nan
     for j in range(len(H)):
-        assign(H[j], price, H[j])
-    assign(pull, price, pull)
+        assign(H[j], multiplier_scale, H[j])
+    assign(pull, multiplier_scale, pull)
     add_curvature(side, z, H, pull)
     pieces = with_side(side, z, len(H), 0)[0]
     if not quadratic_step(H, pull, pieces, noise, dz):
@@ -201,11 +207,11 @@ def _direction(
     for j in range(len(H)):
         for i in range(j + 1):
             decrease += (1.0 if i == j else 2.0) * dz[j] * H[j, i] * dz[i]
-    return max(decrease, 0.0) / price
+    return max(decrease, 0.0) / multiplier_scale
 
 
 @leaf
-def _after_smoothed(goal: Goal, plan: Plan, sums: Sums, gain: float, moved: float, price: float) -> Plan:
+def _after_smoothed(goal: Goal, plan: Plan, sums: Sums, gain: float, moved: float, multiplier_scale: float) -> Plan:
     bend, enough = 2 - plan.power, plan.h * goal.wanted / max(sums.within, 1.0)
     blur, h = sums.blur / (sums.value or 1.0), plan.h
     if blur > goal.tol / 8 or goal.wanted or plan.near:
@@ -214,19 +220,21 @@ def _after_smoothed(goal: Goal, plan: Plan, sums: Sums, gain: float, moved: floa
     near = gain <= max(_NEAR * min(2 * (1 - bend), 1.0) ** 2, 20 * goal.tol) and blur * h / plan.h <= goal.tol
     if goal.wanted:
         near = plan.h <= 2 * max(enough, goal.noise) and moved <= plan.h
-    return Plan(plan.power, 1.0, h, 1.0, 0.0, np.inf, gain, near, price)
+    return Plan(plan.power, 1.0, h, 1.0, 0.0, np.inf, gain, near, multiplier_scale)
 
 
 @leaf
-def _after_steep(goal: Goal, plan: Plan, sums: Sums, gain: float, merit: float, free: bool, price: float) -> Plan:
+def _after_steep(
+    goal: Goal, plan: Plan, sums: Sums, gain: float, merit: float, free: bool, multiplier_scale: float
+) -> Plan:
     power = plan.power
     # Without limits, take the longer step of Newton's method on the square of the norm.
     length = 1 / max(1 - (power - 2) * gain, 1 / power) if free else 1.0
     average = (power - 1) * sums.value / goal.rows / (sums.top or 1.0) ** 2
     least = _DAMPING * min(max(gain, _LEAST_DAMPED), _MOST_DAMPED) * average if power > 2 else 0.0
-    near = power == goal.p and (power * gain <= _NEAR or (power == 2 and goal.lean == 0))
+    near = power == goal.p and (power * gain <= _NEAR or (power == 2 and goal.quantile_skew == 0))
     within_limits = free or plan.length != 0 or power > 2
-    return Plan(power, plan.unit, least, length, 0.0, merit if within_limits else np.inf, gain, near, price)
+    return Plan(power, plan.unit, least, length, 0.0, merit if within_limits else np.inf, gain, near, multiplier_scale)
 
 
 @kernel
@@ -245,23 +253,23 @@ def decide(
     z moves at once to where the next visit will be.
     """
     unit, power = plan.unit, plan.power
-    price = power * unit ** (power - 1) if goal.priced else 1.0
-    merit = price * sums.value / power + penalty(side, z)
+    multiplier_scale = power * unit ** (power - 1) if goal.has_penalties else 1.0
+    merit = multiplier_scale * sums.value / power + penalty(side, z)
     if plan.merit < np.inf and not merit <= plan.merit + 1e-13 * abs(plan.merit):
         ahead = plan.length if plan.length > 0 else -plan.length * _RETREAT / (1 - _RETREAT)
         add(z, (_RETREAT - 1) * ahead, dz)
-        return Plan(power, unit, plan.h, (_RETREAT - 1) * ahead, 0.0, plan.merit, plan.gain, False, price)
+        return Plan(power, unit, plan.h, (_RETREAT - 1) * ahead, 0.0, plan.merit, plan.gain, False, multiplier_scale)
     if power < goal.p and plan.length != 0 and (power * plan.gain <= _STAGE_GAP or power == 2):
         return _stage(goal, _next_power(goal.p, power), sums.top or 1.0)
     if power > 2 and sums.top > 0 and not 1 / _IN_RANGE < (sums.top / unit) ** power < _IN_RANGE:
         return _stage(goal, power, sums.top)
 
-    decrease = _direction(H, pull, side, price, goal.noise, z, dz)
+    decrease = _direction(H, pull, side, multiplier_scale, goal.noise, z, dz)
     gain = decrease / (sums.value or 1.0)
     if power < 2:
-        plan = _after_smoothed(goal, plan, sums, gain, np.sqrt(dot(dz, dz)) / goal.spread, price)
+        plan = _after_smoothed(goal, plan, sums, gain, np.sqrt(dot(dz, dz)) / goal.spread, multiplier_scale)
     else:
-        plan = _after_steep(goal, plan, sums, gain, merit, side is None, price)
+        plan = _after_steep(goal, plan, sums, gain, merit, side is None, multiplier_scale)
     add(z, plan.length, dz)
     return plan
 
@@ -271,7 +279,7 @@ def gap_of(goal: Goal, plan: Plan, size: float, dual_size: float, level: float) 
     """From the norms of r and y after a visit, and rᵀy. Beside penalties, y cannot be scaled at will."""
     if goal.p == 1 and size:  # or Huber's loss, for which `level` is less the conjugate
         return max(dual_size, 1.0) - level / size
-    if not (goal.priced and size):
+    if not (goal.has_penalties and size):
         return 1 - level / (size * dual_size) if size else 0.0
     p, own = goal.p, (size / plan.unit) ** (goal.p - 1)
     excess = dual_size / own

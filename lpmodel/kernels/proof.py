@@ -21,7 +21,7 @@ _SKEW = 1.25
 # The error of Aᵀy, in roundings of its terms' total size.
 _ROUNDINGS = 4.0
 # The most that the rounding of b − A x may be of its norm. Beyond that, it takes double-double arithmetic.
-_MOST_DOUBT = 5e-10
+_MOST_ROUNDING_ERROR = 5e-10
 
 
 @leaf
@@ -33,7 +33,9 @@ def _most_norm(length: float, top: float, m: int, p: float) -> float:
 
 
 @leaf
-def _doubt(columns: np.ndarray, x: np.ndarray, b_length: float, b_top: float, n: int, m: int, p: float) -> float:
+def _rounding_error(
+    columns: np.ndarray, x: np.ndarray, b_length: float, b_top: float, n: int, m: int, p: float
+) -> float:
     """The p-norm of the rounding error of b − A x. A sum of n products is rarely off by more than √n/2 roundings."""
     length, top = b_length, b_top
     for j in range(n):
@@ -102,7 +104,7 @@ def prove(
         most_tilt, least_tilt = max(above, below), min(above, below)
         residuals(A[design], b[fit], x[fit], r[fit])
         _, b_length, b_top = scaled(row, scale, b[fit])
-        doubt = most_tilt * _doubt(columns[design], x[fit], b_length, b_top, n, m, p)
+        rounding_error = most_tilt * _rounding_error(columns[design], x[fit], b_length, b_top, n, m, p)
         level, y_total, y_length = _level(scale, r[fit], dual, m, row)
         size, dual_size = tilted_sizes(row, dual, p, quantile, scratch)
         for i in range(len(dual)):
@@ -113,13 +115,13 @@ def prove(
 
         slack, ridge, ridged = extra[SCALARS, 0], extra[SCALARS, 1], extra[SCALARS, 2]
         degree = p if ridged and p < np.inf else 1.0
-        value = (size + doubt) ** degree + ridge
+        value = (size + rounding_error) ** degree + ridge
         distance = _SKEW * (value ** (1 / degree) + size) * m ** max(-0.5, -1 / p) / least_tilt
-        level -= slack + leftover * distance + dual_size * doubt
+        level -= slack + leftover * distance + dual_size * rounding_error
         gap, multiple = _gap(value, level, dual_size, ridge, degree, ridged)
         gap += (16 + np.sqrt(m)) * EPS
         in_range = 1 / SAFE < size < SAFE and 1 / SAFE < dual_size < SAFE and 1 / SAFE**2 < value < SAFE**2
-        if not (in_range and doubt <= _MOST_DOUBT * size and gap > 0):
+        if not (in_range and rounding_error <= _MOST_ROUNDING_ERROR * size and gap > 0):
             all_zero = p == p and b_top == 0 and _is_zero(b[fit], scale) and _is_zero(x[fit], x[fit])
             gap, multiple = 0.0 if all_zero else np.nan, 0.0
         verdicts[fit, SIZE], verdicts[fit, GAP] = size, gap

@@ -30,7 +30,9 @@ def _even_out(w: np.ndarray, sizes: np.ndarray, H: np.ndarray) -> None:
 
 
 @leaf
-def _visit(problem: tuple, rows: tuple, plan: Plan, lean: float, moves: bool, sums_up: bool, model: tuple) -> Sums:
+def _visit(
+    problem: tuple, rows: tuple, plan: Plan, quantile_skew: float, moves: bool, sums_up: bool, model: tuple
+) -> Sums:
     """Tile by tile, take the step if it `moves`, and sum the model at the new point if it `sums_up`."""
     (Q, sizes, fitted, evenly), (H, pull, dz) = problem, model
     value = blur = within = top = 0.0
@@ -44,7 +46,7 @@ def _visit(problem: tuple, rows: tuple, plan: Plan, lean: float, moves: bool, su
             combine(Q, dz, fitted[: len(tile[0])], start)
             move(tile, fitted, plan.length, 0.0)
         if sums_up:
-            sums = linearise(tile, sizes[part], plan, lean)
+            sums = linearise(tile, sizes[part], plan, quantile_skew)
             value, blur, within, top = value + sums.value, blur + sums.blur, within + sums.within, max(top, sums.top)
             if not evenly:
                 add_gram(Q, start, tile[2], H)
@@ -77,10 +79,10 @@ def _fit(
         r[i] = b[i] - r[i]
     logs, count, squares = typical(r, sizes)
     spread = np.sqrt(squares / goal.rows)
-    goal = Goal(goal.p, goal.lean, goal.priced, goal.rows, spread, goal.noise, goal.tol, goal.wanted)
+    goal = Goal(goal.p, goal.quantile_skew, goal.has_penalties, goal.rows, spread, goal.noise, goal.tol, goal.wanted)
     plan = first_plan(goal, distance or np.exp(logs / max(count, 1.0)), side is not None, distance > 0)
     evenly = _EVEN_POWERS[0] <= goal.p <= _EVEN_POWERS[1] and _EVEN_COLUMNS <= k <= goal.rows / _EVEN_ROWS
-    evenly &= orthogonal and goal.lean == 0 and side is None and squares == goal.rows
+    evenly &= orthogonal and goal.quantile_skew == 0 and side is None and squares == goal.rows
     earlier_h, earlier_within = np.inf, np.inf
     logged = 0
     for step in range(MOST_STEPS):
@@ -88,12 +90,18 @@ def _fit(
         if (plan.near and goal.wanted > 0) or plan.gain != plan.gain:
             break
         if measured:
-            _visit((Q, sizes, scratch[0], evenly), rows, plan, goal.lean, True, False, model)
-            size, dual_size = tilted_sizes(r, y, goal.p, (1 + goal.lean) / 2, scratch)
+            _visit((Q, sizes, scratch[0], evenly), rows, plan, goal.quantile_skew, True, False, model)
+            size, dual_size = tilted_sizes(r, y, goal.p, (1 + goal.quantile_skew) / 2, scratch)
             if gap_of(goal, plan, size, dual_size, dot(r, y)) <= goal.tol:
                 break
         sums = _visit(
-            (Q, sizes, scratch[0], evenly), rows, plan, goal.lean, plan.length != 0 and not measured, True, model
+            (Q, sizes, scratch[0], evenly),
+            rows,
+            plan,
+            goal.quantile_skew,
+            plan.length != 0 and not measured,
+            True,
+            model,
         )
         if step > 0 and logged < len(log):
             _write_log(log[logged], plan, sums, z)
@@ -105,8 +113,8 @@ def _fit(
                 return -_TIE_TEST * h, logged
             earlier_h, earlier_within = h, sums.within
         evenly &= plan.gain * _EVEN_GAIN <= last_gain
-    if goal.priced:
-        assign(y, plan.price, y)
+    if goal.has_penalties:
+        assign(y, plan.multiplier_scale, y)
     return plan.h, logged
 
 
@@ -114,7 +122,7 @@ def _fit(
 def fit_smooth(
     jobs: tuple,
     sides: Side | None,
-    priced: bool,
+    has_penalties: bool,
     m: int,
     tol: float,
     widths: np.ndarray,
@@ -134,7 +142,7 @@ def fit_smooth(
     for fit in range(len(b)):
         p, quantile, noise = facts[fit, 0], facts[fit, 1], facts[fit, 2]
         if 1 < p < np.inf or (p == 1 and wanted > 0):
-            goal = Goal(p, 2 * quantile - 1, priced, float(m), 1.0, noise, tol, wanted / 2 if p == 1 else 0.0)
+            goal = Goal(p, 2 * quantile - 1, has_penalties, float(m), 1.0, noise, tol, wanted / 2 if p == 1 else 0.0)
             problem = Q[which[fit]], b[fit], sizes[which[fit]], z[fit], y[fit], space
             widths[fit], logged = _fit(problem, side_of(sides, fit), goal, widths[fit], orthogonal, log)
     return logged

@@ -10,7 +10,7 @@ from ..memory import require_memory
 from . import inputs
 from .alignment import warn_of_reordered_coefficients
 from .checking import check_bounds, check_constraint, listed
-from .problem import OBJECTIVE, Budget, Constraint, Problem, Term, as_norm_if_lone
+from .problem import OBJECTIVE, Constraint, Problem, Term, TermConstraint, as_norm_if_single_loss
 from .terms import FEWER_TERMS, Limit, Objective, Summand, check_term_count
 
 # Measured, in doubles: what any term holds for each coefficient; and what a norm or a limit on terms, which is one
@@ -19,7 +19,7 @@ _TERM_PER_COEFFICIENT, _BORDER_PER_COEFFICIENT, _BORDER_PER_TERM = 7, 6, 13
 
 
 class Assembly(NamedTuple):
-    """The problem, and for each of its budgets the derivative of its limit with respect to the user's."""
+    """The problem, and for each of its term constraints the derivative of its limit with respect to the user's."""
 
     problem: Problem
     limit_slopes: tuple[float, ...]
@@ -39,7 +39,7 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
     warn_of_reordered_coefficients([summand.labels for each in sums for summand in each.summands], bounds, x)
     terms, cost = _split(objective, n, OBJECTIVE)
     linear: dict[int, Constraint] = {}
-    budgets: dict[int, Budget] = {}
+    term_constraints: dict[int, TermConstraint] = {}
     slopes, vanishing = [], {}
     for place, item in enumerate(given):
         name = f"constraints[{place}]"
@@ -50,7 +50,7 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
         if not isinstance(item, Limit):
             linear[place] = check_constraint(item, name, n)
             continue
-        spent, spent_cost = _split(item.left, n, len(budgets))
+        spent, spent_cost = _split(item.left, n, len(term_constraints))
         low, high = item.limit if item.above or item.equal else -np.inf, np.inf if item.above else item.limit
         if high == -np.inf or low == np.inf or (spent_cost is None and not low <= 0 <= high):
             raise InfeasibleError(f"{name} cannot be met: no coefficients have {item}")
@@ -61,19 +61,29 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
         if high == 0 and spent_cost is None and not any(inputs.is_dask(term.b) for term in spent):
             linear[place], vanishing[place] = _vanishing(spent), spent
             continue
-        budget, slope = Budget(item.limit, spent_cost), 1.0
+        constraint, slope = TermConstraint(item.limit, spent_cost), 1.0
         if len(spent) == 1 and spent_cost is None:  # a limit on a loss is one on its norm, which is better scaled
             measure = spent[0].measure
             spent = [spent[0]._replace(measure=measure._replace(degree=1.0))]
-            budget = Budget(item.limit ** (1 / measure.degree))
-            slope = budget.limit / item.limit / measure.degree if item.limit else 1.0 if measure.degree == 1 else np.inf
-        terms, budgets[place] = terms + spent, budget
+            constraint = TermConstraint(item.limit ** (1 / measure.degree))
+            slope = (
+                constraint.limit / item.limit / measure.degree if item.limit else 1.0 if measure.degree == 1 else np.inf
+            )
+        terms, term_constraints[place] = terms + spent, constraint
         slopes.append(slope)
     lower, upper = check_bounds(bounds, n)
     problem = Problem(
-        n, tuple(terms), lower, upper, tuple(linear.values()), cost, tuple(budgets.values()), 1.0, (*linear, *budgets)
+        n,
+        tuple(terms),
+        lower,
+        upper,
+        tuple(linear.values()),
+        cost,
+        tuple(term_constraints.values()),
+        1.0,
+        (*linear, *term_constraints),
     )
-    return Assembly(as_norm_if_lone(problem), tuple(slopes), vanishing)
+    return Assembly(as_norm_if_single_loss(problem), tuple(slopes), vanishing)
 
 
 def _require_room(objective: Objective, constraints: list[Any], n: int) -> None:
@@ -108,12 +118,13 @@ def counts(summand: Summand) -> bool:
     return summand.kind != "linear" and summand.factor > 0
 
 
-def _split(objective: Objective, n: int, budget: int) -> tuple[list[Term], np.ndarray | None]:
+def _split(objective: Objective, n: int, term_constraint: int) -> tuple[list[Term], np.ndarray | None]:
     terms = [summand.term(n) for summand in objective.summands if counts(summand)]
     cost = sum((summand.factor * summand.b for summand in objective.summands if summand.kind == "linear"), np.zeros(n))
     if not np.isfinite(cost).all():
         raise InputError(f"the linear part of {objective} is too large for double precision")
-    return [term._replace(measure=term.measure._replace(budget=budget)) for term in terms], cost if cost.any() else None
+    terms = [term._replace(measure=term.measure._replace(term_constraint=term_constraint)) for term in terms]
+    return terms, cost if cost.any() else None
 
 
 def _coefficient_count(objective: Objective, bounds: Any, constraints: list[Any], x: Any) -> int:

@@ -43,7 +43,7 @@ class Stack(NamedTuple):
         return tuple(i if length > 1 else 0 * i for i, length in zip(index, self.array.shape, strict=False))
 
 
-class Limits(NamedTuple):
+class CoefficientTerms(NamedTuple):
     """What all fits of a batch have in common, as in `Fit`."""
 
     ridge: np.ndarray | None
@@ -62,7 +62,7 @@ class Batch(NamedTuple):
     quantile: Stack
     weights: Stack | None
     sigma: Stack | None
-    limits: Limits
+    limits: CoefficientTerms
 
     @property
     def size(self) -> int:
@@ -111,7 +111,7 @@ def check_batch(
     if A.ndim < 2 or 0 in A.shape[-2:]:
         raise InputError(f"A must have the shape (..., m, n) with at least one row and column, not {A.shape}")
     m, n = A.shape[-2:]
-    limits = Limits(*check_coefficient_terms(n, ridge, bounds, constraints))
+    limits = CoefficientTerms(*check_coefficient_terms(n, ridge, bounds, constraints))
     given = {"A": (A, 2), "b": (_per_row(b, "b", m, spread=False), 1)}
     given |= {"p": (_powers(p), 0), "quantile": (_quantiles(quantile, ends=limits.ridge is not None), 0)}
     for name, value in (("weights", weights), ("sigma", sigma)):

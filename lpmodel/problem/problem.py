@@ -1,7 +1,9 @@
-"""A checked problem: minimise a sum of terms and a linear cost, under linear limits and budgets on other terms.
+"""A checked problem: minimise a sum of terms and a linear cost, under linear limits and term constraints.
+
+A *term constraint* bounds the sum of some other terms from above.
 
 A term has the residuals r = scale·(b − A x). Its *size* is the p-norm of above·r⁺ + below·r⁻, or for Huber's loss
-Σ min(r²/(2·knee) up to the knee, |r| − knee/2 beyond). Its *value* is (rate·size)^degree.
+Σ min(r²/(2·threshold) up to the threshold, |r| − threshold/2 beyond). Its *value* is (rate·size)^degree.
 """
 
 import math
@@ -33,7 +35,11 @@ class Measure(NamedTuple):
     degree: float = 1.0
     rate: float = 1.0
     quantile: float = 0.5
-    budget: int = OBJECTIVE  # the number of the budget that the term counts towards
+    term_constraint: int = OBJECTIVE  # the number of the term constraint that the term counts towards
+
+    @property
+    def in_objective(self) -> bool:
+        return self.term_constraint == OBJECTIVE
 
     @property
     def tilt(self) -> tuple[float, float]:
@@ -65,7 +71,7 @@ class Term(NamedTuple):
     b: PerRow
     scale: PerRow | None
     measure: Measure
-    knee: PerRow | None = None
+    huber_threshold: PerRow | None = None
     name: str = "A"
 
     @property
@@ -77,7 +83,7 @@ class Term(NamedTuple):
         return np.count_nonzero(self.b) == 0 and self.A.indptr.tolist() == list(range(len(self.b) + 1))
 
 
-class Budget(NamedTuple):
+class TermConstraint(NamedTuple):
     """The values of some terms, plus cost·x, may add up to `limit`."""
 
     limit: float
@@ -89,7 +95,7 @@ class Problem:
     """With F the objective, what is reported and held to the tolerance is F^(1/root).
 
     `lower` and `upper` hold ∓inf where there is no bound. `places` gives the user's number for each of `constraints`
-    and then for each of `budgets`.
+    and then for each of `term_constraints`.
     """
 
     n: int
@@ -98,7 +104,7 @@ class Problem:
     upper: np.ndarray
     constraints: tuple[Constraint, ...] = ()
     cost: np.ndarray | None = None
-    budgets: tuple[Budget, ...] = ()
+    term_constraints: tuple[TermConstraint, ...] = ()
     root: float = 1.0
     places: tuple[int, ...] = ()
 
@@ -108,10 +114,15 @@ class Problem:
         return limits_anything(self.lower, self.upper) or any(limits_anything(*c[1:]) for c in self.constraints)
 
     @cached_property
-    def lone(self) -> bool:
+    def is_single_norm(self) -> bool:
         """Whether the objective is one norm, the first term. Its multipliers then prove the same at any scale."""
-        aims = [term for term in self.terms if term.measure.budget == OBJECTIVE]
-        return len(aims) == 1 and self.cost is None and aims[0].knee is None and aims[0].measure.degree == 1
+        objective_terms = [term for term in self.terms if term.measure.in_objective]
+        return (
+            len(objective_terms) == 1
+            and self.cost is None
+            and objective_terms[0].huber_threshold is None
+            and objective_terms[0].measure.degree == 1
+        )
 
     @property
     def ridged(self) -> bool:
@@ -121,39 +132,45 @@ class Problem:
     @cached_property
     def plain(self) -> bool:
         """Whether the problem is one norm and nothing else."""
-        return self.lone and not self.has_limits and not self.budgets
+        return self.is_single_norm and not self.has_limits and not self.term_constraints
 
     def tolerance(self, tol: float) -> float:
         """The relative gap in F that makes one of `tol` in F^(1/root)."""
         return tol if self.root == 1 else min(-math.expm1(self.root * math.log1p(-tol)), 0.5)
 
-    def without_budgets(self, dropped: np.ndarray) -> "Problem":
-        """Without the budgets where `dropped` is true, and without their terms."""
+    def without_term_constraints(self, dropped: np.ndarray) -> "Problem":
+        """Without the term constraints where `dropped` is true, and without their terms."""
         kept = np.flatnonzero(~dropped).tolist()
         numbers = {OBJECTIVE: OBJECTIVE} | {old: new for new, old in enumerate(kept)}
         terms = tuple(
-            term._replace(measure=term.measure._replace(budget=numbers[term.measure.budget]))
+            term._replace(measure=term.measure._replace(term_constraint=numbers[term.measure.term_constraint]))
             for term in self.terms
-            if term.measure.budget in numbers
+            if term.measure.term_constraint in numbers
         )
         count = len(self.constraints)
         places = self.places and (*self.places[:count], *(self.places[count + number] for number in kept))
-        return replace(self, terms=terms, budgets=tuple(self.budgets[number] for number in kept), places=places)
+        return replace(
+            self, terms=terms, term_constraints=tuple(self.term_constraints[number] for number in kept), places=places
+        )
 
-    def aiming_at(self, terms: list[Term], cost: np.ndarray | None = None, budgets: int | None = None) -> "Problem":
-        """Another objective under the same limits, or under the linear ones and the first few budgets."""
-        kept = self.budgets[:budgets]
-        aims = [term._replace(measure=term.measure._replace(budget=OBJECTIVE)) for term in terms]
-        others = [term for term in self.terms if 0 <= term.measure.budget < len(kept)]
-        return as_norm_if_lone(replace(self, terms=(*aims, *others), cost=cost, budgets=kept, root=1.0))
+    def with_objective(
+        self, terms: list[Term], cost: np.ndarray | None = None, term_constraints: int | None = None
+    ) -> "Problem":
+        """Another objective under the same limits, or under the linear ones and the first few term constraints."""
+        kept = self.term_constraints[:term_constraints]
+        objective_terms = [term._replace(measure=term.measure._replace(term_constraint=OBJECTIVE)) for term in terms]
+        others = [term for term in self.terms if 0 <= term.measure.term_constraint < len(kept)]
+        return as_norm_if_single_loss(
+            replace(self, terms=(*objective_terms, *others), cost=cost, term_constraints=kept, root=1.0)
+        )
 
 
-def as_norm_if_lone(problem: Problem) -> Problem:
+def as_norm_if_single_loss(problem: Problem) -> Problem:
     """A single loss has the minimiser of its norm, whose value neither overflows nor underflows."""
-    aims = [term for term in problem.terms if term.measure.budget == OBJECTIVE]
-    if len(aims) != 1 or problem.cost is not None or aims[0].measure.degree == 1:
+    objective_terms = [term for term in problem.terms if term.measure.in_objective]
+    if len(objective_terms) != 1 or problem.cost is not None or objective_terms[0].measure.degree == 1:
         return problem
-    first, measure = aims[0], aims[0].measure
+    first, measure = objective_terms[0], objective_terms[0].measure
     terms = (first._replace(measure=measure._replace(degree=1.0)), *problem.terms[1:])
     return replace(problem, terms=terms, root=problem.root / measure.degree)
 

@@ -65,7 +65,7 @@ class Summand:
             return Term(
                 A, b, scale, Measure(self.p, degree, self.factor ** (1 / degree), self.quantile), None, str(self)
             )
-        # A row of weight 0 has the residual 0, so any knee will do for it.
+        # A row of weight 0 has the residual 0, so any threshold will do for it.
         weights = np.ones(m) if self.weights is None else self.weights * np.ones(m) + (self.weights == 0)
         return Term(A, b, scale, Measure(1.0, 1.0, 2 * self.delta * self.factor), self.delta * weights, str(self))
 

@@ -38,7 +38,7 @@ class Backend:
 
     def refusal(self, problem: Problem) -> str | None:
         """What this backend cannot take about the problem."""
-        if not self.takes_sums and (problem.budgets or not (problem.lone or problem.ridged)):
+        if not self.takes_sums and (problem.term_constraints or not (problem.is_single_norm or problem.ridged)):
             return "takes one norm or loss, and no sum of terms or limit on one"
         if problem.terms and not self.takes_p(problem.terms[0].measure.p):
             return f"needs {self.p_range}, not p = {problem.terms[0].measure.p:g}"

@@ -58,7 +58,7 @@ def _gncs(problem: Normalised, monitor: Monitor) -> Candidate:
         del candidate  # its rows' memory
     elif problem.p > 2:
         start = start_from_worst(problem, monitor)
-    return descend(problem, monitor, True, _MOST_GNCS_ITERATIONS, start, thrifty=True)
+    return descend(problem, monitor, True, _MOST_GNCS_ITERATIONS, start, approximate_hessian=True)
 
 
 def _least_squares(problem: Normalised, monitor: Monitor) -> Candidate:

@@ -50,9 +50,9 @@ class ConicModel:
         posed = [self._pose(term) for term in self._terms]
         self._splits = [split for split, _ in posed]
 
-        def total(budget: int, cost: np.ndarray | None) -> cp.Expression:
+        def total(term_constraint: int, cost: np.ndarray | None) -> cp.Expression:
             own = zip(self._terms, posed, strict=True)
-            values = [value for term, (_, value) in own if term.measure.budget == budget]
+            values = [value for term, (_, value) in own if term.measure.term_constraint == term_constraint]
             return sum(values, cp.Constant(0.0) if cost is None else cp.sum(self._times(cost[None])))
 
         # Solvers measure feasibility against the largest limit, so a distant one would loosen all the others.
@@ -60,10 +60,13 @@ class ConicModel:
         excess = self._times(explicit.G) - explicit.h if len(explicit.h) else None
         self._inequality = [] if excess is None else [cp.multiply(self._shrink, excess) <= 0]
         self._equality = [self._times(explicit.E) == explicit.f] if len(explicit.f) else []
-        self._budgets = [total(number, cost) <= limit for number, (limit, cost) in enumerate(explicit.budgets)]
+        self._term_constraints = [
+            total(number, cost) <= limit for number, (limit, cost) in enumerate(explicit.term_constraints)
+        ]
         own = [constraint for split in self._splits for constraint in split.constraints]
         self.problem = cp.Problem(
-            cp.Minimize(total(OBJECTIVE, explicit.cost)), [*own, *self._inequality, *self._equality, *self._budgets]
+            cp.Minimize(total(OBJECTIVE, explicit.cost)),
+            [*own, *self._inequality, *self._equality, *self._term_constraints],
         )
         try:
             self.data, self.chain, self._inverse = self.problem.get_problem_data(solver, solver_opts=options)
@@ -80,9 +83,9 @@ class ConicModel:
         """The split of a term, and its value."""
         residual, measure = term.b - self._times(term.A), term.measure
         if term.bend is not None:
-            within_knee = cp.Variable(len(term.b))
-            split = lp_term(residual - cp.multiply(term.bend, within_knee), 1)
-            return split, term.factor * (split.norm + cp.sum_squares(within_knee))
+            within_threshold = cp.Variable(len(term.b))
+            split = lp_term(residual - cp.multiply(term.bend, within_threshold), 1)
+            return split, term.factor * (split.norm + cp.sum_squares(within_threshold))
         split = lp_term(residual, measure.p, quantile=measure.quantile)
         return split, term.factor * (split.norm if measure.degree == 1 else split.loss)
 
@@ -116,7 +119,9 @@ class ConicModel:
             candidate.inequality = self._shrink * dual[self._inequality[0].id]
         if self._equality:
             candidate.equality = dual[self._equality[0].id]
-        candidate.prices = np.array([dual[budget.id].item() for budget in self._budgets])
+        candidate.term_multipliers = np.array(
+            [dual[term_constraint.id].item() for term_constraint in self._term_constraints]
+        )
         return candidate
 
 

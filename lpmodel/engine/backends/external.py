@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.kinds import Matrix
-from ...problem.problem import OBJECTIVE, Measure
+from ...problem.problem import Measure
 from ...result import Status
 from ..solvers.contract import Split
 from ..solvers.normalised import Normalised
@@ -33,15 +33,15 @@ class UnitTerm(NamedTuple):
 
 
 def unit_terms(explicit: Explicit) -> list[UnitTerm]:
-    """A lone norm is at unit size already."""
+    """A single norm is at unit size already."""
     return [
-        _in_unit(term, 1.0 if explicit.lone and term.measure.budget == OBJECTIVE else term.width)
+        _in_unit(term, 1.0 if explicit.is_single_norm and term.measure.in_objective else term.width)
         for term in explicit.terms
     ]
 
 
 def _in_unit(term: ExplicitTerm, unit: float) -> UnitTerm:
-    bend = None if term.knee is None else np.sqrt(2 * term.knee / unit)
+    bend = None if term.huber_threshold is None else np.sqrt(2 * term.huber_threshold / unit)
     A = term.A if unit == 1 else term.A / unit
     return UnitTerm(A, term.b / unit, term.measure, bend, unit, float(term.measure.value(unit)))
 

@@ -10,7 +10,7 @@ from ...problem import inputs
 from ..solvers.contract import Candidate, Monitor
 from ..solvers.interior.loop import iterate
 from ..solvers.interior.methods import Barrier
-from ..solvers.interior.point import Direction, Point, Progress, Step
+from ..solvers.interior.point import Direction, Iterate, Progress, Step
 from ..solvers.normalised import Normalised
 
 # 1 − α shrinks by the first at each iteration, and is dropped below the second, since halving never reaches zero.
@@ -20,7 +20,7 @@ _ANNEALING, _CLOSE_TO_ONE = 0.5, 0.01
 class _Annealed(Barrier):
     """Halves 1 − α at each iteration, until α is 1."""
 
-    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
+    def __call__(self, point: Iterate, progress: Progress) -> tuple[Step, Direction]:
         step, direction = super().__call__(point, progress)
         excess = _ANNEALING * (point.terms[0].p - point.problem.p)
         point.terms[0].p = point.problem.p + (excess if excess > _CLOSE_TO_ONE else 0.0)
@@ -34,10 +34,10 @@ def solve(problem: Normalised, monitor: Monitor, *, order: float = 0.5, anneal: 
         raise InputError(f"anneal must be True or False, not {anneal!r}")
     power = problem.p + (1 - order)
     if anneal or order == 1:
-        return iterate(Point(problem, power), _Annealed(), monitor, power=problem.p)
-    if not problem.lone:
+        return iterate(Iterate(problem, power), _Annealed(), monitor, power=problem.p)
+    if not problem.is_single_norm:
         raise InputError('backend "fractional" takes no ridge term with anneal=False; leave anneal on')
-    candidate = iterate(Point(problem, power), Barrier(), monitor, power=power)
+    candidate = iterate(Iterate(problem, power), Barrier(), monitor, power=power)
     candidate.splits = []
     candidate.note = (
         f"With order={order:g} held fixed, this method minimises the ℓ{power:.10g} norm and not the ℓ{problem.p:.10g} "

@@ -20,24 +20,30 @@ _LEAST_MAGNIFICATION = 4.0
 
 
 class SmoothModel:
-    """`pyomo` is the model. A lone norm is minimised as its loss, which has a derivative at an exact fit."""
+    """`pyomo` is the model. A single norm is minimised as its loss, which has a derivative at an exact fit."""
 
     def __init__(self, explicit: Explicit) -> None:
-        self._lone, self._terms = explicit.lone, unit_terms(explicit)
+        self._is_single_norm, self._terms = explicit.is_single_norm, unit_terms(explicit)
         model = self.pyomo = pyo.ConcreteModel()
         model.z = pyo.Var(range(explicit.G.shape[1]), initialize=0.0)
         model.terms = pyo.Block(range(len(self._terms)))
         values = [self._pose(model.terms[number], term) for number, term in enumerate(self._terms)]
 
-        def total(budget: int, cost: np.ndarray | None) -> NumericValue:
-            own = [value for term, value in zip(self._terms, values, strict=True) if term.measure.budget == budget]
+        def total(term_constraint: int, cost: np.ndarray | None) -> NumericValue:
+            own = [
+                value
+                for term, value in zip(self._terms, values, strict=True)
+                if term.measure.term_constraint == term_constraint
+            ]
             return pyo.quicksum(own if cost is None else own + self._rows(cost[None], np.zeros(1)))
 
         below, equal = self._rows(explicit.G, -explicit.h), self._rows(explicit.E, -explicit.f)
-        spent = [(None, total(number, cost), float(limit)) for number, (limit, cost) in enumerate(explicit.budgets)]
+        spent = [
+            (None, total(number, cost), float(limit)) for number, (limit, cost) in enumerate(explicit.term_constraints)
+        ]
         model.inequality = pyo.Constraint(range(len(below)), rule=lambda _, i: (None, below[i], 0.0))
         model.equality = pyo.Constraint(range(len(equal)), rule=lambda _, i: (equal[i], 0.0))
-        model.budgets = pyo.Constraint(range(len(spent)), rule=lambda _, i: spent[i])
+        model.term_constraints = pyo.Constraint(range(len(spent)), rule=lambda _, i: spent[i])
         model.objective = pyo.Objective(expr=total(OBJECTIVE, explicit.cost))
         model.scaling_factor = pyo.Suffix()
 
@@ -48,18 +54,18 @@ class SmoothModel:
         """Add a term's split to its block as `fit`, and return its value."""
         residuals, measure = self._rows(-term.A, term.b), term.measure
         if term.bend is not None:
-            block.within_knee = pyo.Var(range(len(residuals)), initialize=0.0)
-            rows = zip(residuals, term.bend.tolist(), block.within_knee.values(), strict=True)
+            block.within_threshold = pyo.Var(range(len(residuals)), initialize=0.0)
+            rows = zip(residuals, term.bend.tolist(), block.within_threshold.values(), strict=True)
             block.fit = lp_term([residual - bend * w for residual, bend, w in rows], 1)
-            return term.factor * (block.fit.loss + pyo.quicksum(w**2 for w in block.within_knee.values()))
+            return term.factor * (block.fit.loss + pyo.quicksum(w**2 for w in block.within_threshold.values()))
         block.fit = lp_term(residuals, measure.p, quantile=measure.quantile)
-        if measure.degree == exponent(measure.p) or (self._lone and measure.budget == OBJECTIVE):
+        if measure.degree == exponent(measure.p) or (self._is_single_norm and measure.in_objective):
             return term.factor * block.fit.loss
         return term.factor * _convex_norm(block)
 
     def objective(self, minimand: float) -> float:
         """The normalised objective, from the model's."""
-        return power(max(minimand, 0.0), 1 / exponent(self._terms[0].measure.p)) if self._lone else minimand
+        return power(max(minimand, 0.0), 1 / exponent(self._terms[0].measure.p)) if self._is_single_norm else minimand
 
     def magnify(self, minimand: float) -> bool:
         """Count the objective so that this value is 1 a row, and say whether that calls for another solve.
@@ -94,7 +100,7 @@ class SmoothModel:
             candidate.splits.append(split)
         # Raising a limit relaxes its constraint, so Pyomo's dual is the negative of the multiplier.
         candidate.inequality = np.maximum(-duals[row_of(model.inequality.values())], 0.0)
-        candidate.prices = np.maximum(-duals[row_of(model.budgets.values())], 0.0)
+        candidate.term_multipliers = np.maximum(-duals[row_of(model.term_constraints.values())], 0.0)
         candidate.equality = -duals[row_of(model.equality.values())]
         return candidate
 

@@ -1,7 +1,8 @@
 """The judge of every backend: value, gap and feasibility, from the user's own float64 numbers and the returned point.
 
 Let each term have the value f(r) and the multipliers y, the stacked limits C have μ (positive only at lower limits and
-negative only at upper ones), each budget the price ω, and let c be the cost plus ω times each budget's cost. If the
+negative only at upper ones), and each term constraint the multiplier ω. Let c be the cost, plus ω times each term
+constraint's cost. If the
 
     defect = Σ Aᵀy + Cᵀμ − c
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...problem.problem import Measure
 from ..linalg.blocks import Block
 from ..linalg.precise import Precise
-from ..linalg.residuals import Knee, curvature_of, dual_size_of, unscaled
+from ..linalg.residuals import HuberThreshold, curvature_of, dual_size_of, unscaled
 from ..linalg.sums import Norm
 from .bound import DualSize
 
@@ -29,12 +29,17 @@ class Audit(NamedTuple):
 
 
 def audit_block(
-    block: Block, residuals: np.ndarray, dual: Dual, knee: Knee, x_size: np.ndarray, measure: Measure
+    block: Block,
+    residuals: np.ndarray,
+    dual: Dual,
+    huber_threshold: HuberThreshold,
+    x_size: np.ndarray,
+    measure: Measure,
 ) -> tuple[np.ndarray, Audit]:
     """|A|·x_size without the row scale, and the audit."""
     row_size, product, terms = block.unscaled.audit(x_size, dual[0])
     y = unscaled(block, dual[0])
     exact = block.unscaled.precise_tdot(Precise(*dual)) if dual[1:] else product
     return row_size, Audit(
-        residuals @ dual[0], dual_size_of(y, measure), curvature_of(y, knee), Norm.of(y, 2.0), exact, terms
+        residuals @ dual[0], dual_size_of(y, measure), curvature_of(y, huber_threshold), Norm.of(y, 2.0), exact, terms
     )

@@ -31,5 +31,5 @@ class Claim(NamedTuple):
     x: np.ndarray
     hints: list[Hint]
     multipliers: np.ndarray
-    prices: np.ndarray
+    term_multipliers: np.ndarray
     exponent: float = 0.0

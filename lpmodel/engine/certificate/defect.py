@@ -45,13 +45,16 @@ def defect_of(multipliers: Multipliers, without: Collection[int] = ()) -> Defect
         terms += prepared.limit_sizes.transposed_times(np.abs(mu.high))
     unit = Precise(np.full(1, times_power_of_two(1.0, -multipliers.point.exponent)))
     costs = [(prepared.problem.cost, unit)]
-    costs += [(budget.cost, multipliers.exact_prices[j : j + 1]) for j, budget in enumerate(prepared.problem.budgets)]
+    costs += [
+        (constraint.cost, multipliers.exact_term_multipliers[j : j + 1])
+        for j, constraint in enumerate(prepared.problem.term_constraints)
+    ]
     has_terms = terms > 0
-    for cost, price in costs:
+    for cost, term_multiplier in costs:
         if cost is not None:
-            parts.append(-transposed_product(cost[None], price))
-            terms += np.abs(price.high * cost)
-            has_terms |= (cost != 0) & (price is unit or price.high[0] != 0)
+            parts.append(-transposed_product(cost[None], term_multiplier))
+            terms += np.abs(term_multiplier.high * cost)
+            has_terms |= (cost != 0) & (term_multiplier is unit or term_multiplier.high[0] != 0)
     first = parts[0] if parts else np.zeros(prepared.n)
     value = first if isinstance(first, Precise) else Precise(first)
     for part in parts[1:]:

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from ...problem import inputs
-from ...problem.problem import OBJECTIVE
 from ..linalg.basis.basis import EXACTLY_NULL
 from ..linalg.blocks import Unformed
 from ..linalg.matrices import single_entries
@@ -21,9 +20,9 @@ _VISIBLE = 1e-12
 class Growth:
     """At the optimum, the growing terms' weighted residuals differ from those at x by at most `distance` in length.
 
-    Without a cost, no term can exceed the present objective, or its budget. Beside a cost only a loss of degree above
-    1 counts. It takes a defect into its own multipliers, which costs the bound no more than that defect over the
-    distance to the residuals that have those multipliers. That holds up to a charge of `most_charge`.
+    Without a cost, no term can exceed the present objective, or the limit of its constraint. Beside a cost only a loss
+    of degree above 1 counts. It takes a defect into its own multipliers, which costs the bound no more than that defect
+    over the distance to the residuals that have those multipliers. That holds up to a charge of `most_charge`.
     """
 
     def __init__(self, multipliers: Multipliers) -> None:
@@ -35,17 +34,17 @@ class Growth:
         for number in self.two_sided:
             measure, data = point.measures[number], self._prepared.terms[number]
             total, cost = point.magnitude, self._prepared.problem.cost
-            if measure.budget != OBJECTIVE:
-                total, cost = self._prepared.problem.budgets[measure.budget]
+            if not measure.in_objective:
+                total, cost = self._prepared.problem.term_constraints[measure.term_constraint]
             size = measure.size_at(total)
             if cost is not None:
-                if measure.degree == 1 or measure.budget != OBJECTIVE or not total > 0:
+                if measure.degree == 1 or not measure.in_objective or not total > 0:
                     continue
                 slope = multipliers.audits[number].dual_norm.value / (measure.degree * measure.rate)
                 size = 2 * max(size, slope ** (1 / (measure.degree - 1)) / measure.rate)
                 self.most_charge = min(self.most_charge, min(measure.degree - 1, 1.0) * total)
             size += point.terms[number].size
-            size += np.sqrt(2 * size * data.mean_knee * data.rows.m) if data.knee else 0.0
+            size += np.sqrt(2 * size * data.mean_threshold * data.rows.m) if data.huber_threshold else 0.0
             self.changes[number] = size * data.rows.m ** max(0.0, 0.5 - 1 / measure.p) / min(measure.tilt)
 
         weighted = {number: self._coordinates.weights.terms[number] * size for number, size in self.changes.items()}

@@ -18,9 +18,9 @@ def judge(coordinates: Coordinates, claim: Claim, tol: float, x_size: np.ndarray
     if point.exponent != claim.exponent:  # the objective is out of range in the claim's unit
         factor = float(times_power_of_two(1.0, min(claim.exponent - point.exponent, 500)))
         hints = [hint._replace(multiple=factor * hint.multiple) for hint in claim.hints]
-        claim = Claim(claim.x, hints, factor * claim.multipliers, factor * claim.prices, point.exponent)
+        claim = Claim(claim.x, hints, factor * claim.multipliers, factor * claim.term_multipliers, point.exponent)
         point = Evaluation(coordinates.prepared, claim, tol)
-    prices = np.where(np.isfinite(claim.prices), np.maximum(claim.prices, 0.0), 0.0)
-    multipliers = Multipliers(coordinates, point, claim.multipliers, prices)
+    term_multipliers = np.where(np.isfinite(claim.term_multipliers), np.maximum(claim.term_multipliers, 0.0), 0.0)
+    multipliers = Multipliers(coordinates, point, claim.multipliers, term_multipliers)
     kkt = kkt_residuals(multipliers, claim.hints)
     return Verdict(point, prove(multipliers, tol), kkt, tol, x_size)

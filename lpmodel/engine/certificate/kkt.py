@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import norms
-from ...problem.problem import OBJECTIVE, Measure
+from ...problem.problem import Measure
 from ...result import KKT
 from ..linalg.blocks import Block
 from ..linalg.precise import EPS
-from ..linalg.residuals import Knee, unscaled
+from ..linalg.residuals import HuberThreshold, unscaled
 from ..linalg.rows import rowless
 from ..linalg.sums import Norm
 from .claim import Hint
@@ -26,17 +26,18 @@ class _RowSums(NamedTuple):
 
 def kkt_residuals(multipliers: Multipliers, hints: list[Hint]) -> KKT:
     point, prepared = multipliers.point, multipliers.prepared
-    size = float(multipliers.audits[0].dual_norm.value) if prepared.problem.lone else 0.0
+    size = float(multipliers.audits[0].dual_norm.value) if prepared.problem.is_single_norm else 0.0
     multiple = point.measures[0].rate / size if 0 < size < np.inf else 1.0
-    prices = multiple * multipliers.prices
+    term_multipliers = multiple * multipliers.term_multipliers
     primal, stationarity, complementarity, total = 0.0, 0.0, 0.0, np.float64(abs(point.scaled_cost))
     for number, (measure, hint) in enumerate(zip(point.measures, hints, strict=True)):
-        price = 1.0 if measure.budget == OBJECTIVE else prices[measure.budget]
-        mismatch, *sums = _of_term(multipliers, number, hint, multiple, price)
+        term_multiplier = 1.0 if measure.in_objective else term_multipliers[measure.term_constraint]
+        mismatch, *sums = _of_term(multipliers, number, hint, multiple, term_multiplier)
         primal, stationarity = primal + mismatch, stationarity + sums[0]
         complementarity, total = complementarity + sums[1], total + sums[2]
     complementarity += multiple * np.abs(multipliers.limit_costs()).sum()
-    complementarity += np.abs(prices * (point.spent - [budget.limit for budget in prepared.problem.budgets])).sum()
+    excesses_of_terms = point.spent - [constraint.limit for constraint in prepared.problem.term_constraints]
+    complementarity += np.abs(term_multipliers * excesses_of_terms).sum()
     total = total or np.float64(np.inf)
     return KKT(
         float(primal / total),
@@ -52,7 +53,7 @@ def _of_columns(multipliers: Multipliers) -> float:
     for audit, data in zip(multipliers.audits, prepared.terms, strict=True):
         terms = terms + 1e-3 * audit.length.value * data.columns.norms / data.rows.m**0.5
     for measure, data in zip(multipliers.point.measures, prepared.terms, strict=True):
-        if measure.budget == OBJECTIVE and measure.degree == 1 and not prepared.problem.lone:
+        if measure.in_objective and measure.degree == 1 and not prepared.problem.is_single_norm:
             terms = terms + 1e-3 * measure.rate * data.columns.norms * data.rows.m ** (1 / measure.p - 1.5)
     shares = np.abs(defect.high) / (terms + 1e-300)
     seen = np.any([np.zeros(prepared.n), *(data.columns.norms for data in prepared.terms)], axis=0)
@@ -61,17 +62,21 @@ def _of_columns(multipliers: Multipliers) -> float:
     return float(shares[seen & (prepared.problem.lower < prepared.problem.upper)].max(initial=0.0))
 
 
-def _of_term(multipliers: Multipliers, number: int, hint: Hint, multiple: float, price: float) -> tuple[float, ...]:
+def _of_term(
+    multipliers: Multipliers, number: int, hint: Hint, multiple: float, term_multiplier: float
+) -> tuple[float, ...]:
     """What the mismatch of u − v and r is worth, stationarity, complementarity, and Σ s·g."""
     point, data = multipliers.point, multipliers.prepared.terms[number]
     measure, term, size, mismatch = point.measures[number], point.terms[number], point.terms[number].size, 0.0
-    split = () if hint.split is None or data.knee else tuple(hint.split)
+    split = () if hint.split is None or data.huber_threshold else tuple(hint.split)
     if split:
         own, missed = data.rows.sweep(_split_sizes, hint.unit, measure, read=[term.residuals, *split[:2]])
         size, mismatch = float(own.value), max(float(missed.value) - 10 * term.rounding, 0.0)
-    slope = price * (measure.rate if measure.degree == 1 else measure.degree * measure.value(size) / (size or 1.0))
+    slope = term_multiplier * (
+        measure.rate if measure.degree == 1 else measure.degree * measure.value(size) / (size or 1.0)
+    )
     small = hint.unit, multiple, multiple * hint.multiple, size or EPS, slope, measure
-    sums = data.rows.sweep(_rows, *small, read=[term.residuals, term.dual, data.knee, split])
+    sums = data.rows.sweep(_rows, *small, read=[term.residuals, term.dual, data.huber_threshold, split])
     # At p = ∞, g is the multiplier of s ≤ size.
     of_top = size * max(sums.pressure, slope) - sums.mass if measure.p == np.inf else 0.0
     return slope * mismatch, sums.stationarity, sums.complementarity + of_top, sums.mass
@@ -91,7 +96,7 @@ def _rows(
     block: Block,
     residuals: np.ndarray,
     dual: np.ndarray,
-    knee: Knee,
+    huber_threshold: HuberThreshold,
     split: tuple[np.ndarray, ...],
     unit: float,
     y_multiple: float,
@@ -104,9 +109,9 @@ def _rows(
     if split:
         return _RowSums(*norms.split_residuals(split, y, (unit, y_multiple, z_multiple), size, slope, p, tilt))
     r, of_curve = block.scaled(residuals), _RowSums(0.0, 0.0, 0.0, 0.0)
-    if knee:  # within the knee the gradient is that of the square
-        curved = np.clip(r, -knee[0], knee[0])
-        gradient = slope * curved / knee[0]
+    if huber_threshold:  # within the threshold the gradient is that of the square
+        curved = np.clip(r, -huber_threshold[0], huber_threshold[0])
+        gradient = slope * curved / huber_threshold[0]
         r, of_curve = (
             r - curved,
             _RowSums(np.abs(curved * (gradient - y_multiple * y)).sum(), 0.0, curved @ gradient, 0.0),

@@ -21,15 +21,15 @@ def excesses(point: Evaluation) -> np.ndarray:
     return np.maximum(-np.minimum(point.above_lower, point.below_upper), 0.0)
 
 
-def budget_excesses(point: Evaluation) -> np.ndarray:
-    return np.maximum(point.spent - [budget.limit for budget in point.prepared.problem.budgets], 0.0)
+def term_constraint_excesses(point: Evaluation) -> np.ndarray:
+    return np.maximum(point.spent - [constraint.limit for constraint in point.prepared.problem.term_constraints], 0.0)
 
 
 def violation(point: Evaluation, rounding: Rounding) -> float:
     """The worst relative violation. Up to `FEASIBILITY` is accepted, if the objective gains nothing by it."""
     if not point.finite:
         return np.inf
-    return max(_of_linear_limits(point, rounding), _of_budgets(point, rounding))
+    return max(_of_linear_limits(point, rounding), _of_term_constraints(point, rounding))
 
 
 def allowed_excess(
@@ -66,8 +66,8 @@ def _natural_steps(point: Evaluation) -> tuple[np.ndarray, np.ndarray, np.ndarra
     stiffness, by_data = np.zeros((2, point.prepared.n))
     for data, term, measure in zip(point.prepared.terms, point.terms, point.measures, strict=True):
         length = term.size * data.rows.m ** (0.5 - 1 / measure.p)
-        if data.knee:
-            length += np.sqrt(2 * term.size * data.mean_knee)
+        if data.huber_threshold:
+            length += np.sqrt(2 * term.size * data.mean_threshold)
         if 0 < length < np.inf:
             # The softest term counts: one that is nearly zero says nothing of how closely the others need x.
             seen = data.columns.norms / length
@@ -76,12 +76,12 @@ def _natural_steps(point: Evaluation) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return inverse(stiffness), by_data, stiffness == 0
 
 
-def _of_budgets(point: Evaluation, rounding: Rounding) -> float:
-    excess, worst = budget_excesses(point), 0.0
+def _of_term_constraints(point: Evaluation, rounding: Rounding) -> float:
+    excess, worst = term_constraint_excesses(point), 0.0
     for number in np.flatnonzero(~(excess == 0)):
-        size = point.budget_sizes[number]
+        size = point.term_constraint_sizes[number]
         if not excess[number] <= FEASIBILITY * size:
-            own = [i for i, measure in enumerate(point.measures) if measure.budget == number]
+            own = [i for i, measure in enumerate(point.measures) if measure.term_constraint == number]
             moved = sum(
                 point.measures[i].value(point.terms[i].size + point.terms[i].rounding) - point.values[i] for i in own
             )

@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...problem.problem import OBJECTIVE
 from .bound import overshoot
 from .repair import Multipliers
 
@@ -47,8 +46,8 @@ def _excesses(multipliers: Multipliers, norms: list[int]) -> np.ndarray:
     found = []
     for number in norms:
         measure = multipliers.point.measures[number]
-        price = 1.0 if measure.budget == OBJECTIVE else multipliers.prices[measure.budget]
-        found.append(overshoot(measure, multipliers.dual_size(number), price) - 1)
+        term_multiplier = 1.0 if measure.in_objective else multipliers.term_multipliers[measure.term_constraint]
+        found.append(overshoot(measure, multipliers.dual_size(number), term_multiplier) - 1)
     return np.nan_to_num(np.minimum(found, 1e30), nan=1e30)
 
 
@@ -61,4 +60,4 @@ def _margins(multipliers: Multipliers, norms: list[int], excess: np.ndarray) -> 
     margins = np.minimum(least * np.maximum(sizes.mean() / sizes, 1.0), _MOST_MARGIN)
     # At p = 1 each multiplier of the objective has a range of its own, to which the repair holds it.
     measures = [multipliers.point.measures[number] for number in norms]
-    return np.where([measure.p == 1 and measure.budget == OBJECTIVE for measure in measures], 0.0, margins)
+    return np.where([measure.p == 1 and measure.in_objective for measure in measures], 0.0, margins)

@@ -35,7 +35,7 @@ class Proof(NamedTuple):
     exponent: float
     duals: list[Vector]
     multipliers: np.ndarray
-    prices: np.ndarray
+    term_multipliers: np.ndarray
     left_out: Precise | None  # weak directions along which the bound says nothing
     followed: bool  # whether the residuals follow those, in which case there is no bound
     anchor: Anchor | None = None
@@ -46,7 +46,9 @@ class Proof(NamedTuple):
         """The trivial one, for a point that was evaluated with no multipliers."""
         prepared, duals = point.prepared, [term.dual for term in point.terms]
         trivial, mu = _trivial_bound(point), np.zeros(len(prepared.limits.lower))
-        return cls(trivial, trivial, point.exponent, duals, mu, np.zeros(len(prepared.problem.budgets)), None, False)
+        return cls(
+            trivial, trivial, point.exponent, duals, mu, np.zeros(len(prepared.problem.term_constraints)), None, False
+        )
 
     def withdrawn(self) -> "Proof":
         """For a bound that a point contradicts, or that left out a direction which matters."""
@@ -74,13 +76,13 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
     reduced = left_out.shape[1] > 0 and point.value < np.inf
     followed = reduced and not leftover.frame_holds_cost
     followed = followed or (reduced and weak.follows(point, multipliers.duals, coordinates, left_out, rank))
-    bound = Bound(-np.inf, 0.0, 0 * multipliers.prices)
+    bound = Bound(-np.inf, 0.0, 0 * multipliers.term_multipliers)
     if charge.amount < np.inf and not followed:
         bound = _bound(multipliers, charge.amount)
     value = bound.value + point.scaled_cost - 8 * EPS * point.magnitude
     trivial = _trivial_bound(point)
     if not value > trivial:
-        value, bound = trivial, Bound(0.0, 0.0, 0 * bound.prices)
+        value, bound = trivial, Bound(0.0, 0.0, 0 * bound.term_multipliers)
     duals = [dual[0] for dual in multipliers.duals]
     for data, dual in zip(point.prepared.terms, duals, strict=True):
         data.rows.sweep(_scale, bound.multiple, write=[dual])
@@ -93,7 +95,7 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
         point.exponent,
         duals,
         _limit_multipliers(multipliers, defect, bound.multiple),
-        bound.prices,
+        bound.term_multipliers,
         left_out if reduced else None,
         followed,
         anchor,
@@ -137,15 +139,22 @@ def _bound(multipliers: Multipliers, charge: float) -> Bound:
     point, problem = multipliers.point, multipliers.prepared.problem
     parts = [*(audit.level for audit in multipliers.audits), *-multipliers.limit_costs()]
     parts += [
-        price * point.linear(budget.cost) for price, budget in zip(multipliers.prices, problem.budgets, strict=True)
+        term_multiplier * point.linear(constraint.cost)
+        for term_multiplier, constraint in zip(multipliers.term_multipliers, problem.term_constraints, strict=True)
     ]
     duals = [multipliers.dual_size(number) for number in range(len(point.terms))]
-    doubt = sum(
+    rounding_error = sum(
         dual.size * (term.residual_error + 8 * EPS * term.size) for dual, term in zip(duals, point.terms, strict=True)
     )
-    level = float(np.sum(parts)) - charge - doubt - 4 * EPS * float(np.abs(parts).sum())
+    level = float(np.sum(parts)) - charge - rounding_error - 4 * EPS * float(np.abs(parts).sum())
     return lower_bound(
-        point.measures, duals, level, problem.budgets, multipliers.prices, problem.lone, problem.cost is not None
+        point.measures,
+        duals,
+        level,
+        problem.term_constraints,
+        multipliers.term_multipliers,
+        problem.is_single_norm,
+        problem.cost is not None,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...problem.problem import OBJECTIVE, Measure
 from ..linalg.blocks import Block, Gram
 from ..linalg.precise import EPS, Precise
-from ..linalg.residuals import Knee, unscaled
+from ..linalg.residuals import HuberThreshold, unscaled
 from ..linalg.rows import Vector
 from ..linalg.sums import conjugate, total
 from ..workspace.coordinates import Coordinates
@@ -46,9 +46,11 @@ class Range(NamedTuple):
 class Multipliers:
     """The multipliers of one claim. Once `compensate` is called they carry 32 digits, and so do their sums."""
 
-    def __init__(self, coordinates: Coordinates, point: Evaluation, mu: np.ndarray, prices: np.ndarray) -> None:
+    def __init__(
+        self, coordinates: Coordinates, point: Evaluation, mu: np.ndarray, term_multipliers: np.ndarray
+    ) -> None:
         self.coordinates, self.point, self.prepared = coordinates, point, point.prepared
-        self.exact_prices = Precise(prices)
+        self.exact_term_multipliers = Precise(term_multipliers)
         self.duals: list[tuple[Vector, ...]] = [(term.dual,) for term in point.terms]
         self.audits = [term.audit for term in point.terms]
         slack = np.where(mu > 0, point.above_lower, point.below_upper)
@@ -58,8 +60,8 @@ class Multipliers:
         self._factored, self._shares = False, np.array([1.0 if m.degree == 1 else _CHEAP for m in point.measures])
 
     @property
-    def prices(self) -> np.ndarray:
-        return self.exact_prices.high
+    def term_multipliers(self) -> np.ndarray:
+        return self.exact_term_multipliers.high
 
     @property
     def has_stale_factor(self) -> bool:
@@ -68,8 +70,8 @@ class Multipliers:
 
     def balances_cost(self, number: int) -> bool:
         """Whether a term's multipliers are tied to a cost, so that they cannot simply be scaled into their range."""
-        problem, budget = self.prepared.problem, self.point.measures[number].budget
-        return (problem.cost if budget == OBJECTIVE else problem.budgets[budget].cost) is not None
+        problem, constraint = self.prepared.problem, self.point.measures[number].term_constraint
+        return (problem.cost if constraint == OBJECTIVE else problem.term_constraints[constraint].cost) is not None
 
     def dual_size(self, number: int) -> DualSize:
         """With the most that rounding can have taken from it, where the least overshoot would leave no bound."""
@@ -81,8 +83,8 @@ class Multipliers:
         measure, term = self.point.measures[number], self.prepared.terms[number].term
         if measure.degree != 1 or not self.balances_cost(number):
             return 0.0
-        plain = term.scale is None and term.knee is None and measure.quantile in (0, 0.5, 1)
-        if measure.p == 1 and plain and measure.budget == OBJECTIVE and float(self.point.exponent).is_integer():
+        plain = term.scale is None and term.huber_threshold is None and measure.quantile in (0, 0.5, 1)
+        if measure.p == 1 and plain and measure.in_objective and float(self.point.exponent).is_integer():
             return 0.0
         return EPS * (8 if measure.p == 1 else 8 + self.prepared.terms[number].rows.m ** 0.5)
 
@@ -95,19 +97,19 @@ class Multipliers:
     def scale_back(self, shares: dict[int, float]) -> None:
         """Make these terms' multipliers smaller beside their ranges, and leave it to the others to make up for that.
 
-        In a budget, half of the least share is got by raising the price.
+        In a term constraint, half of the least share is got by raising its ω.
         """
-        rises = np.full(len(self.prices), np.inf)
+        rises = np.full(len(self.term_multipliers), np.inf)
         for number, share in shares.items():
-            if (budget := self.point.measures[number].budget) != OBJECTIVE:
-                rises[budget] = min(rises[budget], share / 2, 1.0)
+            if (constraint := self.point.measures[number].term_constraint) != OBJECTIVE:
+                rises[constraint] = min(rises[constraint], share / 2, 1.0)
         rises[np.isinf(rises)] = 0.0
-        self.exact_prices = self.exact_prices * (1 + rises)
+        self.exact_term_multipliers = self.exact_term_multipliers * (1 + rises)
         for number, share in shares.items():
             measure = self.point.measures[number]
             if measure.p > 1 and self._shares[number] == 1:
                 self._shares[number], self._factored = 1 / _CHEAP, False
-            rise = 0.0 if measure.budget == OBJECTIVE else rises[measure.budget]
+            rise = 0.0 if measure.in_objective else rises[measure.term_constraint]
             self._change(number, (), (1 + rise) / (1 + share) if share < 1e29 else 0.0)
 
     def correct(self, defect: np.ndarray, evenly: bool, refactor: bool) -> None:
@@ -130,9 +132,9 @@ class Multipliers:
                 design.rows.sweep(_weighted_fit, multiple, read=[weights], write=[change])
             self._change(number, (change,), 1.0)
         if frame.costs.size:
-            change = np.zeros(len(self.prices))
+            change = np.zeros(len(self.term_multipliers))
             change[frame.costs.source] = -size * frame.costs.multiple * forces[-3]
-            self.exact_prices = (moved := self.exact_prices + change).where(moved.high > 0)
+            self.exact_term_multipliers = (moved := self.exact_term_multipliers + change).where(moved.high > 0)
         if frame.inequalities.size or frame.equalities.size:
             self._move_limits(size * forces[-2], size * forces[-1])
 
@@ -143,21 +145,25 @@ class Multipliers:
     def _range(self, number: int) -> Range:
         measure, audit, point = self.point.measures[number], self.audits[number], self.point
         problem, m, rigid = self.prepared.problem, self.prepared.terms[number].rows.m, self.balances_cost(number)
-        if measure.budget == OBJECTIVE:
-            price, spendable = 1.0, point.magnitude
+        if measure.in_objective:
+            term_multiplier, spendable = 1.0, point.magnitude
         else:
-            spendable = max(abs(problem.budgets[measure.budget].limit), point.budget_sizes[measure.budget])
-            price = self.prices[measure.budget]
+            spendable = max(
+                abs(problem.term_constraints[measure.term_constraint].limit),
+                point.term_constraint_sizes[measure.term_constraint],
+            )
+            term_multiplier = self.term_multipliers[measure.term_constraint]
         natural = float(measure.degree * self.worth() / measure.size_at(spendable))
-        if knee := self.prepared.terms[number].mean_knee:  # within the threshold, y costs the bound knee·y²/2
-            natural *= min(1.0, np.sqrt(2 * measure.size_at(spendable) / (m * knee)))
-        if rigid and measure.budget != OBJECTIVE:  # the price cannot simply rise to make room for y
-            share = min(price * spendable / np.float64(self.worth()), 1.0)
+        huber_threshold = self.prepared.terms[number].mean_threshold
+        if huber_threshold:  # within it, y costs the bound threshold·y²/2
+            natural *= min(1.0, np.sqrt(2 * measure.size_at(spendable) / (m * huber_threshold)))
+        if rigid and not measure.in_objective:  # ω cannot simply rise to make room for y
+            share = min(term_multiplier * spendable / np.float64(self.worth()), 1.0)
             natural *= share if measure.degree == 1 else share**0.5
         natural = max(natural if 0 < natural < np.inf else 0.0, float(audit.dual_norm.value))
         natural *= m ** (-1 / conjugate(measure.p)) / self.coordinates.weights.terms[number]
-        boxed = measure.p == 1 and (rigid or (measure.budget == OBJECTIVE and not problem.lone))
-        most = price * measure.rate * (1 - 2 * self._range_error(number)) if boxed else np.inf
+        boxed = measure.p == 1 and (rigid or (measure.in_objective and not problem.is_single_norm))
+        most = term_multiplier * measure.rate * (1 - 2 * self._range_error(number)) if boxed else np.inf
         top = most if boxed else float(audit.dual_norm.top)
         return Range(natural, top, most, 0.0 if rigid and boxed else _LEAST_FREEDOM)
 
@@ -175,7 +181,7 @@ class Multipliers:
         return np.maximum(-self.mu.high[rows.source] / rows.multiple, 0.0)
 
     def drop_idle(self, even_if_tight: bool) -> None:
-        """Zero the tiny multipliers of limits with room, of budgets with a cost, and of hinge rows.
+        """Zero the tiny multipliers of limits with room, of term constraints with a cost, and of hinge rows.
 
         Along a direction that only they see, they must vanish exactly, which no small relative change achieves. The
         same goes for hinge rows at the other end of their range.
@@ -187,12 +193,12 @@ class Multipliers:
         has_room = even_if_tight | (room * unit > shares * self.worth() / max(self.prepared.m, self.prepared.n))
         idle[rows.source[(shares > 0) & (shares < _IDLE) & has_room]] = True
         self.mu, self._factored = self.mu.where(~idle), False
-        idle_prices = np.zeros(len(self.prices), dtype=bool)
+        idle_term_multipliers = np.zeros(len(self.term_multipliers), dtype=bool)
         costs = self.coordinates.frame.costs
-        idle_prices[costs.source] = self.prices[costs.source] / costs.multiple < _IDLE * unit
-        self.exact_prices = self.exact_prices.where(~idle_prices)
+        idle_term_multipliers[costs.source] = self.term_multipliers[costs.source] / costs.multiple < _IDLE * unit
+        self.exact_term_multipliers = self.exact_term_multipliers.where(~idle_term_multipliers)
         for number, measure in enumerate(self.point.measures):
-            if measure.budget != OBJECTIVE and idle_prices[measure.budget]:
+            if not measure.in_objective and idle_term_multipliers[measure.term_constraint]:
                 self._change(number, (), 0.0)
             elif measure.quantile in (0, 1):
                 self._change(number, (), 1.0, least=_IDLE * ranges[number].top)
@@ -226,7 +232,7 @@ class Multipliers:
 
     def worth(self) -> float:
         """The objective, in the scale of the multipliers."""
-        if self.prepared.problem.lone:
+        if self.prepared.problem.is_single_norm:
             return float(self.audits[0].dual_norm.value) * self.point.terms[0].size
         return self.point.magnitude
 
@@ -252,11 +258,13 @@ class Multipliers:
             return total(design.in_basis(T).sweep(_gram, read=[vector]) for design, vector in swept)
 
         self._factored = True
-        # A lower price may leave its terms' multipliers too large, so it moves only where nothing else can.
-        of_prices = self.prices[frame.costs.source] / frame.costs.multiple / scale / _CHEAP
+        # A lower ω may leave its terms' multipliers too large, so it moves only where nothing else can.
+        of_term_multipliers = self.term_multipliers[frame.costs.source] / frame.costs.multiple / scale / _CHEAP
         of_limits = self._limit_freedoms(unit) * (unit / scale)
         leak = _SPARSE_LEAK if frame.sparse else 0.0 if frame.orthogonal else _DENSE_LEAK * frame.column_length**2
-        frame.update(grams, np.minimum(of_limits, most) ** 2, leak, in_basis, np.minimum(of_prices, most) ** 2)
+        frame.update(
+            grams, np.minimum(of_limits, most) ** 2, leak, in_basis, np.minimum(of_term_multipliers, most) ** 2
+        )
 
     def _change(
         self, number: int, change: tuple[Vector, ...], factor: float, fresh: bool = False, least: float = 0.0
@@ -271,7 +279,7 @@ class Multipliers:
             self.point.measures[number],
             np.zeros(self.prepared.n),
         )
-        read = [self.point.terms[number].residuals, data.knee, change]
+        read = [self.point.terms[number].residuals, data.huber_threshold, change]
         self.audits[number], clipped = data.rows.sweep(_move, *small, read=read, write=[self.duals[number]])
         self._factored &= not clipped
 
@@ -310,7 +318,7 @@ def _weighted_fit(block: Block, weights: tuple[np.ndarray, ...], change: np.ndar
 def _move(
     block: Block,
     residuals: np.ndarray,
-    knee: Knee,
+    huber_threshold: HuberThreshold,
     change: tuple[np.ndarray, ...],
     dual: Dual,
     weight: float,
@@ -342,4 +350,4 @@ def _move(
         clipped |= beyond & (np.abs(past_edge) > 4 * EPS * edge)
     for part, values in zip(dual, (moved.high, moved.low), strict=False):
         part[:] = values
-    return audit_block(block, residuals, dual, knee, no_size, measure)[1], int(clipped.sum())
+    return audit_block(block, residuals, dual, huber_threshold, no_size, measure)[1], int(clipped.sum())

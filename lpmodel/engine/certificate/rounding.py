@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...problem.problem import OBJECTIVE, Measure
+from ...problem.problem import Measure
 from ..linalg.blocks import Block
 from ..linalg.precise import EPS
-from ..linalg.residuals import Knee, size_of
+from ..linalg.residuals import HuberThreshold, size_of
 from ..linalg.sums import Norm
 from .evaluation import Evaluation
 
@@ -37,7 +37,7 @@ class Rounding:
         for data, measure, term, value in zip(
             point.prepared.terms, point.measures, point.terms, point.values, strict=True
         ):
-            up, down, error = data.rows.sweep(_moved, self.x_size, measure, read=[term.residuals, data.knee])
+            up, down, error = data.rows.sweep(_moved, self.x_size, measure, read=[term.residuals, data.huber_threshold])
             if measure.p == np.inf:  # any of the largest residuals may be the one that grows
                 costs.append(float(2 * measure.rate * max(measure.tilt) * error.value))
             else:
@@ -54,7 +54,7 @@ class Rounding:
         """If all terms of the objective are exact, the value up to which they would still be; or else 0."""
         point, total = self._point, 0.0
         for measure, term, exact in zip(point.measures, point.terms, self.exact, strict=True):
-            if measure.budget == OBJECTIVE:
+            if measure.in_objective:
                 if not exact:
                     return 0.0
                 total += measure.value(self._roundings * term.rounding)
@@ -91,10 +91,14 @@ def _row_terms(block: Block, x_size: np.ndarray) -> np.ndarray:
 
 
 def _moved(
-    block: Block, residuals: np.ndarray, knee: Knee, x_size: np.ndarray, measure: Measure
+    block: Block, residuals: np.ndarray, huber_threshold: HuberThreshold, x_size: np.ndarray, measure: Measure
 ) -> tuple[Norm, Norm, Norm]:
     r, error = block.scaled(residuals), block.scaled(EPS * _row_terms(block, x_size))
-    return size_of(r + error, knee, measure), size_of(r - error, knee, measure), Norm.of(error, measure.p)
+    return (
+        size_of(r + error, huber_threshold, measure),
+        size_of(r - error, huber_threshold, measure),
+        Norm.of(error, measure.p),
+    )
 
 
 def _sample(block: Block, b: np.ndarray, x_size: np.ndarray, stride: int) -> tuple[list[np.ndarray], list[np.ndarray]]:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...problem.problem import OBJECTIVE, times_power_of_two
+from ...problem.problem import times_power_of_two
 from ...result import KKT
 from ..linalg.precise import EPS
 from ..workspace.prepared import Prepared
@@ -32,7 +32,7 @@ class Verdict:
         self.bound = float(times_power_of_two(self._own_bound, self._shift))
         if self._own_bound < 0:  # which must not underflow to zero
             self.bound = min(self.bound, -np.finfo(float).tiny)
-        self.shortfall = point.value + point.doubt - self.bound
+        self.shortfall = point.value + point.rounding_error - self.bound
 
     @classmethod
     def unproven(cls, prepared: Prepared, x: np.ndarray, tol: float) -> "Verdict":
@@ -43,7 +43,7 @@ class Verdict:
     def _contradicts_proof(self) -> bool:
         """Whether the point is further below the bound than its breaches and its rounding explain."""
         point, proof = self.point, self.proof
-        below = times_power_of_two(proof.bound, self._shift) - point.value - point.doubt
+        below = times_power_of_two(proof.bound, self._shift) - point.value - point.rounding_error
         if not below > 0:
             return False
         if proof.left_out is not None:  # the point may gain a little along a direction that the bound leaves out
@@ -74,13 +74,14 @@ class Verdict:
     @property
     def breach(self) -> float:
         """The most by which a limit is broken, in its own units."""
-        return float(np.max([0.0, *limits.excesses(self.point), *limits.budget_excesses(self.point)]))
+        return float(np.max([0.0, *limits.excesses(self.point), *limits.term_constraint_excesses(self.point)]))
 
     @property
     def _worth_of_breaches(self) -> float:
         """What the multipliers say that the objective gains by breaking the limits."""
         point, proof = self.point, self.proof
-        worth = np.abs(proof.multipliers) @ limits.excesses(point) + proof.prices @ limits.budget_excesses(point)
+        worth = np.abs(proof.multipliers) @ limits.excesses(point)
+        worth += proof.term_multipliers @ limits.term_constraint_excesses(point)
         return float(times_power_of_two(worth, self._shift))
 
     @cached_property
@@ -112,15 +113,15 @@ class Verdict:
     def rounding_cost(self) -> float:
         """What rounding x can cost the objective, through its terms and the limits that it must keep clear of."""
         point, proof, x_size = self.point, self.proof, self.rounding.x_size
-        prices = times_power_of_two(proof.prices, self._shift)
+        term_multipliers = times_power_of_two(proof.term_multipliers, self._shift)
         total = 0.0
         for measure, term, value, cost in zip(
             point.measures, point.terms, point.values, self.rounding.costs, strict=True
         ):
-            if measure.budget == OBJECTIVE:
+            if measure.in_objective:
                 total += cost
             else:
-                total += prices[measure.budget] * (measure.value(term.size + term.rounding) - value)
+                total += term_multipliers[measure.term_constraint] * (measure.value(term.size + term.rounding) - value)
         if proof.multipliers.any():
             worth = 2 * EPS * np.abs(proof.multipliers) @ (abs(point.prepared.limits.matrix) @ x_size)
             total += times_power_of_two(worth, self._shift)
@@ -130,12 +131,14 @@ class Verdict:
     def exact_part(self) -> float:
         """The value of the terms that are fitted exactly, row by row. Penalties count only if all terms are exact."""
         point = self.point
-        aims = [number for number, measure in enumerate(point.measures) if measure.budget == OBJECTIVE]
-        exact = [number for number in aims if self.rounding.exact[number]]
+        objective_terms = [number for number, measure in enumerate(point.measures) if measure.in_objective]
+        exact = [number for number in objective_terms if self.rounding.exact[number]]
         counted = [
-            number for number in exact if len(exact) == len(aims) or point.prepared.terms[number].columns.b_norm > 0
+            number
+            for number in exact
+            if len(exact) == len(objective_terms) or point.prepared.terms[number].columns.b_norm > 0
         ]
-        return sum(float(point.measures[i].value(point.terms[i].size + point.terms[i].doubt)) for i in counted)
+        return sum(float(point.measures[i].value(point.terms[i].size + point.terms[i].rounding_error)) for i in counted)
 
     @property
     def is_exact(self) -> bool:
@@ -181,7 +184,9 @@ class Verdict:
             return share if self.problem.cost is not None else min(share, 1.0)
         if share < 0.5:
             return float(-np.expm1(np.log1p(-share) / root))
-        return float(1 - np.exp2((np.log2(self._own_bound / (point.value + point.doubt)) + self._shift) / root))
+        return float(
+            1 - np.exp2((np.log2(self._own_bound / (point.value + point.rounding_error)) + self._shift) / root)
+        )
 
     @property
     def kkt(self) -> KKT:

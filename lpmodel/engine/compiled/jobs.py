@@ -12,7 +12,7 @@ from ...kernels.padded import combine, zeros
 from ...kernels.pieces import Side
 from ...kernels.small import NOISE, POWER, QUANTILE
 from ...kernels.smooth import LOGGED_FIGURES, fit_smooth
-from ..solvers.sampling import REINS, aperiodic, share_within_error
+from ..solvers.sampling import REGULARISATION, aperiodic, share_within_error
 from .memory import room
 
 # Up to this many rows for each one in doubt, pivoting on all of them is quicker than choosing among them.
@@ -54,10 +54,10 @@ class Smoothed(NamedTuple):
 
 
 class Solver(NamedTuple):
-    """`priced` says whether the sides have a ridge. `powers` are the least and the largest p."""
+    """`has_penalties` says whether the sides have a ridge. `powers` are the least and the largest p."""
 
     sides: Side | None
-    priced: bool
+    has_penalties: bool
     tol: float
     powers: tuple[float, float]
     orthogonal: bool = True  # false for some of the rows
@@ -96,7 +96,9 @@ class Solver(NamedTuple):
         widths.fill(distance)
         logged = 0
         if (least == 1 and wanted) or (most > 1 and least < np.inf):
-            logged = fit_smooth(plain, self.sides, self.priced, m, self.tol, widths, wanted, self.orthogonal, log)
+            logged = fit_smooth(
+                plain, self.sides, self.has_penalties, m, self.tol, widths, wanted, self.orthogonal, log
+            )
         if least == 1 and not wanted:
             fit_absolute(plain, self.sides)
         elif least == 1 and exactly:
@@ -120,7 +122,7 @@ class Solver(NamedTuple):
         ):
             source.take(rows, out=copy[:count], mode="clip")
             copy[: len(usual)] *= stride ** (1 / jobs.facts[0, POWER])
-        part.Q[0, :, count : count + k], part.sizes[0, count : count + k] = REINS * np.eye(k), part.sizes.max()
+        part.Q[0, :, count : count + k], part.sizes[0, count : count + k] = REGULARISATION * np.eye(k), part.sizes.max()
         rough = self._replace(tol=_SAMPLE_TOL, orthogonal=False)
         (width,) = rough._solve_whole(part, count + k, 0.0, exactly=False).widths
         jobs.z[:] = part.z if np.isfinite(part.z).all() else 0.0
@@ -128,16 +130,16 @@ class Solver(NamedTuple):
 
     def _solve_band(self, jobs: Jobs, m: int, r: np.ndarray, share: float, reach: np.ndarray) -> None:
         """Solve on the rows that the start leaves in doubt, as `folding` says. `r` are the residuals there."""
-        Q, y, z, lean = jobs.Q[0], jobs.y[0], jobs.z[0], 2 * jobs.facts[0, QUANTILE] - 1
+        Q, y, z, quantile_skew = jobs.Q[0], jobs.y[0], jobs.z[0], 2 * jobs.facts[0, QUANTILE] - 1
         scratch, chosen, count = jobs.scratch[1], np.empty(len(r) + 1, np.int64), 0
         start, distance = z, folding.band(r, jobs.sizes[0], 1e-6, int(share * m))
         width = folding.band(r, reach, 1e-6, int(_BAND * share * m))
         for _ in range(folding.MOST_ROUNDS):
-            count = count or folding.choose(r, reach, width, lean, y, chosen)
+            count = count or folding.choose(r, reach, width, quantile_skew, y, chosen)
             if count > m / 2:
                 break
             part = _part(jobs, count + 1)
-            folding.gather(Q, r, lean, chosen[:count], y, part.Q[0], part.b[0], 0)
+            folding.gather(Q, r, quantile_skew, chosen[:count], y, part.Q[0], part.b[0], 0)
             part.sizes[0, :count], part.sizes[0, count] = jobs.sizes[0, chosen[:count]], 1.0
             combine(part.Q[0], z, part.y[0], 0)
             part.b[0], part.z[0] = part.b[0] + part.y[0], start

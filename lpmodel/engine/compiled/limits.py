@@ -7,7 +7,7 @@ import numpy as np
 from ...kernels import proof, small
 from ...kernels.padded import padded
 from ...kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
-from ...problem.batch import Limits
+from ...problem.batch import CoefficientTerms
 from ..certificate.limits import allowed_excess
 from ..linalg.matrices import as_dense
 from ..linalg.precise import EPS, Precise, product
@@ -26,7 +26,7 @@ class Sides:
     Its multiplier lies between `low` and `high`, and `source` numbers the coefficients and then the constraints' rows.
     """
 
-    def __init__(self, given: Limits) -> None:
+    def __init__(self, given: CoefficientTerms) -> None:
         self.n, self.ridged, self.lower, self.upper = (
             len(given.lower),
             given.ridge is not None,
@@ -46,7 +46,7 @@ class Sides:
         self.ends = list(accumulate([self.n, *(len(constraint.lower) for constraint in given.constraints)]))
 
     @classmethod
-    def of(cls, given: Limits) -> "Sides | None":
+    def of(cls, given: CoefficientTerms) -> "Sides | None":
         bounded = max(given.lower.tolist()) > -np.inf or min(given.upper.tolist()) < np.inf
         return cls(given) if bounded or given.constraints or given.ridge is not None else None
 
@@ -65,7 +65,7 @@ class Posed:
     def __init__(self, sides: Sides, T: np.ndarray, origins: np.ndarray, facts: np.ndarray) -> None:
         self._sides, self._origins, self._p = sides, origins, facts[:, small.POWER]
         count, n, limits, unit = len(T), sides.n, len(sides.limit), facts[:, small.UNIT, None]
-        # What turns the solvers' multipliers into derivatives of F. Those of a lone norm may have any scale.
+        # What turns the solvers' multipliers into derivatives of F. Those of a single norm may have any scale.
         self._slope = (
             unit ** np.where(self._p < np.inf, self._p - 1, 0.0)[:, None] if sides.ridged else np.ones((count, 1))
         )

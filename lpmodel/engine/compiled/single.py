@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...kernels import norms
-from ...problem.batch import Limits
+from ...problem.batch import CoefficientTerms
 from ...problem.problem import Problem, Term, exponent
 from ...result import KKT, Status
 from ..answer import Answer, TermAnswer
@@ -38,7 +38,7 @@ def solve_compiled(problem: Problem, monitor: Monitor, tol: float, x0: np.ndarra
     power = measure.degree / problem.root
     with np.errstate(all="ignore"):
         ridge = _ridge(problem)
-        sides = Sides.of(Limits(ridge, problem.lower, problem.upper, problem.constraints))
+        sides = Sides.of(CoefficientTerms(ridge, problem.lower, problem.upper, problem.constraints))
         designs = Designs(main.A[None], main.scale)
         solved = solve(designs, _FIRST, main.b, measure.p, measure.quantile, sides, tol / power, x0, keeps_steps=True)
         iterations_left = monitor.iterations_left
@@ -75,7 +75,7 @@ def solve_compiled(problem: Problem, monitor: Monitor, tol: float, x0: np.ndarra
         terms=[TermAnswer(size, solved.residuals[0, :m], dual), *penalties],
         bound_multipliers=bound_multipliers,
         constraint_multipliers=constraint_multipliers,
-        budget_multipliers=(),
+        term_multipliers=(),
         kkt=kkt,
         status=Status.OPTIMAL,
         message=proven_message(gap),

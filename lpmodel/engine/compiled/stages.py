@@ -110,7 +110,7 @@ def solve(
     log = solver.solve(jobs, m, is_near, designs.leverages, keeps_steps)
     steps = _NO_STEPS
     if len(log):
-        steps = _steps(log, facts.item(0, small.UNIT), x[0, :n], designs.T[0, :, :n] if solver.priced else None)
+        steps = _steps(log, facts.item(0, small.UNIT), x[0, :n], designs.T[0, :, :n] if solver.has_penalties else None)
     small.restore(arrays, which, values, z, x, facts)
     mu, extras = posed.claim(x, y) if posed else (None, _NO_EXTRAS)
     verdicts = np.empty((count, 4))

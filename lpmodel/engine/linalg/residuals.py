@@ -7,7 +7,7 @@ from .blocks import Block
 from .precise import Precise
 from .sums import Norm, conjugate
 
-Knee = tuple[np.ndarray, ...]  # empty but for Huber's loss
+HuberThreshold = tuple[np.ndarray, ...]  # empty but for Huber's loss
 
 
 def residuals_of(block: Block, b: np.ndarray, x: np.ndarray | Precise) -> np.ndarray:
@@ -18,11 +18,11 @@ def residuals_of(block: Block, b: np.ndarray, x: np.ndarray | Precise) -> np.nda
     return np.subtract(b, fitted, out=fitted)
 
 
-def size_of(r: np.ndarray, knee: Knee, measure: Measure) -> Norm:
-    if knee:
+def size_of(r: np.ndarray, huber_threshold: HuberThreshold, measure: Measure) -> Norm:
+    if huber_threshold:
         size = np.abs(r)
-        curved = np.minimum(size, knee[0])
-        return Norm.of(curved * (curved / (2 * knee[0])) + (size - curved), 1.0)
+        curved = np.minimum(size, huber_threshold[0])
+        return Norm.of(curved * (curved / (2 * huber_threshold[0])) + (size - curved), 1.0)
     return Norm.of(tilted(r, measure), measure.p)
 
 
@@ -38,9 +38,9 @@ def dual_size_of(y: np.ndarray, measure: Measure) -> Norm:
     return Norm.of(y, conjugate(measure.p))
 
 
-def curvature_of(y: np.ndarray, knee: Knee) -> float:
-    """Σ knee·y²/2: the conjugate of Huber's size, where |y| ≤ 1."""
-    return float((knee[0] * y) @ y / 2) if knee else 0.0
+def curvature_of(y: np.ndarray, huber_threshold: HuberThreshold) -> float:
+    """Σ threshold·y²/2: the conjugate of Huber's size, where |y| ≤ 1."""
+    return float((huber_threshold[0] * y) @ y / 2) if huber_threshold else 0.0
 
 
 def unscaled(block: Block, dual: np.ndarray) -> np.ndarray:

@@ -37,17 +37,17 @@ class Trial(NamedTuple):
     curvature: float
 
 
-class Descent:
+class GncsIterate:
     """The iterate: z, its residuals r and gradient g, the last direction d = Q dz, and the multipliers y.
 
-    The weights are w + `even`. A `thrifty` method takes short cuts to their Gram matrix, which the papers do not.
+    The weights are w + `even`. With `approximate_hessian`, their Gram matrix is found by short cuts of our own.
     """
 
-    def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray, thrifty: bool) -> None:
+    def __init__(self, problem: Normalised, complementary: bool, z: np.ndarray, approximate_hessian: bool) -> None:
         self.problem, self.complementary, rows = problem, complementary, problem.rows
         self.r, self.g, self.w, self.d, self.y = (rows.vector() for _ in range(5))
-        self._lumpings = _MOST_LUMPINGS if thrifty and may_lump(problem) else 0
-        self._complement = Complement.where_it_pays(problem) if thrifty else None
+        self._lumpings = _MOST_LUMPINGS if approximate_hessian and may_lump(problem) else 0
+        self._complement = Complement.where_it_pays(problem) if approximate_hessian else None
         self.z = z
         self.top = rows.sweep(_start, problem.lift(z), read=[problem.b], write=[self.r, self.d, self.y]).value
         self.gap = 1.0
@@ -148,10 +148,10 @@ def descend(
     complementary: bool,
     most_iterations: int,
     start: np.ndarray | None = None,
-    thrifty: bool = False,
+    approximate_hessian: bool = False,
 ) -> Candidate:
     """Iterate to a proven gap, raising p in stages if it is large and there is no `start` for it."""
-    point = Descent(problem, complementary, np.zeros(problem.k) if start is None else start, thrifty)
+    point = GncsIterate(problem, complementary, np.zeros(problem.k) if start is None else start, approximate_hessian)
     target = max(monitor.tol / 2, 4e-16)
     stages = max(0, int(np.ceil(np.log(problem.p / _FIRST_POWER) / np.log(_CONTINUATION))))
     stages = stages if start is None else 0

@@ -1,7 +1,7 @@
 """What a fit of some of the rows needs to know."""
 
 # The size of the rows that keep a fit within bounds in a rare direction, which the chosen rows may miss altogether.
-REINS = 1e-3
+REGULARISATION = 1e-3
 
 
 def aperiodic(stride: int) -> int:

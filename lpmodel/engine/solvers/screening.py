@@ -10,7 +10,7 @@ from ..linalg.rows import rowless
 from .contract import Candidate, Monitor
 from .interior.loop import iterate
 from .interior.methods import PredictorCorrector
-from .interior.point import Point
+from .interior.point import Iterate
 from .newton import descend
 from .normalised import Normalised
 from .sampling import aperiodic
@@ -18,7 +18,7 @@ from .side import Side, has_side
 from .simplex import MOST_PIVOTED_COLUMNS, record_vertex
 from .simplex.absolute import Near, fit_absolute, fit_tail, quantile, sample_stride, sampled
 from .simplex.minimax import exchange, fit_minimax, rows_above, worst_rows
-from .simplex.pieces import lean_of
+from .simplex.pieces import quantile_skew_of
 from .smoothed import Newton
 from .working_set import MOST_VALUES, WorkingSet, every_nth, scatter
 
@@ -62,7 +62,7 @@ def screen_absolute(problem: Normalised, monitor: Monitor) -> Candidate | None:
 def _starts(problem: Normalised, side: Side, monitor: Monitor, wanted: int) -> Iterator[tuple[Callable, Near, int]]:
     """Ways to pivot, each with a start and the number of rows to take. The last resort is all of them."""
     near, few = Near(np.zeros(problem.k)), problem.m <= max(2 * wanted, 0 if side.curved else _FEW_ROWS)
-    tail = (1 - abs(lean_of(problem))) / 2 * problem.m
+    tail = (1 - abs(quantile_skew_of(problem))) / 2 * problem.m
     if not few and tail <= _LONGEST_TAIL * wanted:
         yield fit_tail, near, max(wanted, int(3 * tail))
     for reach in () if few else _REACHES:
@@ -135,7 +135,7 @@ def screen_steep(problem: Normalised, monitor: Monitor) -> Candidate | None:
     def solve(rows: WorkingSet) -> Candidate | None:
         if monitor.limit_reached() or len(rows.b) > _MOST_STEEP * problem.m:
             return None
-        return iterate(Point(rows.posed(problem)), PredictorCorrector(), monitor.inner())
+        return iterate(Iterate(rows.posed(problem)), PredictorCorrector(), monitor.inner())
 
     first = worst_rows(problem, np.zeros(problem.k), -1.0)[1]
     outcome = exchange(problem, first, solve, _ROUGHLY / problem.p, _MOST_EXCHANGES, monitor)

@@ -11,25 +11,25 @@ from ...kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 from ..linalg.rows import Vector
 from .contract import Candidate
 from .normalised import Normalised
-from .normalised.problem import Term
+from .normalised.problem import NormalisedTerm
 
 
 def has_side(problem: Normalised) -> bool:
     """Whether the frame is dense, and all other terms are small squares or ℓ1 penalties."""
-    if problem.frame.sparse or problem.budgets or not (problem.terms and problem.k):
+    if problem.frame.sparse or problem.term_constraints or not (problem.terms and problem.k):
         return False
     measure = problem.main.measure
-    rows_interact = measure.degree == 1 and 1 < measure.p < np.inf and not problem.lone
+    rows_interact = measure.degree == 1 and 1 < measure.p < np.inf and not problem.is_single_norm
     others = all(_is_square(term) or _is_absolute(term) for term in problem.others)
     return bool(others and 0 < measure.quantile < 1 and not rows_interact and 0 < measure.value(1.0) < np.inf)
 
 
-def _is_square(term: Term) -> bool:
+def _is_square(term: NormalisedTerm) -> bool:
     return term.design.kept is not None and term.measure.degree == 2 and term.measure.quantile == 0.5
 
 
-def _is_absolute(term: Term) -> bool:
-    return term.design.kept is not None and term.measure.p == 1 and not term.knee
+def _is_absolute(term: NormalisedTerm) -> bool:
+    return term.design.kept is not None and term.measure.p == 1 and not term.huber_threshold
 
 
 class Side:

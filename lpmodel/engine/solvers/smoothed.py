@@ -10,7 +10,7 @@ from ...kernels.padded import zeros
 from ...problem.problem import Measure
 from ..linalg.blocks import Block, Gram, Unformed
 from ..linalg.equations.dense import is_nearly_singular
-from ..linalg.residuals import Knee, curvature_of, dual_size_of, size_of
+from ..linalg.residuals import HuberThreshold, curvature_of, dual_size_of, size_of
 from ..linalg.rows import rowless
 from ..linalg.sums import Largest, join
 from .contract import Candidate, Monitor
@@ -37,7 +37,7 @@ class _Rule(NamedTuple):
     """How a visit weighs the rows. `common` is a weight that all have, and `share` is what `lump` takes."""
 
     plan: Plan
-    lean: float
+    quantile_skew: float
     common: float
     share: float
 
@@ -51,15 +51,17 @@ class Newton:
         self.r, self.y = self._vectors[0], self._vectors[3]
         self._z, self._dz = zeros(2, problem.k)
         (logs, count, squares), total = rows.sweep(_start, read=[problem.b], write=[self._vectors])
-        lean, spread, noise = 2 * measure.quantile - 1, (squares / problem.m) ** 0.5, problem.rounding(self._z)
-        self.goal = Goal(float(measure.p), lean, not problem.lone, float(problem.m), spread, noise, tol, 0.0)
+        quantile_skew, spread, noise = 2 * measure.quantile - 1, (squares / problem.m) ** 0.5, problem.rounding(self._z)
+        self.goal = Goal(
+            float(measure.p), quantile_skew, not problem.is_single_norm, float(problem.m), spread, noise, tol, 0.0
+        )
         usual, even = float(np.exp(logs / max(count, 1.0))), total**2 >= _EVEN * problem.m * squares
         far = _fit_of_sample(problem, side) if even else None
         if far:
             self._z[: problem.k], usual = far[0], far[1] / spread
         self._even, self._lumpings = (
             0.0,
-            _MOST_LUMPINGS * (may_lump(problem) and measure.p == 1 and not problem.main.knee),
+            _MOST_LUMPINGS * (may_lump(problem) and measure.p == 1 and not problem.main.huber_threshold),
         )
         self._shift = problem.lift(self.z) if far else None
         self.plan = newton.first_plan(self.goal, usual, side.arrays is not None, bool(far))
@@ -79,16 +81,16 @@ class Newton:
 
     @property
     def _rule(self) -> "_Rule":
-        plan, lean = self.plan, self.goal.lean
-        common = (1 - abs(lean)) * (1 / plan.unit) if plan.power == 2 else 0.0
-        return _Rule(plan, lean, common, LIGHT if self._lumpings > 0 else 0.0)
+        plan, quantile_skew = self.plan, self.goal.quantile_skew
+        common = (1 - abs(quantile_skew)) * (1 / plan.unit) if plan.power == 2 else 0.0
+        return _Rule(plan, quantile_skew, common, LIGHT if self._lumpings > 0 else 0.0)
 
     def visit(self, measure_gap: bool = False) -> float:
         """Take the planned step, and sum the model there or measure the gap. Returns that, or a guess at it."""
         problem, main = self._problem, self._problem.main
         dx, self._shift = problem.lift(self._dz[: problem.k]) if self.plan.length else self._shift, None
         small = dx, self._even, self._rule, main.measure if measure_gap else None
-        found = problem.rows.sweep(_visit, *small, read=[main.knee], write=[self._vectors])
+        found = problem.rows.sweep(_visit, *small, read=[main.huber_threshold], write=[self._vectors])
         self._model = None if measure_gap else found
         if not measure_gap:
             self.size = self.plan.unit * (found[0][0] / np.float64(self.plan.unit)) ** (1 / self.plan.power)
@@ -98,7 +100,9 @@ class Newton:
 
     def decide(self) -> None:
         problem, k, rule = self._problem, self._problem.k, self._rule
-        model = self._model or problem.rows.sweep(_model, rule, read=[problem.main.knee], write=[self._vectors])
+        model = self._model or problem.rows.sweep(
+            _model, rule, read=[problem.main.huber_threshold], write=[self._vectors]
+        )
         (value, blur, within, top), gram, product, (light, squares) = model
         self.sums, self._even = Sums(value, blur, within, top.value), rule.common + light / squares
         self._lumpings -= 1
@@ -126,7 +130,7 @@ def _fit_of_sample(problem: Normalised, side: Side) -> tuple[np.ndarray, float] 
         _SAMPLED_ROWS_PER_COLUMN * k + _SAMPLED_ROWS,
         main.measure.p == 2 and main.measure.quantile == 0.5,
     )
-    if problem.m < _LEAST_STRIDE * count or main.measure.p > 2 or is_quadratic or main.knee:
+    if problem.m < _LEAST_STRIDE * count or main.measure.p > 2 or is_quadratic or main.huber_threshold:
         return None
     sample = every_nth(problem, aperiodic(problem.m // count))
     boost = (problem.m / len(sample.b)) ** (1 / main.measure.p)  # so that they weigh as all rows do
@@ -156,7 +160,7 @@ def descend_smoothly(problem: Normalised, monitor: Monitor) -> Candidate | None:
         if step:
             monitor.record(problem.objective(point.z, point.size), gap, point.plan.length)
         if (point.plan.near and gap <= point.goal.tol) or monitor.limit_reached():
-            return side.candidate(point.z, point.y, point.plan.price)
+            return side.candidate(point.z, point.y, point.plan.multiplier_scale)
         point.decide()
         if point.failed:
             break
@@ -171,7 +175,13 @@ def _start(block: Block, b: np.ndarray, vectors: tuple) -> tuple[tuple[float, fl
 
 
 def _visit(
-    block: Block, knee: Knee, vectors: tuple, dx: np.ndarray | None, even: float, rule: _Rule, measure: Measure | None
+    block: Block,
+    huber_threshold: HuberThreshold,
+    vectors: tuple,
+    dx: np.ndarray | None,
+    even: float,
+    rule: _Rule,
+    measure: Measure | None,
 ) -> tuple:
     r, _, _, y = vectors
     if dx is not None and rule.plan.length:
@@ -179,18 +189,20 @@ def _visit(
     elif dx is not None:  # the move to the start, which is no step
         r -= block.dot(dx)
     if measure is None:
-        return _model(block, knee, vectors, rule)
-    return size_of(r, knee, measure), dual_size_of(y, measure), r @ y, curvature_of(y, knee)
+        return _model(block, huber_threshold, vectors, rule)
+    return size_of(r, huber_threshold, measure), dual_size_of(y, measure), r @ y, curvature_of(y, huber_threshold)
 
 
-def _model(block: Block, knee: Knee, vectors: tuple, rule: _Rule) -> tuple[tuple, Gram | None, np.ndarray, tuple]:
+def _model(
+    block: Block, huber_threshold: HuberThreshold, vectors: tuple, rule: _Rule
+) -> tuple[tuple, Gram | None, np.ndarray, tuple]:
     """The sums, QᵀWQ for what the rows weigh beyond an even part, Qᵀg, and the sums of `lump`."""
-    (plan, lean, common, share), (_, g, w, _) = rule, vectors
-    if knee:
-        sums = newton.linearise_huber(vectors, sizes_of(block), plan, knee[0])
+    (plan, quantile_skew, common, share), (_, g, w, _) = rule, vectors
+    if huber_threshold:
+        sums = newton.linearise_huber(vectors, sizes_of(block), plan, huber_threshold[0])
     else:
-        sums = newton.linearise(vectors, sizes_of(block), plan, lean)
+        sums = newton.linearise(vectors, sizes_of(block), plan, quantile_skew)
     if common:
         w -= common
     light, product = lump(block, w, share), block.tdot(g)
-    return (*sums[:-1], Largest(sums.top)), None if common and not lean else block.gram(w), product, light
+    return (*sums[:-1], Largest(sums.top)), None if common and not quantile_skew else block.gram(w), product, light

@@ -9,7 +9,7 @@ from ..linalg.blocks import Block
 from ..linalg.residuals import tilted
 from ..linalg.rows import Vector, rowless
 from .normalised import Normalised
-from .sampling import REINS
+from .sampling import REGULARISATION
 
 Parts = tuple[list[np.ndarray], list[np.ndarray], list[np.ndarray]]
 
@@ -35,7 +35,9 @@ class WorkingSet(NamedTuple):
     def posed(self, problem: Normalised, factor: float = 1.0) -> Normalised:
         """The problem with these rows, times a factor, for its main term. A few more rows follow them."""
         k = problem.k
-        return problem.on_rows(factor * np.vstack([self.Q, REINS * np.eye(k)]), factor * np.r_[self.b, np.zeros(k)])
+        return problem.on_rows(
+            factor * np.vstack([self.Q, REGULARISATION * np.eye(k)]), factor * np.r_[self.b, np.zeros(k)]
+        )
 
     def union(self, other: "WorkingSet") -> "WorkingSet":
         index, first = np.unique(np.concatenate([self.numbers, other.numbers]), return_index=True)

@@ -96,10 +96,10 @@ class Coordinates:
 
 
 def cost_rows(prepared: Prepared) -> np.ndarray:
-    """The linear parts of the objective and of the budgets."""
-    if prepared.problem.cost is None and not prepared.problem.budgets:
+    """The linear parts of the objective and of the term constraints."""
+    if prepared.problem.cost is None and not prepared.problem.term_constraints:
         return np.zeros((0, prepared.n))
-    costs = [prepared.problem.cost, *(budget.cost for budget in prepared.problem.budgets)]
+    costs = [prepared.problem.cost, *(constraint.cost for constraint in prepared.problem.term_constraints)]
     return np.array([cost for cost in costs if cost is not None]).reshape(-1, prepared.n)
 
 
@@ -172,7 +172,7 @@ def build_coordinates(prepared: Prepared, weights: Weights, with_weak: bool = Fa
     frame = Frame(
         W.shape[1],
         tuple(designs),
-        _budget_rows(prepared, W),
+        _term_constraint_rows(prepared, W),
         inequalities,
         equalities,
         orthogonal,
@@ -268,10 +268,10 @@ def _mapped(block: Block, T: Map) -> list[np.ndarray]:
     return [T.apply(block)]
 
 
-def _budget_rows(prepared: Prepared, W: Precise) -> LimitRows:
+def _term_constraint_rows(prepared: Prepared, W: Precise) -> LimitRows:
     slopes = {
         j: W.transposed_times(Precise(b.cost)).high
-        for j, b in enumerate(prepared.problem.budgets)
+        for j, b in enumerate(prepared.problem.term_constraints)
         if b.cost is not None
     }
     source = [j for j, slope in slopes.items() if slope.any()]

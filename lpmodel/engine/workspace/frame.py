@@ -14,7 +14,7 @@ import numpy as np
 from ...problem.kinds import Matrix
 from ..linalg.blocks import Block, Gram, Map, Unformed
 from ..linalg.columns import Columns
-from ..linalg.equations import Equations, Solved
+from ..linalg.equations import Equations, NewtonSolution
 from ..linalg.equations.dense import InBasis
 from ..linalg.matrices import Mixed, stacked
 from ..linalg.rows import Rows
@@ -74,7 +74,7 @@ class LimitRows(NamedTuple):
 class Frame:
     k: int
     designs: tuple[Design, ...]
-    costs: LimitRows  # of the budgets that have one
+    costs: LimitRows  # of the term constraints that have one
     inequalities: LimitRows
     equalities: LimitRows
     orthogonal: bool  # whether the first term is the whole stack, so that QᵀQ = m·I
@@ -128,7 +128,7 @@ class Frame:
 
     def solve(
         self, rhs: np.ndarray, limit_targets: np.ndarray | None = None, rough: bool = False, enough: float = 0.0
-    ) -> Solved:
+    ) -> NewtonSolution:
         """`limit_targets` is what the inequalities' and then the equalities' rows should move by."""
         if limit_targets is None:
             return self._equations.solve(rhs, None, rough, enough)

@@ -61,9 +61,9 @@ def _pattern_if_quicker(problem: Problem, limits: Constraint) -> "Pattern | None
         return None
     M = without_zeros(stacked([as_sparse(A) for A in (*matrices, limits.matrix)]))
     equal = np.r_[np.zeros(M.shape[0] - len(limits.lower), dtype=bool), limits.lower == limits.upper]
-    rival = dense_time / _PREFERENCE - _TIME_PER_ENTRY * M.nnz
+    time_to_beat = dense_time / _PREFERENCE - _TIME_PER_ENTRY * M.nnz
     pattern = Structure(M, equal).pattern
-    return pattern if rival > 0 and plan(pattern, rival).cost.time < rival else None
+    return pattern if time_to_beat > 0 and plan(pattern, time_to_beat).cost.time < time_to_beat else None
 
 
 def is_full(A: Matrix) -> bool:

@@ -28,7 +28,7 @@ class TermRows:
         self.term, self.rows = term, rows_of(term.A, term.scale)
         self.roundings = term.A.roundings if isinstance(term.A, ChebyshevMatrix) else 1  # in an entry, as swept
         self.b = self.rows.adopt(term.b)
-        self.knee = () if term.knee is None else (self.rows.adopt(term.knee),)
+        self.huber_threshold = () if term.huber_threshold is None else (self.rows.adopt(term.huber_threshold),)
         self.columns = Columns(
             term.A, self.rows, self.b, with_gram, term.name if term.name == "A" else f"A of {term.name}"
         )
@@ -39,8 +39,8 @@ class TermRows:
         return without_zeros(as_sparse(self.term.A))
 
     @cached_property
-    def mean_knee(self) -> float:
-        return self.rows.sweep(_total, read=self.knee) / self.rows.m if self.knee else 0.0
+    def mean_threshold(self) -> float:
+        return self.rows.sweep(_total, read=self.huber_threshold) / self.rows.m if self.huber_threshold else 0.0
 
 
 class Prepared:

@@ -1,8 +1,8 @@
 """How large each term's residuals count as, so that every row has the same share of the objective.
 
 A row whose residual is its term's *width* has the mass s·g = 2^exponent. That unit is the largest mass per row that any
-term has at the point, so the other terms are widened to match. Each budget has an exponent of its own, from its limit.
-Widths are held as logarithms, since a high power puts them far apart.
+term has at the point, so the other terms are widened to match. Each term constraint has an exponent of its own,
+from its limit. Widths are held as logarithms, since a high power puts them far apart.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.kinds import Matrix
-from ...problem.problem import OBJECTIVE, Measure, times_power_of_two
+from ...problem.problem import Measure, times_power_of_two
 from ..linalg.matrices import inverse, lengths, scale_columns, scale_rows
 from ..linalg.sums import conjugate, norm
 from .coordinates import Weights, cost_rows
@@ -37,9 +37,9 @@ _STIFFEST_HINGE = 1e4
 
 class Scales(NamedTuple):
     exponent: float
-    budget_exponents: np.ndarray
+    term_constraint_exponents: np.ndarray
     log_widths: np.ndarray
-    log_units: np.ndarray  # the typical residual: the width, but larger for Huber's loss within its knee
+    log_units: np.ndarray  # the typical residual: the width, but larger for Huber's loss within its threshold
     scale: float  # the first term's unit, and that of the stack
     relative: np.ndarray  # scale/unit, within range
 
@@ -73,7 +73,7 @@ def log_width(measure: Measure, m: int, exponent: float) -> float:
 
 
 def scales_at(prepared: Prepared, at: Survey, least_exponent: float = -np.inf, log_size: float | None = None) -> Scales:
-    """With a budget that the point exceeds, the unit is at least what mending that would cost.
+    """With a term constraint that the point exceeds, the unit is at least what mending that would cost.
 
     `log_size` is log₂ of the size of an objective with a cost, if an earlier answer tells that.
     """
@@ -81,12 +81,15 @@ def scales_at(prepared: Prepared, at: Survey, least_exponent: float = -np.inf, l
     least_exponent = max(least_exponent, of_cost)
     masses = [log_mass(*parts) for parts in zip(prepared.measures, _heights(prepared), at.sizes, strict=True)]
     exponent = max(
-        [least_exponent, *(mass for mass, m in zip(masses, prepared.measures, strict=True) if m.budget == OBJECTIVE)]
+        [
+            least_exponent,
+            *(mass for mass, m in zip(masses, prepared.measures, strict=True) if m.in_objective),
+        ]
     )
-    if exponent > -np.inf and not prepared.problem.budgets:
+    if exponent > -np.inf and not prepared.problem.term_constraints:
         return _with_exponent(prepared, at, exponent)
     first = _with_exponent(prepared, at, exponent if exponent > -np.inf else _exponent_of_data(prepared, at))
-    distance = _distance_to_budgets(prepared, at, first)
+    distance = _distance_to_term_constraints(prepared, at, first)
     if exponent == -np.inf:
         distance = max(distance, distance_to_limits(prepared, at, first))
     return (
@@ -96,7 +99,7 @@ def scales_at(prepared: Prepared, at: Survey, least_exponent: float = -np.inf, l
 
 def widened(prepared: Prepared, scales: Scales, factor: float) -> float:
     """The exponent at which the objective's widths are `factor` times as large; for a high power, the least of them."""
-    degrees = [measure.degree for measure in prepared.measures if measure.budget == OBJECTIVE]
+    degrees = [measure.degree for measure in prepared.measures if measure.in_objective]
     return scales.exponent + min(degrees, default=1.0) * float(np.log2(factor))
 
 
@@ -124,28 +127,32 @@ def _exponent_of_data(prepared: Prepared, at: Survey) -> float:
     """For a point at which every term of the objective is zero: the unit at which b or x would be the residuals."""
     for data, measure in zip(prepared.terms, prepared.measures, strict=True):
         size = data.columns.b_norm or norm(data.columns.norms * at.x.high)
-        if measure.budget == OBJECTIVE and size > 0:
+        if measure.in_objective and size > 0:
             return log_mass(measure, data.rows.m, size)
     return 0.0
 
 
 def _with_exponent(prepared: Prepared, at: Survey, exponent: float) -> Scales:
     measures, heights = prepared.measures, _heights(prepared)
-    of_budgets = np.array([_budget_exponent(prepared, at, number) for number in range(len(prepared.problem.budgets))])
-    exponents = [exponent if measure.budget == OBJECTIVE else of_budgets[measure.budget] for measure in measures]
+    of_term_constraints = np.array(
+        [_term_constraint_exponent(prepared, at, number) for number in range(len(prepared.problem.term_constraints))]
+    )
+    exponents = [
+        exponent if measure.in_objective else of_term_constraints[measure.term_constraint] for measure in measures
+    ]
     log_widths = np.array([log_width(*parts) for parts in zip(measures, heights, exponents, strict=True)])
     log_widths += _softening(prepared, at, log_widths)
     log_units = log_widths.copy()
     for number, data in enumerate(prepared.terms):
-        if data.knee:
+        if data.huber_threshold:
             log_units[number] = np.logaddexp2(
-                log_widths[number], (np.log2(2 * data.mean_knee) + log_widths[number]) / 2
+                log_widths[number], (np.log2(2 * data.mean_threshold) + log_widths[number]) / 2
             )
     if not measures:
-        return Scales(exponent, of_budgets, log_widths, log_units, 1.0, np.zeros(0))
+        return Scales(exponent, of_term_constraints, log_widths, log_units, 1.0, np.zeros(0))
     log_scale = min(max(log_units[0] - np.log2(clearance(measures[0].p)), -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     relative = np.ones(1) if len(measures) == 1 else _in_range(prepared, log_units[0] - log_units)
-    return Scales(exponent, of_budgets, log_widths, log_units, float(np.exp2(log_scale)), relative)
+    return Scales(exponent, of_term_constraints, log_widths, log_units, float(np.exp2(log_scale)), relative)
 
 
 def _softening(prepared: Prepared, at: Survey, log_widths: np.ndarray) -> np.ndarray:
@@ -156,7 +163,7 @@ def _softening(prepared: Prepared, at: Survey, log_widths: np.ndarray) -> np.nda
     """
     softening = np.zeros(len(log_widths))
     idle = [
-        measure.budget == OBJECTIVE and measure.degree == 1 and not min(measure.tilt) and size == 0
+        measure.in_objective and measure.degree == 1 and not min(measure.tilt) and size == 0
         for measure, size in zip(prepared.measures, at.sizes, strict=True)
     ]
     if not any(idle) or all(idle):
@@ -170,11 +177,11 @@ def _softening(prepared: Prepared, at: Survey, log_widths: np.ndarray) -> np.nda
     return softening
 
 
-def _budget_exponent(prepared: Prepared, at: Survey, number: int) -> float:
-    """The limit shared among the budget's rows; or with no limit to go by, what they spend now."""
-    budget = prepared.problem.budgets[number]
-    own = [i for i, measure in enumerate(prepared.measures) if measure.budget == number]
-    room = abs(budget.limit) + (0.0 if budget.cost is None else np.abs(budget.cost) @ np.abs(at.x.high))
+def _term_constraint_exponent(prepared: Prepared, at: Survey, number: int) -> float:
+    """The limit shared among the term constraint's rows; or with no limit to go by, what they spend now."""
+    constraint = prepared.problem.term_constraints[number]
+    own = [i for i, measure in enumerate(prepared.measures) if measure.term_constraint == number]
+    room = abs(constraint.limit) + (0.0 if constraint.cost is None else np.abs(constraint.cost) @ np.abs(at.x.high))
     if room > 0:
         return float(
             np.log2(room * max(prepared.measures[i].degree for i in own) / sum(_heights(prepared)[i] for i in own))
@@ -207,17 +214,13 @@ def _in_range(prepared: Prepared, log_relative: np.ndarray) -> np.ndarray:
 def _stiffness(prepared: Prepared, scales: Scales, objective_only: bool) -> np.ndarray:
     """The lengths of the terms' weighted columns."""
     parts = zip(prepared.terms, prepared.measures, scales.relative, strict=True)
-    counted = [
-        w * data.columns.norms for data, measure, w in parts if measure.budget == OBJECTIVE or not objective_only
-    ]
+    counted = [w * data.columns.norms for data, measure, w in parts if measure.in_objective or not objective_only]
     return np.hypot.reduce([np.zeros(prepared.n), *counted])
 
 
 def _objective_length(prepared: Prepared, scales: Scales) -> float:
     rows = sum(
-        data.rows.m
-        for data, measure in zip(prepared.terms, prepared.measures, strict=True)
-        if measure.budget == OBJECTIVE
+        data.rows.m for data, measure in zip(prepared.terms, prepared.measures, strict=True) if measure.in_objective
     )
     return scales.scale * max(rows, 1) ** 0.5
 
@@ -231,12 +234,12 @@ def distance_to_limits(prepared: Prepared, at: Survey, scales: Scales) -> float:
     return float((excess * inverse(ease))[excess > 0].max()) / _objective_length(prepared, scales)
 
 
-def _distance_to_budgets(prepared: Prepared, at: Survey, scales: Scales) -> float:
+def _distance_to_term_constraints(prepared: Prepared, at: Survey, scales: Scales) -> float:
     softness, distance = inverse(_stiffness(prepared, scales, True)), 0.0
-    for number, budget in enumerate(prepared.problem.budgets):
-        own = [i for i, measure in enumerate(prepared.measures) if measure.budget == number]
+    for number, constraint in enumerate(prepared.problem.term_constraints):
+        own = [i for i, measure in enumerate(prepared.measures) if measure.term_constraint == number]
         spent = sum(prepared.measures[i].value(at.sizes[i]) for i in own)
-        excess = spent + (0.0 if budget.cost is None else budget.cost @ at.x.high) - budget.limit
+        excess = spent + (0.0 if constraint.cost is None else constraint.cost @ at.x.high) - constraint.limit
         for i in own if excess > 0 and spent > 0 else ():
             if ease := norm(prepared.terms[i].columns.norms * softness):
                 distance = max(distance, min(excess / spent, 1.0) * at.lengths[i] / ease)

@@ -35,7 +35,7 @@ class Attempt(NamedTuple):
 
     x0: np.ndarray | None = None  # the user's start, which is dropped if it is hopeless
     around: Precise | None = None  # an earlier answer to centre on
-    rivals: tuple[np.ndarray, ...] = ()  # points to choose from, in place of a least-squares fit
+    alternative_starts: tuple[np.ndarray, ...] = ()  # points to choose from, in place of a least-squares fit
     at: np.ndarray | None = None  # an answer that is only to be judged
     far: bool = False  # start from the fit of the terms alone, however far outside the limits it is
     by_size: bool = False  # weigh the limits in their own units, where those differ widely from the terms'
@@ -154,9 +154,10 @@ class _Search:
         zero = self._visit(Precise(np.clip(0.0, problem.lower, problem.upper)))
         if attempt.far:
             return self._start(self._terms_alone(zero))
-        if attempt.rivals:
+        if attempt.alternative_starts:
             best = min(
-                [zero] * self._is_within(zero) + [self._visit(Precise(x)) for x in attempt.rivals], key=self._demerit
+                [zero] * self._is_within(zero) + [self._visit(Precise(x)) for x in attempt.alternative_starts],
+                key=self._demerit,
             )
         else:
             best = self._rounds(zero)

@@ -7,7 +7,7 @@ import numpy as np
 from ...problem.problem import Measure
 from ..linalg.blocks import Block
 from ..linalg.precise import EPS, Precise, product
-from ..linalg.residuals import Knee, residuals_of, size_of
+from ..linalg.residuals import HuberThreshold, residuals_of, size_of
 from ..linalg.rows import Vector, rowless
 from ..linalg.sums import Norm
 from .prepared import Prepared, TermRows
@@ -36,7 +36,9 @@ class Survey(NamedTuple):
 def survey(prepared: Prepared, x: Precise, precise: bool = False) -> Survey:
     residuals = [data.rows.vector() for data in prepared.terms]
     sums = [
-        data.rows.sweep(_residuals, x if precise else x.high, measure, read=[data.b, data.knee], write=[vector])
+        data.rows.sweep(
+            _residuals, x if precise else x.high, measure, read=[data.b, data.huber_threshold], write=[vector]
+        )
         for data, measure, vector in zip(prepared.terms, prepared.measures, residuals, strict=True)
     ]
     sizes, lengths = np.array([[part.value for part in pair] for pair in sums]).reshape(-1, 2).T
@@ -68,7 +70,12 @@ def _nonzero_sample(block: Block, b: np.ndarray, stride: int) -> list[np.ndarray
 
 
 def _residuals(
-    block: Block, b: np.ndarray, knee: Knee, out: np.ndarray, x: np.ndarray | Precise, measure: Measure
+    block: Block,
+    b: np.ndarray,
+    huber_threshold: HuberThreshold,
+    out: np.ndarray,
+    x: np.ndarray | Precise,
+    measure: Measure,
 ) -> tuple[Norm, Norm]:
     out[:] = block.scaled(b if isinstance(x, np.ndarray) and not x.any() else residuals_of(block, b, x))
-    return size_of(out, knee, measure), Norm.of(out, 2.0)
+    return size_of(out, huber_threshold, measure), Norm.of(out, 2.0)

@@ -6,7 +6,7 @@ from problems import INF, noisy
 from scipy.optimize import LinearConstraint
 
 from lpmodel import huber, linear, loss, norm
-from lpmodel.engine.solvers.interior.point import Point, Step
+from lpmodel.engine.solvers.interior.point import Iterate, Step
 from lpmodel.engine.solvers.normalised import Attempt, normalise
 from lpmodel.engine.workspace.prepared import Prepared
 from lpmodel.problem.assembly import assemble
@@ -35,7 +35,7 @@ def variables(point, direction=None, step=0.0):
         rows = [moved(term.state[i], lambda i=i, term=term: term.move[i]) for i in range(4)]
         e = term.curved[0] + step * term.curved[1] if term.curved else 0.0
         state["terms"].append((*rows, e, term.t * (1 + step * direction.dt[number] if direction else 1)))
-    for name, slacks in (("limits", point.limits), ("budgets", point.budgets)):
+    for name, slacks in (("limits", point.limits), ("budgets", point.term_constraints)):
         if slacks:
             state[name] = slacks.slack + step * slacks.d_slack, slacks.lam + step * slacks.d_lam
     state["nu"] = point.limits.nu + step * point.limits.d_nu if point.limits else np.zeros(0)
@@ -44,37 +44,39 @@ def variables(point, direction=None, step=0.0):
 
 def conditions(point, form, state, targets):
     """Every optimality condition, as it is stated and before any elimination."""
-    z, (room, prices), found = state["z"], state["budgets"], []
-    balance = -prices @ point.budgets.costs - (0 if form.cost is None else form.cost)
-    spent, targets = point.budgets.costs @ z + room - point.budgets.limits, iter(targets)
+    z, (room, term_multipliers), found = state["z"], state["budgets"], []
+    balance = -term_multipliers @ point.term_constraints.costs - (0 if form.cost is None else form.cost)
+    spent, targets = point.term_constraints.costs @ z + room - point.term_constraints.limits, iter(targets)
     for term, given, (u, v, z_u, z_v, e, t) in zip(point.terms, form.terms, state["terms"], strict=True):
-        (a, c), alpha, budget = given.measure.tilt, 1 / given.measure.p, given.measure.budget
-        price = 1 if budget == OBJECTIVE else prices[budget]
+        (a, c), alpha, constraint = given.measure.tilt, 1 / given.measure.p, given.measure.term_constraint
+        term_multiplier = 1 if constraint == OBJECTIVE else term_multipliers[constraint]
         s, g, y = a * u + c * v, (z_u + z_v) / (a + c), (a * z_v - c * z_u) / (a + c)
         balance = balance + y @ given.A
         found += [given.b - given.A @ z - (u - v + e), u * z_u - next(targets), v * z_v - next(targets)]
         if term.has_size:
-            kappa, value = alpha * np.log(price * term.rate) - (1 - alpha) * np.log(t), term.rate * t
-            found.append([np.log(s @ g / (price * term.rate * t))])
+            kappa, value = alpha * np.log(term_multiplier * term.rate) - (1 - alpha) * np.log(t), term.rate * t
+            found.append([np.log(s @ g / (term_multiplier * term.rate * t))])
         else:
-            kappa = term.law.kappa + alpha * np.log(price / price.real)
-            value = s @ g / price / given.measure.degree
+            kappa = term.law.kappa + alpha * np.log(term_multiplier / term_multiplier.real)
+            value = s @ g / term_multiplier / given.measure.degree
         found.append(alpha * np.log(g) - (1 - alpha) * np.log(s) - kappa)
-        if given.knee is not None:
-            found.append(e * price * term.rate / given.knee - y)
-            value = value + term.rate * e @ (e / given.knee) / 2
-        spent = spent + value * (np.arange(len(prices)) == budget)
+        if given.huber_threshold is not None:
+            found.append(e * term_multiplier * term.rate / given.huber_threshold - y)
+            value = value + term.rate * e @ (e / given.huber_threshold) / 2
+        spent = spent + value * (np.arange(len(term_multipliers)) == constraint)
     if point.limits:
         slack, lam = state["limits"]
         balance = balance - lam @ form.G - state["nu"] @ form.E
         found += [form.G @ z + slack - form.h, form.E @ z - form.f, slack * lam - next(targets)]
     proximal = point.proximity * point.mu * (z - point.z)
-    return np.concatenate([*found, balance - proximal, spent, room * prices - next(targets)])
+    return np.concatenate([*found, balance - proximal, spent, room * term_multipliers - next(targets)])
 
 
 def complementarity_targets(point, mu, second):
     pairs = [(1, term.move[i], term.move[i + 2]) for term in point.terms for i in (0, 1)]
-    pairs += [(slacks.weight, slacks.d_slack, slacks.d_lam) for slacks in (point.limits, point.budgets) if slacks]
+    pairs += [
+        (slacks.weight, slacks.d_slack, slacks.d_lam) for slacks in (point.limits, point.term_constraints) if slacks
+    ]
     return [weight * mu - second * primal * dual for weight, primal, dual in pairs]
 
 
@@ -82,7 +84,7 @@ def complementarity_targets(point, mu, second):
 def test_predictor_and_corrector_solve_the_full_system(objective, bounds, constraints):
     with np.errstate(all="ignore"):
         problem = normalise(Prepared(assemble(objective, bounds, constraints).problem), Attempt(), 1e-8)
-        point, form = Point(problem), problem.explicit()
+        point, form = Iterate(problem), problem.explicit()
         point.advance(Step(0.0, 0.0), None)
         first = point.direction(0.3 * point.mu)
         point.advance(Step(*[0.5 * min(1, first.longest_primal, first.longest_dual)] * 2), first)

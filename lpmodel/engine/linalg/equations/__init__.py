@@ -7,6 +7,6 @@ and the limits. Each has its weight d, which is infinite for an equality. The fa
 system, and refinement against the rows themselves makes up the difference, so ω is accurate however large d is.
 """
 
-from .system import Equations, Solved
+from .system import Equations, NewtonSolution
 
-__all__ = ["Equations", "Solved"]
+__all__ = ["Equations", "NewtonSolution"]

@@ -119,9 +119,9 @@ class Pattern:
         K = self.condensed
         return independent_set(K.indptr, K.indices, np.argsort(np.diff(K.indptr)[: self.n], kind="stable"))
 
-    def dense_tail_cost(self, rival: float) -> Cost:
+    def dense_tail_cost(self, time_to_beat: float) -> Cost:
         least = self.least_condensed_cost()
-        if least.time + _TAIL_OVERHEAD >= rival or not fits(least.doubles):
+        if least.time + _TAIL_OVERHEAD >= time_to_beat or not fits(least.doubles):
             return Cost(np.inf, np.inf)
         links, tail = (
             np.diff(self.condensed.indptr)[self.independent].astype(np.float64),
@@ -139,18 +139,18 @@ class Pattern:
         meetings = min(border * border / self.n, (self._counts[self.bordering] ** 2).sum()) / 2
         return Cost(_SPARSE_TIME * (summed @ summed / 2 + meetings) + _TIME_PER_ENTRY * entries, 10 * entries)
 
-    def condensed_cost(self, rival: float) -> Cost:
-        """An upper bound, which is sharpened only while the factor might not fit or be slower than `rival`."""
+    def condensed_cost(self, time_to_beat: float) -> Cost:
+        """An upper bound, which is sharpened only while the factor might not fit or be slower than `time_to_beat`."""
         least = self.least_condensed_cost()
-        if least.time >= rival or not fits(least.doubles):
+        if least.time >= time_to_beat or not fits(least.doubles):
             return least
         if self.bordering.all():  # the coefficients' block is diagonal, and may go first
             k, heights = float(len(self.equal)), self._heights
             time = least.time + _SPARSE_TIME * (float(heights @ heights) / 2 + k**3 / 6)
-            if time < min(rival, _NEGLIGIBLE_TIME):
+            if time < min(time_to_beat, _NEGLIGIBLE_TIME):
                 return Cost(time, least.doubles + 2 * k * k)
         cost = self._within_envelope + np.array(least)
-        if (cost[0] > rival and cost[0] > _NEGLIGIBLE_TIME) or not fits(4 * cost[1]):
+        if (cost[0] > time_to_beat and cost[0] > _NEGLIGIBLE_TIME) or not fits(4 * cost[1]):
             cost = np.minimum(cost, self._well_ordered + np.array(least))
         return Cost(*cost)
 

@@ -33,21 +33,21 @@ class Plan(NamedTuple):
     sturdier: Maker | None = None
 
 
-def plan(pattern: Pattern, rival: float = np.inf) -> Plan:
-    """The cost is only an estimate if it is above `rival`."""
+def plan(pattern: Pattern, time_to_beat: float = np.inf) -> Plan:
+    """The cost is only an estimate if it is above `time_to_beat`."""
     banded, wide = pattern.banded_cost(), pattern.wide_cost()
     if (banded.time <= wide.time and banded.time < np.inf) or not pattern.entries:
         return Plan(banded, Banded)
-    condensed, symmetric = symmetric_plan(pattern, min(rival, wide.time))
+    condensed, symmetric = symmetric_plan(pattern, min(time_to_beat, wide.time))
     if wide.time < condensed.time:
         return Plan(wide, lambda chosen: Wide(chosen.rows.toarray()), General)
     return Plan(condensed, symmetric, SetAside if 0 < pattern.long.sum() <= _MOST_SET_ASIDE else General)
 
 
-def symmetric_plan(pattern: Pattern, rival: float = np.inf) -> tuple[Cost, type[Condensed]]:
-    tail = pattern.dense_tail_cost(rival)
+def symmetric_plan(pattern: Pattern, time_to_beat: float = np.inf) -> tuple[Cost, type[Condensed]]:
+    tail = pattern.dense_tail_cost(time_to_beat)
     tail = tail if tail.time < np.inf and fits(tail.doubles) and not pattern.independent.all() else Cost(np.inf, np.inf)
-    sparse = pattern.condensed_cost(min(rival, tail.time))
+    sparse = pattern.condensed_cost(min(time_to_beat, tail.time))
     return (tail, DenseTail) if tail.time < sparse.time else (sparse, Condensed)
 
 

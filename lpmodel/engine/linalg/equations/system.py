@@ -24,7 +24,7 @@ _WORTHWHILE = 10.0
 _SLIGHT = 1e-3
 
 
-class Solved(NamedTuple):
+class NewtonSolution(NamedTuple):
     z: np.ndarray
     forces: np.ndarray  # ω
     error: float = 0.0
@@ -73,19 +73,21 @@ class Equations:
 
     def solve(
         self, rhs: np.ndarray, target: np.ndarray | None = None, rough: bool = False, enough: float = 0.0
-    ) -> Solved:
+    ) -> NewtonSolution:
         """NaN if the system cannot be factored. A `rough` answer is not refined if the last one hardly needed that.
 
         Refinement ends early at a relative residual that the caller says is `enough`.
         """
         m, k = self._M.shape
         if not k:
-            return Solved(rhs, np.zeros(m) if target is None else -np.where(self._equal, 0, self._weights) * target)
+            return NewtonSolution(
+                rhs, np.zeros(m) if target is None else -np.where(self._equal, 0, self._weights) * target
+            )
         if not m and self._root is not None:
-            return Solved(lapack.dpotrs(self._root, rhs)[0] if len(self._root) else 0 * rhs, np.zeros(0))
+            return NewtonSolution(lapack.dpotrs(self._root, rhs)[0] if len(self._root) else 0 * rhs, np.zeros(0))
         target = np.zeros(m) if target is None else target
         if rough and self._raw_error <= _INACCURATE:
-            return Solved(*self._solve(rhs, np.where(self._counted, target, 0.0)))
+            return NewtonSolution(*self._solve(rhs, np.where(self._counted, target, 0.0)))
         best = self._refined(rhs, target, enough)
         if not best.accurate and self._sparse is not None and self._sparse.fall_back():
             first, self._solve = self._solve, self._sparse.factor(self._diagonal, self._weights)
@@ -102,7 +104,7 @@ class Equations:
             self._counted, self._products.times(z) - self._compliance * forces, 0.0
         )
 
-    def _refined(self, rhs: np.ndarray, target: np.ndarray, enough: float) -> Solved:
+    def _refined(self, rhs: np.ndarray, target: np.ndarray, enough: float) -> NewtonSolution:
         """The generalised conjugate residual method, which also mends the few directions that a jitter has spoilt."""
         target, k = np.where(self._counted, target, 0.0), len(rhs)
         z, forces = self._solve(rhs, target)
@@ -110,14 +112,14 @@ class Equations:
             1 / max(_top(rhs), _SLIGHT * _top(forces)),
             1 / max(_top(target), _top(self._compliance * forces), _SLIGHT * _top(z)),
         )
-        best, idle, earlier = Solved(z, forces, np.inf), 0, []  # type: ignore[var-annotated]
+        best, idle, earlier = NewtonSolution(z, forces, np.inf), 0, []  # type: ignore[var-annotated]
         for _ in range(_MOST_REFINEMENTS):
             balance, fit = self._times(z, forces)
             residual = np.concatenate([scales[0] * (rhs - balance), scales[1] * (target - fit)])
             error = _top(residual)
             self._raw_error = self._raw_error if earlier else error
             idle = 0 if error < best.error / 2 else idle + 1
-            best = Solved(z, forces, error) if error < best.error else best
+            best = NewtonSolution(z, forces, error) if error < best.error else best
             if not error > max(_ACCURATE, enough) or idle >= (_MOST_IDLE if best.error > _INACCURATE else 1):
                 break
             step = np.concatenate(self._solve(rhs - balance, target - fit))

@@ -12,7 +12,7 @@ from ..normalised import Normalised
 from ..simplex import finish_on_vertex, has_vertices
 from .loop import iterate
 from .methods import METHODS
-from .point import Point
+from .point import Iterate
 
 # The method crawls if the limits' multipliers start far below their optimum, as those of high differences do. It then
 # starts again from deeper inside.
@@ -27,7 +27,7 @@ def solve(problem: Normalised, monitor: Monitor, *, method: str = "predictor-cor
     finish = partial(finish_on_vertex, problem, monitor) if has_vertices(problem) else None
     depth = min(max(int((problem.h < 0).sum()) / _BROKEN_PER_DEPTH, 1.0), _MOST_DEPTH)
     for mu in (depth, *_RESTARTS):
-        found = iterate(Point(problem, mu=mu), METHODS[method](), monitor, finish, impatient=mu < _RESTARTS[-1])
+        found = iterate(Iterate(problem, mu=mu), METHODS[method](), monitor, finish, impatient=mu < _RESTARTS[-1])
         if found.stopped is not Status.FAILED:
             break
     return found

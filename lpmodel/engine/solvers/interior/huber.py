@@ -1,7 +1,7 @@
 """Huber's loss is the ℓ1 row with a spring in series: r = u − v + e, where e = give·y costs e²/(2·give).
 
-The give is the knee over the term's price, so e is the part of r within the knee. Its condition is linearised as
-de = give·dy + (give·y − e) − e·dkappa, and eliminating de leaves a row of the same form as any other.
+The give is Huber's threshold over the term's multiplier, so e is the part of r within that threshold. Its condition is
+linearised as de = give·dy + (give·y − e) − e·dkappa, and eliminating de leaves a row of the same form as any other.
 """
 
 import numpy as np
@@ -19,9 +19,12 @@ class Softened:
         self.pull = e / give - w  # the change of the mass with e, at a fixed r
 
     @staticmethod
-    def start(r: np.ndarray, knee: np.ndarray, curved: Arrays, width: float) -> np.ndarray:
+    def start(r: np.ndarray, huber_threshold: np.ndarray, curved: Arrays, width: float) -> np.ndarray:
         """Write e, and return what is left of r for u − v."""
-        curved[0][:], curved[1][:] = np.clip(r, -knee, knee) * (knee / (knee + width)), 0.0
+        curved[0][:], curved[1][:] = (
+            np.clip(r, -huber_threshold, huber_threshold) * (huber_threshold / (huber_threshold + width)),
+            0.0,
+        )
         return r - curved[0]
 
     def linearised(self, mass: float, corner: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:

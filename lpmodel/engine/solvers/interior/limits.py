@@ -32,7 +32,7 @@ class Slacks:
         return np.array(decreases), np.array([d_slack @ self.lam, self.slack @ d_lam, d_slack @ d_lam])
 
 
-class Limits(Slacks):
+class LinearLimits(Slacks):
     def __init__(self, problem: Normalised, rows: float, mu: float) -> None:
         self.G, self.h = Products(problem.frame.inequalities.matrix), problem.h
         self.E, self.f = Products(problem.frame.equalities.matrix), problem.f

@@ -7,7 +7,7 @@ import numpy as np
 from ....result import Status
 from ..contract import Candidate, Monitor
 from .methods import Method
-from .point import Point, Progress, Step
+from .point import Iterate, Progress, Step
 
 Finish = Callable[[Candidate], Candidate | None]
 
@@ -36,7 +36,7 @@ _OUT_OF_REACH = 1e16
 class _Best:
     """The best point so far, and how long it has stood."""
 
-    def __init__(self, point: Point, target: float) -> None:
+    def __init__(self, point: Iterate, target: float) -> None:
         self.point, self.target = point, target
         self.error, self.age, self.exact = np.inf, 0, False
         self.candidate, self._broken = Candidate(point.z), False
@@ -113,12 +113,12 @@ class _Best:
         return self.age == 0 and self.point.mu < _DEEP_INSIDE
 
 
-def _diverges(point: Point) -> bool:
+def _diverges(point: Iterate) -> bool:
     return bool(np.abs(point.z).max(initial=0.0) > _OUT_OF_REACH * point.problem.reach)
 
 
 def iterate(
-    point: Point,
+    point: Iterate,
     method: Method,
     monitor: Monitor,
     finish: Finish | None = None,

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from .point import Direction, Point, Progress, Step
+from .point import Direction, Iterate, Progress, Step
 
 # The products of a predictor that gets less far than this describe a point that will not be reached.
 _SHORT_PREDICTOR = 0.1
@@ -13,10 +13,10 @@ _MOST_GROWTH, _CENTRING = 1.5, 0.3
 class Method(Protocol):
     most_iterations: int
 
-    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]: ...
+    def __call__(self, point: Iterate, progress: Progress) -> tuple[Step, Direction]: ...
 
 
-def _lengths(point: Point, direction: Direction, fraction: float) -> Step:
+def _lengths(point: Iterate, direction: Direction, fraction: float) -> Step:
     primal, dual = min(1.0, fraction * direction.longest_primal), min(1.0, fraction * direction.longest_dual)
     return Step(primal, dual) if point.is_linear else Step(min(primal, dual), min(primal, dual))
 
@@ -31,7 +31,7 @@ class PredictorCorrector:
 
     most_iterations = 200
 
-    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
+    def __call__(self, point: Iterate, progress: Progress) -> tuple[Step, Direction]:
         predictor = point.direction(0.0, correct=True)
         reach = _lengths(point, predictor, 1.0)
         sigma = min(1.0, predictor.complementarity(reach.primal, reach.dual) / (point.complementarity or 1.0)) ** 3
@@ -57,7 +57,7 @@ class PrimalDual:
     def __init__(self) -> None:
         self._sigma = 0.2
 
-    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
+    def __call__(self, point: Iterate, progress: Progress) -> tuple[Step, Direction]:
         direction = point.direction(self._sigma * point.mu)
         step = _lengths(point, direction, min(_fraction(progress), 1 - self._sigma / 10))
         self._sigma = min(0.8, max((1 - min(step.primal, step.dual)) ** 2, self._sigma / 4, 0.01))
@@ -73,7 +73,7 @@ class Barrier:
     def __init__(self) -> None:
         self._mu, self._centred = 0.0, False
 
-    def __call__(self, point: Point, progress: Progress) -> tuple[Step, Direction]:
+    def __call__(self, point: Iterate, progress: Progress) -> tuple[Step, Direction]:
         # z still belongs to the old μ, which makes the first step after a reduction follow the path's tangent.
         centred = self._centred and progress.gap <= point.relative_complementarity and point.imbalance() < 0.01
         self._mu = (self._mu or point.mu) * (self._REDUCTION if centred else 1.0)

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....problem.problem import OBJECTIVE
 from ...certificate.bound import DualSize, lower_bound
 from ...linalg.sums import norm, total
 from ..contract import Candidate
 from ..normalised import Normalised
-from .borders import Borders, Budgets
-from .limits import Limits
+from .borders import Borders, TermConstraints
+from .limits import LinearLimits
 from .term import TermState
 
 # Along a direction that only one-sided rows see, the barrier alone would push z off to infinity.
@@ -58,10 +57,10 @@ def _weights(problem: Normalised) -> list[float]:
     heights = [term.design.rows.m for term in problem.terms]
     most = max(heights, default=0)
     weight = max(1.0, _LEAST_SHARE * most / max(sum(heights) - most, 1))
-    return [weight if term.measure.budget == OBJECTIVE and term.design.rows.m < most else 1.0 for term in problem.terms]
+    return [weight if term.measure.in_objective and term.design.rows.m < most else 1.0 for term in problem.terms]
 
 
-class Point:
+class Iterate:
     """`first_power` is the exponent to start the first term with, if that is not its own.
 
     A larger `mu` widens the objective's rows, and raises the multipliers of the limits to match.
@@ -71,27 +70,31 @@ class Point:
         self.problem, self.z, self._start = problem, np.zeros(problem.k), mu
         powers = [first_power if first_power and not i else term.measure.p for i, term in enumerate(problem.terms)]
         self.terms = [
-            TermState(term, p, problem.lone, mu, weight)
+            TermState(term, p, problem.is_single_norm, mu, weight)
             for term, p, weight in zip(problem.terms, powers, _weights(problem), strict=True)
         ]
         rows = sum(term.weight * term.design.rows.m for term in self.terms)
         self.limits = (
-            Limits(problem, rows, mu * (problem.terms[0].width if problem.lone else 1.0) / 2)
+            LinearLimits(problem, rows, mu * (problem.terms[0].width if problem.is_single_norm else 1.0) / 2)
             if problem.has_limits
             else None
         )
-        self.budgets = Budgets(problem, mu)
-        self._slacks = [slacks for slacks in (self.budgets if problem.budgets else None, self.limits) if slacks]
+        self.term_constraints = TermConstraints(problem, mu)
+        self._slacks = [
+            slacks for slacks in (self.term_constraints if problem.term_constraints else None, self.limits) if slacks
+        ]
         self._count = max(2 * rows + sum(slacks.count for slacks in self._slacks), 1)
         one_sided = any(term.measure.quantile in (0, 1) for term in problem.terms)
         faint = any(term.width > _FAINT for term in problem.terms)
-        open_ended = faint or problem.has_limits or problem.budgets or problem.cost is not None or one_sided
+        open_ended = faint or problem.has_limits or problem.term_constraints or problem.cost is not None or one_sided
         self.proximity = _PROXIMITY / problem.reach**2 if open_ended else 0.0
 
     @property
     def is_linear(self) -> bool:
         """Whether this is a linear program, whose primal and dual sides do not interact."""
-        return not self.problem.budgets and all(term.p in (1, np.inf) and not term.term.knee for term in self.terms)
+        return not self.problem.term_constraints and all(
+            term.p in (1, np.inf) and not term.term.huber_threshold for term in self.terms
+        )
 
     @property
     def mu(self) -> float:
@@ -117,8 +120,8 @@ class Point:
             slacks.advance(*step)
             self.complementarity += slacks.slack @ slacks.lam
         for number, term in enumerate(self.terms):
-            price = 1.0 if term.budget == OBJECTIVE else self.budgets.lam[term.budget]
-            term.advance(step, 0.0 if direction is None else direction.dt[number], price)
+            term_multiplier = 1.0 if term.in_objective else self.term_constraints.lam[term.term_constraint]
+            term.advance(step, 0.0 if direction is None else direction.dt[number], term_multiplier)
             self.complementarity += term.sums.complementarity
         self._borders: Borders | None = None
         return self._measure()
@@ -127,25 +130,32 @@ class Point:
         problem, z = self.problem, self.z
         measures = [term.law.measure for term in self.terms]
         duals = [DualSize(term.sums.dual_size.value, term.sums.curvature) for term in self.terms]
-        totals = [0.0] * (len(problem.budgets) + 1)  # what each budget's terms spend, and last the objective's
+        # The value of each constraint's terms, and last that of the objective's.
+        totals = [0.0] * (len(problem.term_constraints) + 1)
         cost, level, violation = 0.0 if problem.cost is None else problem.cost @ z, 0.0, 0.0
-        defect = -self._costs(self.budgets.reported)
+        defect = -self._costs(self.term_constraints.reported)
         terms = norm(defect)
         for term, measure in zip(self.terms, measures, strict=True):
-            totals[term.budget] += measure.value(term.sums.size.value)
+            totals[term.term_constraint] += measure.value(term.sums.size.value)
             level, defect = level + term.sums.level, defect + term.design.lower(term.sums.product)
             terms += problem.frame.column_length * term.sums.length.value
         if self.limits:
             violation, spent, pull, pull_size = self.limits.measure(z)
             level, defect, terms = level - spent, defect - pull, terms + pull_size
-        if problem.budgets:
-            exceeded, paid = self.budgets.measure(z, np.array(totals[:-1]))
+        if problem.term_constraints:
+            exceeded, paid = self.term_constraints.measure(z, np.array(totals[:-1]))
             violation, level = max(violation, exceeded), level + paid
         magnitude = totals[-1] + abs(cost + problem.cost_offset)
         self._mass = sum(term.sums.mass for term in self.terms) + abs(cost + problem.cost_offset)
         # Multipliers that overshoot beside a cost prove nothing. They are scaled back, and what that costs counts too.
         bound = lower_bound(
-            measures, duals, level, self.budgets.without_costs, self.budgets.reported, problem.lone, False
+            measures,
+            duals,
+            level,
+            self.term_constraints.without_costs,
+            self.term_constraints.reported,
+            problem.is_single_norm,
+            False,
         )
         overshoot = 0.0 if problem.cost is None else (1 - bound.multiple) * totals[-1]
         gap = min((abs(totals[-1] - bound.value) + overshoot) / magnitude, 1.0) if magnitude else 1.0
@@ -153,10 +163,10 @@ class Point:
         infeasibility = norm(defect) / terms if terms else 0.0
         return Progress(float(totals[-1] + cost), float(magnitude), float(gap), float(infeasibility), violation)
 
-    def _costs(self, prices: np.ndarray) -> np.ndarray:
+    def _costs(self, term_multipliers: np.ndarray) -> np.ndarray:
         """The slope of all linear parts."""
-        of_budgets = prices @ self.budgets.costs
-        return of_budgets if self.problem.cost is None else of_budgets + self.problem.cost
+        of_term_constraints = term_multipliers @ self.term_constraints.costs
+        return of_term_constraints if self.problem.cost is None else of_term_constraints + self.problem.cost
 
     def _factor(self) -> Borders:
         def in_basis(T: np.ndarray) -> np.ndarray:
@@ -166,7 +176,7 @@ class Point:
         grams = [term.sums.gram for term in self.terms]
         frame, curvature = self.problem.frame, self._start * self.problem.frame.column_length**2
         frame.update(grams, weights, self.proximity * (self.mu or 1.0), in_basis, np.full(frame.costs.size, curvature))
-        return Borders(self.problem, self.terms, self.budgets, self.z, curvature)
+        return Borders(self.problem, self.terms, self.term_constraints, self.z, curvature)
 
     def collect_right_side(self, second: float) -> None:
         """Collect the right side anew, with the products of the last direction weighed by `second`."""
@@ -175,9 +185,14 @@ class Point:
 
     def direction(self, mu: float, second: float = 0.0, correct: bool = False) -> Direction:
         """The Newton direction towards complementarity μ. With `correct`, also collect its corrector's right side."""
-        problem, limits, budgets, target = self.problem, self.limits, self.budgets, (float(mu), float(second))
+        problem, limits, term_constraints, target = (
+            self.problem,
+            self.limits,
+            self.term_constraints,
+            (float(mu), float(second)),
+        )
         borders = self._borders = self._borders or self._factor()
-        rhs = -self._costs(budgets.lam)
+        rhs = -self._costs(term_constraints.lam)
         for term in self.terms:
             rhs = rhs + term.design.lower((1.0, term.weight * mu) @ term.right_side.product)
         plain = (
@@ -185,7 +200,7 @@ class Point:
             if limits
             else problem.frame.solve(rhs, None, correct, self._enough)
         )
-        dz, all_forces, dkappa, dt, d_price = borders.complete(plain, *target)
+        dz, all_forces, dkappa, dt, d_term_multiplier = borders.complete(plain, *target)
 
         forces = problem.frame.split(all_forces)
         parts = [
@@ -194,9 +209,11 @@ class Point:
         ]
         if limits:
             parts.append(limits.expand(forces[-2], forces[-1], *target))
-        if problem.budgets:
-            d_slack = budgets.slack * (budgets.aim(*target) / budgets.lam - 1 - d_price)
-            parts.append(budgets.take(d_slack, budgets.lam * d_price))
+        if problem.term_constraints:
+            d_slack = term_constraints.slack * (
+                term_constraints.aim(*target) / term_constraints.lam - 1 - d_term_multiplier
+            )
+            parts.append(term_constraints.take(d_slack, term_constraints.lam * d_term_multiplier))
         decreases, changes = np.array([-dt.min(initial=0.0), 0.0]), np.zeros(3)
         for largest, products in parts:
             decreases, changes = np.maximum(decreases, largest), changes + products
@@ -205,7 +222,9 @@ class Point:
 
     def snapshot(self) -> Candidate:
         """The current point, safe from later steps until the next snapshot."""
-        candidate = Candidate(self.z, [term.take_y() for term in self.terms], prices=self.budgets.reported)
+        candidate = Candidate(
+            self.z, [term.take_y() for term in self.terms], term_multipliers=self.term_constraints.reported
+        )
         if self.limits:
             candidate.inequality, candidate.equality = self.limits.reported, self.limits.nu
         return candidate

@@ -20,7 +20,7 @@ class Law(NamedTuple):
     measure: Measure
     shape: Shape
     kappa: float
-    price: float  # the term's rate, times its budget's price
+    term_multiplier: float  # the term's rate, times its term constraint's multiplier
     coupled: bool  # whether kappa moves with the step
 
 
@@ -53,7 +53,7 @@ class Sums(NamedTuple):
 def start(
     block: Block,
     b: np.ndarray,
-    knee: Arrays,
+    huber_threshold: Arrays,
     state: Arrays,
     move: Arrays,
     curved: Arrays,
@@ -62,7 +62,9 @@ def start(
     shape: Shape,
 ) -> float:
     """Returns the mass."""
-    interior.start(Softened.start(b, knee[0], curved, width) if knee else b, state, width, slope, shape)
+    interior.start(
+        Softened.start(b, huber_threshold[0], curved, width) if huber_threshold else b, state, width, slope, shape
+    )
     for vector in move:
         vector[:] = 0
     u, v, z_u, z_v, _ = state
@@ -70,44 +72,55 @@ def start(
 
 
 def advance(
-    block: Block, knee: Arrays, move: Arrays, state: Arrays, curved: Arrays, y: np.ndarray, step: tuple, law: Law
+    block: Block,
+    huber_threshold: Arrays,
+    move: Arrays,
+    state: Arrays,
+    curved: Arrays,
+    y: np.ndarray,
+    step: tuple,
+    law: Law,
 ) -> Sums:
     interior.advance(state, move, y, step, law.shape)
     D, w, complementarity, mass, corner = interior.linearise(state, law.kappa, law.shape)
     r, row = state[0] - state[1], None
-    if knee:
+    if huber_threshold:
         e, de = curved
         e += step[0] * de
         r += e
-        D, w, row, mass, corner = Softened(state, e, knee[0] / law.price, D, w).linearised(mass, corner)
+        D, w, row, mass, corner = Softened(state, e, huber_threshold[0] / law.term_multiplier, D, w).linearised(
+            mass, corner
+        )
     return Sums(
         gram=block.gram(D),
-        right_side=right_side(block, knee, move, curved, state, 0.0, law),
+        right_side=right_side(block, huber_threshold, move, curved, state, 0.0, law),
         column=block.tdot(w) if law.coupled else None,
         row=block.tdot(row) if law.coupled and row is not None else None,
         corner=corner,
         complementarity=complementarity,
         mass=mass,
-        size=size_of(r, knee, law.measure),
+        size=size_of(r, huber_threshold, law.measure),
         level=r @ y,
         dual_size=dual_size_of(y, law.measure),
-        curvature=curvature_of(y, knee),
+        curvature=curvature_of(y, huber_threshold),
         length=Norm.of(y, 2.0),
         product=block.tdot(y),
     )
 
 
 def right_side(
-    block: Block, knee: Arrays, move: Arrays, curved: Arrays, state: Arrays, second: float, law: Law
+    block: Block, huber_threshold: Arrays, move: Arrays, curved: Arrays, state: Arrays, second: float, law: Law
 ) -> RightSide:
     parts = interior.right_side(state, move, second, law.shape)
-    base, per_mu, *constants = _softened(knee, curved, state, law).right_side(*parts) if knee else parts
+    base, per_mu, *constants = (
+        _softened(huber_threshold, curved, state, law).right_side(*parts) if huber_threshold else parts
+    )
     return RightSide(np.array([block.tdot(base), block.tdot(per_mu)]), np.array(constants))
 
 
 def expand(
     block: Block,
-    knee: Arrays,
+    huber_threshold: Arrays,
     forces: Arrays,
     state: Arrays,
     move: Arrays,
@@ -120,23 +133,23 @@ def expand(
 ) -> tuple[Largest, np.ndarray, RightSide | None]:
     """Kept rows come with their `forces` D Q dz and D, which give Q dz more accurately than dz does."""
     fitted = forces[0] / forces[1] if forces else block.dot(dx)
-    if knee:
+    if huber_threshold:
         base, per_mu, _, _ = interior.right_side(state, move, target[1], law.shape)
-        curved[1][:] = _softened(knee, curved, state, law).change(base + target[0] * per_mu, -fitted, dkappa)
+        curved[1][:] = _softened(huber_threshold, curved, state, law).change(base + target[0] * per_mu, -fitted, dkappa)
         fitted = fitted + curved[1]
     primal, dual, *products = interior.expand(state, move, fitted, dkappa, target, law.shape)
-    corrector = right_side(block, knee, move, curved, state, 1.0, law) if correct else None
+    corrector = right_side(block, huber_threshold, move, curved, state, 1.0, law) if correct else None
     return Largest(np.array([primal, dual])), np.array(products), corrector
 
 
-def gram(block: Block, knee: Arrays, curved: Arrays, state: Arrays, law: Law) -> Gram:
+def gram(block: Block, huber_threshold: Arrays, curved: Arrays, state: Arrays, law: Law) -> Gram:
     D = interior.linearise(_with_spare_defect(state), law.kappa, law.shape)[0]
-    return block.gram(D / (1 + knee[0] / law.price * D) if knee else D)
+    return block.gram(D / (1 + huber_threshold[0] / law.term_multiplier * D) if huber_threshold else D)
 
 
-def _softened(knee: Arrays, curved: Arrays, state: Arrays, law: Law) -> Softened:
+def _softened(huber_threshold: Arrays, curved: Arrays, state: Arrays, law: Law) -> Softened:
     D, w = interior.linearise(_with_spare_defect(state), law.kappa, law.shape)[:2]
-    return Softened(state, curved[0], knee[0] / law.price, D, w)
+    return Softened(state, curved[0], huber_threshold[0] / law.term_multiplier, D, w)
 
 
 def _with_spare_defect(state: Arrays) -> Arrays:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....problem.problem import OBJECTIVE, Budget, times_power_of_two
+from ....problem.problem import TermConstraint, times_power_of_two
 from ...linalg.blocks import Block
 from ...linalg.precise import EPS, Precise, product
 from ...linalg.rows import rowless
@@ -12,14 +12,14 @@ from ...workspace.prepared import Prepared
 from ...workspace.scales import CLEARANCE, Scales, scales_at, widened
 from ...workspace.start import Attempt, Start, find_start, rooms
 from ...workspace.survey import usual_response
-from .problem import Normalised, Term
+from .problem import Normalised, NormalisedTerm
 
 # A limit or a width beyond this many residuals cannot matter; capping them keeps the barrier's arithmetic in range.
 _REMOTE = 1e30
 # The most noise in the origin's residuals that the simplex method is asked to treat as ties.
 _MOST_NOISE = 1e-9
 # Huber's threshold is posed as at most this many times the largest residual at the origin.
-_KNEE_CLEARANCE = 1e3
+_THRESHOLD_CLEARANCE = 1e3
 
 
 def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
@@ -27,10 +27,10 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
     at, scales, coordinates = start = start._replace(scales=_reaching(prepared, start, attempt.log_size))
     problem, frame, scale = prepared.problem, coordinates.frame, scales.scale
     cost, cost_offset = _linear(start, problem.cost, scales.exponent)
-    budgets = []
-    for budget, exponent in zip(problem.budgets, scales.budget_exponents, strict=True):
-        slope, offset = _linear(start, budget.cost, exponent)
-        budgets.append(Budget(float(times_power_of_two(budget.limit, -exponent)) - offset, slope))
+    term_constraints = []
+    for constraint, exponent in zip(problem.term_constraints, scales.term_constraint_exponents, strict=True):
+        slope, offset = _linear(start, constraint.cost, exponent)
+        term_constraints.append(TermConstraint(float(times_power_of_two(constraint.limit, -exponent)) - offset, slope))
     h = rooms(prepared, at, frame.inequalities)
     if attempt.margin and len(h):
         margins = attempt.margin * EPS * prepared.limit_sizes.times(np.abs(at.x.high))
@@ -53,10 +53,10 @@ def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
         terms=terms,
         cost=cost,
         cost_offset=cost_offset,
-        budgets=tuple(budgets),
+        term_constraints=tuple(term_constraints),
         h=np.minimum(h / scale, _REMOTE),
         f=rooms(prepared, at, frame.equalities) / scale,
-        lone=problem.lone,
+        is_single_norm=problem.is_single_norm,
         floor=_floor(prepared, start, terms, attempt.around is None),
         origin_noise=EPS if at.precise else min(EPS * rounded, _MOST_NOISE),
         reach=min(max(1.0, cancelling / prepared.n if frame.sparse else signal), _REMOTE),
@@ -75,7 +75,7 @@ def _reaching(prepared: Prepared, start: Start, log_size: float | None) -> Scale
     if cost is not None:
         pull = norm(coordinates.gradient(Precise(cost))) * scales.scale / max(frame.column_length**2, frame.k**0.5, 1.0)
         # Widening a loss raises the pull too, but by less. A norm balances a cost at any width or at none.
-        degree = max((measure.degree for measure in prepared.measures if measure.budget == OBJECTIVE), default=1.0)
+        degree = max((measure.degree for measure in prepared.measures if measure.in_objective), default=1.0)
         least = max(
             least,
             scales.exponent
@@ -94,48 +94,48 @@ def _linear(start: Start, cost: np.ndarray | None, exponent: float) -> tuple[np.
     )
 
 
-def _term(prepared: Prepared, start: Start, number: int) -> Term:
+def _term(prepared: Prepared, start: Start, number: int) -> NormalisedTerm:
     """The rate follows from the width, at which a row has the mass 1."""
     at, scales, coordinates = start
     data, measure, m = prepared.terms[number], prepared.measures[number], prepared.terms[number].rows.m
     factor = coordinates.weights.terms[number] / scales.scale
-    b, knee = at.residuals[number], tuple(data.rows.vector() for _ in data.knee)
-    nearer = _knee_divisor(prepared, start, number) if knee else 1.0
-    data.rows.sweep(_scale, factor, factor / nearer, read=[data.knee], write=[b, knee])
+    b, huber_threshold = at.residuals[number], tuple(data.rows.vector() for _ in data.huber_threshold)
+    nearer = _threshold_divisor(prepared, start, number) if huber_threshold else 1.0
+    data.rows.sweep(_scale, factor, factor / nearer, read=[data.huber_threshold], write=[b, huber_threshold])
     width = float(np.clip(np.exp2(scales.log_widths[number] + np.log2(factor * nearer)), 1 / _REMOTE, _REMOTE))
     rate = (m ** (1 / conjugate(measure.p)) if measure.degree == 1 else measure.degree ** (-1 / measure.degree)) / width
-    if measure.budget == OBJECTIVE and prepared.problem.lone:
+    if measure.in_objective and prepared.problem.is_single_norm:
         rate = 1.0
-    elif not data.knee and (measure.p > 2 or measure.budget != OBJECTIVE):
+    elif not data.huber_threshold and (measure.p > 2 or not measure.in_objective):
         width = max(width, CLEARANCE * factor * at.sizes[number] * m ** (-1 / measure.p))
-    return Term(coordinates.frame.designs[number], b, measure._replace(rate=rate), knee, width)
+    return NormalisedTerm(coordinates.frame.designs[number], b, measure._replace(rate=rate), huber_threshold, width)
 
 
-def _knee_divisor(prepared: Prepared, start: Start, number: int) -> float:
+def _threshold_divisor(prepared: Prepared, start: Start, number: int) -> float:
     """By how much to bring in a Huber threshold that is far beyond all residuals, keeping the squares within it.
 
     The method finds y as a difference of numbers of the size of the threshold, which would leave it no digits.
     """
     data = prepared.terms[number]
-    now = data.rows.sweep(_share_of_knee, read=[start.at.residuals[number], data.knee]).value
-    typical = np.exp2(start.scales.log_units[number]) / data.mean_knee
-    return float(np.clip(1 / (_KNEE_CLEARANCE * max(now, typical)), 1.0, 1e250))
+    now = data.rows.sweep(_share_of_threshold, read=[start.at.residuals[number], data.huber_threshold]).value
+    typical = np.exp2(start.scales.log_units[number]) / data.mean_threshold
+    return float(np.clip(1 / (_THRESHOLD_CLEARANCE * max(now, typical)), 1.0, 1e250))
 
 
 @rowless
-def _share_of_knee(block: Block, residuals: np.ndarray, knee: tuple[np.ndarray, ...]) -> Largest:
-    return Largest(np.abs(residuals / knee[0]).max())
+def _share_of_threshold(block: Block, residuals: np.ndarray, huber_threshold: tuple[np.ndarray, ...]) -> Largest:
+    return Largest(np.abs(residuals / huber_threshold[0]).max())
 
 
-def _floor(prepared: Prepared, start: Start, terms: tuple[Term, ...], first: bool) -> float:
+def _floor(prepared: Prepared, start: Start, terms: tuple[NormalisedTerm, ...], first: bool) -> float:
     """The objective at which the residuals are no more than the rounding of b, or on a restart of the origin's own."""
     total = 0.0
     for data, term, weight in zip(prepared.terms, terms, start.coordinates.weights.terms, strict=True):
         m, p = data.rows.m, term.measure.p
         of_data = first * 2 * data.columns.b_norm * weight / start.scales.scale * m ** min(0.0, 1 / p - 0.5)
         size = EPS * max(of_data, min(term.width, 1.0) * m ** (1 / p))
-        size *= min(1.0, size * start.scales.scale / weight / m / data.mean_knee) if data.knee else 1.0
-        total += term.measure.value(size) if term.measure.budget == OBJECTIVE else 0.0
+        size *= min(1.0, size * start.scales.scale / weight / m / data.mean_threshold) if data.huber_threshold else 1.0
+        total += term.measure.value(size) if term.measure.in_objective else 0.0
     return float(total) if prepared.problem.cost is None else EPS
 
 
@@ -144,10 +144,10 @@ def _scale(
     block: Block,
     given: tuple[np.ndarray, ...],
     b: np.ndarray,
-    knee: tuple[np.ndarray, ...],
+    huber_threshold: tuple[np.ndarray, ...],
     factor: float,
-    knee_factor: float,
+    threshold_factor: float,
 ) -> None:
     b *= factor
-    if knee:
-        np.multiply(given[0], knee_factor, out=knee[0])
+    if huber_threshold:
+        np.multiply(given[0], threshold_factor, out=huber_threshold[0])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....problem.kinds import Matrix
-from ....problem.problem import Budget, Measure
+from ....problem.problem import Measure, TermConstraint
 from ....result import Status
 from ...certificate import Verdict
 from ...certificate.claim import Split
@@ -14,7 +14,7 @@ from ...linalg.rows import Vector
 
 
 class ExplicitTerm(NamedTuple):
-    """The value (rate·size)^degree of r = b − A z; `problem.problem` defines the size, with or without a `knee`.
+    """The value (rate·size)^degree of r = b − A z; `problem.problem` defines the size.
 
     `width` is how large the residuals can be expected to get. Rows of zero weight are rows of zeros.
     """
@@ -22,28 +22,29 @@ class ExplicitTerm(NamedTuple):
     A: Matrix
     b: np.ndarray
     measure: Measure
-    knee: np.ndarray | None
+    huber_threshold: np.ndarray | None
     width: float
 
 
 class Explicit(NamedTuple):
     """The normalised problem as plain matrices (dense or CSR), for a general-purpose solver.
 
-        minimise    the terms whose `measure.budget` is OBJECTIVE  +  cost·z
-        subject to  the terms of budget j  +  budgets[j].cost·z  ≤  budgets[j].limit,     G z ≤ h,     E z = f
+        minimise    the terms whose `measure.term_constraint` is OBJECTIVE  +  cost·z
+        subject to  the terms of constraint j  +  term_constraints[j].cost·z  ≤  term_constraints[j].limit
+                    G z ≤ h,     E z = f
 
     An absent cost is None, and absent limits have no rows. At z = 0 each row has a share of at most about 1 in the
-    objective, or in its budget. If the objective is one norm (`lone`), its rate is 1 and its residuals' p-mean about 1.
+    objective, or in its constraint. If the objective is a single norm, its rate is 1 and its residuals' p-mean about 1.
     """
 
     terms: list[ExplicitTerm]
     cost: np.ndarray | None
-    budgets: tuple[Budget, ...]
+    term_constraints: tuple[TermConstraint, ...]
     G: Matrix
     h: np.ndarray
     E: Matrix
     f: np.ndarray
-    lone: bool
+    is_single_norm: bool
 
 
 def _nothing() -> np.ndarray:
@@ -54,9 +55,10 @@ def _nothing() -> np.ndarray:
 class Candidate:
     """A point and its multipliers, in normalised coordinates.
 
-    Each term has its y, which is the derivative of its value (times its budget's price) with respect to r:
+    Each term has its y, which is the derivative of its value with respect to r. In a term constraint, y is multiplied
+    by that constraint's entry ω of `term_multipliers`.
 
-        Σ Aᵀy = cost + Σ prices·budget.cost + Gᵀ·inequality + Eᵀ·equality,      inequality, prices ≥ 0
+        Σ Aᵀy = cost + Σ ω·(the constraint's cost) + Gᵀ·inequality + Eᵀ·equality,      inequality, ω ≥ 0
 
     In a term's split, z_u = above·g − y and z_v = below·g + y, where g is the derivative with respect to
     above·u + below·v. If the objective is one norm, any common positive factor is harmless. What is missing counts as
@@ -67,7 +69,7 @@ class Candidate:
     y: list[Vector] = field(default_factory=list)
     inequality: np.ndarray = field(default_factory=_nothing)
     equality: np.ndarray = field(default_factory=_nothing)
-    prices: np.ndarray = field(default_factory=_nothing)
+    term_multipliers: np.ndarray = field(default_factory=_nothing)
     splits: list[Split] = field(default_factory=list)
     # Factors that each term's y is still to be multiplied by.
     multiples: list[float] = field(default_factory=list)

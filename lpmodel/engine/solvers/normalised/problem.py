@@ -8,7 +8,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....memory import require_memory
-from ....problem.problem import OBJECTIVE, Budget, Measure, times_power_of_two
+from ....problem.problem import Measure, TermConstraint, times_power_of_two
 from ...certificate import Claim, Verdict, judge
 from ...certificate.claim import Hint
 from ...linalg.blocks import Block
@@ -26,19 +26,19 @@ _SLIGHT_BREACH = 1e-6
 _NEARLY_TIGHT, _STIFF = 100.0, 1e10
 
 
-class Term(NamedTuple):
+class NormalisedTerm(NamedTuple):
     """The residuals are b − Q z. At the size `width`, a row has the mass 1."""
 
     design: Design
     b: Vector
     measure: Measure
-    knee: tuple[Vector, ...]
+    huber_threshold: tuple[Vector, ...]
     width: float
 
 
 @dataclass(frozen=True)
 class Normalised:
-    """Minimise the terms plus cost·z, under the budgets, `frame.inequalities` ≤ h and `frame.equalities` = f.
+    """Minimise the terms plus cost·z, under the term constraints, `frame.inequalities` ≤ h and `frame.equalities` = f.
 
     An objective below `floor` is rounding error, and `origin_noise` is the error that centring left in a typical entry
     of b. The solution is to be looked for about `reach` from z = 0. The main term is found under `rows`, `b`, `p`
@@ -46,13 +46,13 @@ class Normalised:
     """
 
     frame: Frame
-    terms: tuple[Term, ...]
+    terms: tuple[NormalisedTerm, ...]
     h: np.ndarray
     f: np.ndarray
-    lone: bool  # whether the objective is one norm, the first term
+    is_single_norm: bool  # whether the objective is one norm, the first term
     cost: np.ndarray | None = None
     cost_offset: float = 0.0  # the cost of the origin
-    budgets: tuple[Budget, ...] = ()
+    term_constraints: tuple[TermConstraint, ...] = ()
     floor: float = 0.0
     origin_noise: float = 0.0
     reach: float = 1.0
@@ -80,11 +80,11 @@ class Normalised:
         return max(range(len(self.terms)), key=lambda number: self.terms[number].design.rows.m)
 
     @cached_property
-    def main(self) -> Term:
+    def main(self) -> NormalisedTerm:
         return self.terms[self.main_number]
 
     @property
-    def others(self) -> list[Term]:
+    def others(self) -> list[NormalisedTerm]:
         return [term for term in self.terms if term is not self.main]
 
     @property
@@ -119,7 +119,9 @@ class Normalised:
 
     def objective(self, z: np.ndarray, main_size: float) -> float:
         """For a problem whose other terms are all kept, and in the objective."""
-        sizes = [size_of(term.b - term.design.kept @ z, term.knee, term.measure).value for term in self.others]
+        sizes = [
+            size_of(term.b - term.design.kept @ z, term.huber_threshold, term.measure).value for term in self.others
+        ]
         of_others = sum(term.measure.value(size) for term, size in zip(self.others, sizes, strict=True))
         return float(self.main.measure.value(main_size) + of_others + (0.0 if self.cost is None else self.cost @ z))
 
@@ -130,16 +132,19 @@ class Normalised:
         swept = sum(term.design.rows.m for term in self.terms if term.design.kept is None)
         require_memory(2 * swept * self.k, "A dense copy of the design", 'Use backend="auto", which makes none.')
         terms = [
-            ExplicitTerm(_matrix(t.design), t.b, t.measure, t.knee[0] if t.knee else None, t.width) for t in self.terms
+            ExplicitTerm(
+                _matrix(t.design), t.b, t.measure, t.huber_threshold[0] if t.huber_threshold else None, t.width
+            )
+            for t in self.terms
         ]
         G, E = self.frame.inequalities.matrix, self.frame.equalities.matrix
-        return Explicit(terms, self.cost, self.budgets, G, self.h, E, self.f, self.lone)
+        return Explicit(terms, self.cost, self.term_constraints, G, self.h, E, self.f, self.is_single_norm)
 
     def reported(self, value: float) -> float:
         """An objective here, as the user sees it. It does not include `cost_offset`."""
         scales, prepared = self.place.scales, self.place.coordinates.prepared
         root = prepared.problem.root
-        if self.lone:
+        if self.is_single_norm:
             return float((prepared.measures[0].rate * scales.scale * np.float64(value)) ** (1 / root))
         value = np.float64(value + self.cost_offset)
         return float(times_power_of_two(value if root == 1 else value ** (1 / root), scales.exponent / root))
@@ -149,8 +154,8 @@ class Normalised:
         place, frame = self.place, self.frame
         scales, prepared, weights = place.scales, place.coordinates.prepared, place.coordinates.weights.terms
         # A whole exponent scales the rates and the cost exactly, so that a cost which equals a slope still does.
-        exponent = 0.0 if self.lone else float(np.round(scales.exponent))
-        multiple = 1.0 if self.lone else 2 ** (scales.exponent - exponent) / scales.scale
+        exponent = 0.0 if self.is_single_norm else float(np.round(scales.exponent))
+        multiple = 1.0 if self.is_single_norm else 2 ** (scales.exponent - exponent) / scales.scale
         hints = [Hint() for _ in self.terms]
         for number, y in enumerate(candidate.y):
             y = np.ascontiguousarray(y, float) if isinstance(y, np.ndarray) else y
@@ -161,11 +166,13 @@ class Normalised:
         for rows, values in ((frame.inequalities, candidate.inequality), (frame.equalities, candidate.equality)):
             if rows.size and len(values):
                 np.subtract.at(mu, rows.source, multiple * rows.multiple * values)
-        prices = np.zeros(len(self.budgets))
-        for number, price in enumerate(candidate.prices):
-            prices[number] = times_power_of_two(price * multiple * scales.scale, -scales.budget_exponents[number])
+        term_multipliers = np.zeros(len(self.term_constraints))
+        for number, term_multiplier in enumerate(candidate.term_multipliers):
+            term_multipliers[number] = times_power_of_two(
+                term_multiplier * multiple * scales.scale, -scales.term_constraint_exponents[number]
+            )
         x = place.coefficients(finite_or_zero(candidate.z)) if candidate.x is None else candidate.x
-        return Claim(x, hints, mu, prices, exponent)
+        return Claim(x, hints, mu, term_multipliers, exponent)
 
     def verdict(self, candidate: Candidate) -> Verdict:
         """A candidate that breaks the linear limits only slightly is moved onto them, if that makes it feasible."""
@@ -196,9 +203,9 @@ class Normalised:
         """Whether the certificate accepts the candidate."""
         return self.verdict(candidate).optimal
 
-    def aims(self) -> list[Term]:
+    def objective_terms(self) -> list[NormalisedTerm]:
         """The terms of the objective."""
-        return [term for term in self.terms if term.measure.budget == OBJECTIVE]
+        return [term for term in self.terms if term.measure.in_objective]
 
 
 def finite_or_zero(z: np.ndarray) -> np.ndarray:

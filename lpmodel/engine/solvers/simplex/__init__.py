@@ -20,7 +20,7 @@ _VERTEX_ROUNDS = 4
 
 def has_vertices(problem: Normalised) -> bool:
     """Whether the problem is one ℓ1 or ℓ∞ term under linear limits, with a basis that is quick to pivot."""
-    if not (has_side(problem) and problem.lone and len(problem.terms) == 1 and problem.p in (1, np.inf)):
+    if not (has_side(problem) and problem.is_single_norm and len(problem.terms) == 1 and problem.p in (1, np.inf)):
         return False
     k = problem.k
     quick = k <= MOST_PIVOTED_COLUMNS or (problem.p == 1 and problem.m >= k * k / 20)

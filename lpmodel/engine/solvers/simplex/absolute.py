@@ -15,7 +15,7 @@ from ..normalised import Normalised
 from ..sampling import aperiodic
 from ..side import Side
 from ..working_set import MOST_VALUES, WorkingSet, every_nth, scatter, take
-from .pieces import lean_of, solve_pieces
+from .pieces import quantile_skew_of, solve_pieces
 
 _MOST_ROUNDS = 12
 _SAMPLED_RESIDUALS = 20_000
@@ -57,7 +57,7 @@ def fit_absolute(problem: Normalised, side: Side, near: Near, wanted: int, monit
     Far more rows may be tied at a zero residual. If `near` has multipliers, only some of those join the working set,
     and the others are folded with their multipliers, which are as good as any for a residual that stays zero.
     """
-    rows, m, lean = problem.rows, problem.m, lean_of(problem)
+    rows, m, quantile_skew = problem.rows, problem.m, quantile_skew_of(problem)
     most = max(MOST_VALUES // problem.k, 2 * problem.k)
     if m <= min(2 * wanted, most):
         return _fit_all(problem, side, near, monitor)
@@ -68,18 +68,18 @@ def fit_absolute(problem: Normalised, side: Side, near: Near, wanted: int, monit
     width, hint = max(1.5 * quantile(sample, wanted / m / 1.5), near.tied), () if near.y is None else (near.y,)
     noise, may_thin = 1e3 * problem.rounding(near.z), bool(hint)
     for _ in range(_MOST_ROUNDS):
-        count = rows.sweep(_count_doubtful, width, noise, lean, read=[r, hint])
+        count = rows.sweep(_count_doubtful, width, noise, quantile_skew, read=[r, hint])
         thinning = aperiodic(count // (2 * wanted)) if may_thin and count > 8 * wanted else 1
         if count > most * thinning:
             return None
-        parts, fold = rows.sweep(_split, width, noise, thinning, lean, read=[problem.b, r, hint], write=[y])
+        parts, fold = rows.sweep(_split, width, noise, thinning, quantile_skew, read=[problem.b, r, hint], write=[y])
         working = WorkingSet.collect(problem, parts)
         for _ in range(_MOST_ROUNDS):
             found = _fit_folded(problem, side, working, fold, near, monitor)
             if found is None:
                 return None
             z, of_working, of_fold = found
-            arguments = problem.lift(z), 16 * problem.rounding(z), (most - len(working.b)) / m, lean
+            arguments = problem.lift(z), 16 * problem.rounding(z), (most - len(working.b)) / m, quantile_skew
             wrong, parts, unfolded = rows.sweep(_check_signs, *arguments, read=[problem.b], write=[y])
             if wrong == 0:
                 return side.candidate(z, _multipliers(problem, working, of_working, of_fold, y))
@@ -101,11 +101,11 @@ def fit_tail(problem: Normalised, side: Side, near: Near, wanted: int, monitor: 
 
     All rows are folded as if they lay on the crowded side, and those that are furthest on the other join the set.
     """
-    rows, lean, working, found = problem.rows, lean_of(problem), None, None
+    rows, quantile_skew, working, found = problem.rows, quantile_skew_of(problem), None, None
     y, z = rows.vector(), near.z
-    fold = rows.sweep(_fold_all, lean - np.sign(lean), read=[problem.b], write=[y])
+    fold = rows.sweep(_fold_all, quantile_skew - np.sign(quantile_skew), read=[problem.b], write=[y])
     for number in range(_MOST_ROUNDS):
-        arguments = problem.lift(z), 16 * problem.rounding(z), wanted * 1.3**number / problem.m, lean
+        arguments = problem.lift(z), 16 * problem.rounding(z), wanted * 1.3**number / problem.m, quantile_skew
         wrong, parts, unfolded = rows.sweep(_check_signs, *arguments, read=[problem.b], write=[y])
         if wrong == 0:
             return working and found and side.candidate(z, _multipliers(problem, working, *found[1:], y))
@@ -123,7 +123,9 @@ def fit_tail(problem: Normalised, side: Side, near: Near, wanted: int, monitor: 
 
 def _fit_all(problem: Normalised, side: Side, near: Near, monitor: Monitor) -> Candidate | None:
     working = every_nth(problem, 1)
-    found = solve_pieces(problem, side, working.Q, working.b, np.ones(problem.m), lean_of(problem), near.z, monitor)
+    found = solve_pieces(
+        problem, side, working.Q, working.b, np.ones(problem.m), quantile_skew_of(problem), near.z, monitor
+    )
     return found and side.candidate(found[0], scatter(problem, working.numbers, found[1]))
 
 
@@ -138,8 +140,8 @@ def _fit_folded(
     _, first, group, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     size = float(problem.m) ** 0.5  # brings the folded row to about the length of the others
     Q, b = np.vstack([working.Q[first], problem.lower(fold[:-1]) / size]), np.r_[working.b[first], fold[-1] / size]
-    leans = np.r_[np.full(len(counts), lean_of(problem)), 0.0]
-    found = solve_pieces(problem, side, Q, b, np.r_[counts, size], leans, near.z, monitor)
+    quantile_skews = np.r_[np.full(len(counts), quantile_skew_of(problem)), 0.0]
+    found = solve_pieces(problem, side, Q, b, np.r_[counts, size], quantile_skews, near.z, monitor)
     return found and (found[0], (found[1][:-1] / counts)[group], found[1][-1] / size)
 
 
@@ -160,16 +162,16 @@ def _residuals(block: Block, b: np.ndarray, r: np.ndarray, x: np.ndarray, stride
     return sampled(block, r, stride)
 
 
-def _doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float, lean: float) -> np.ndarray:
+def _doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float, quantile_skew: float) -> np.ndarray:
     small = np.abs(r) <= width * (1.0 if block.scale is None else block.scale) + noise
     for y in hint:
-        small |= np.abs(y - lean) < _SETTLED
+        small |= np.abs(y - quantile_skew) < _SETTLED
     return small if block.scale is None else small & (block.scale > 0)
 
 
 @rowless
-def _count_doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float, lean: float) -> int:
-    return int(np.count_nonzero(_doubtful(block, r, hint, width, noise, lean)))
+def _count_doubtful(block: Block, r: np.ndarray, hint: tuple, width: float, noise: float, quantile_skew: float) -> int:
+    return int(np.count_nonzero(_doubtful(block, r, hint, width, noise, quantile_skew)))
 
 
 def _split(
@@ -181,15 +183,15 @@ def _split(
     width: float,
     noise: float,
     thinning: int,
-    lean: float,
+    quantile_skew: float,
 ) -> tuple:
     """y becomes the multiplier of each folded row, and NaN in the working set."""
-    doubtful = np.flatnonzero(_doubtful(block, r, hint, width, noise, lean))
+    doubtful = np.flatnonzero(_doubtful(block, r, hint, width, noise, quantile_skew))
     chosen = doubtful[::thinning]
     np.copysign(1.0, r, out=y)
     if thinning > 1:
-        y[doubtful] = np.clip(hint[0][doubtful] - lean, -1, 1)
-    y += lean
+        y[doubtful] = np.clip(hint[0][doubtful] - quantile_skew, -1, 1)
+    y += quantile_skew
     y[chosen] = 0
     fold = np.append(block.tdot(y), b @ y)
     y[chosen] = np.nan
@@ -202,11 +204,11 @@ def _fold_all(block: Block, b: np.ndarray, y: np.ndarray, multiplier: float) -> 
 
 
 def _check_signs(
-    block: Block, b: np.ndarray, y: np.ndarray, x: np.ndarray, noise: float, share: float, lean: float
+    block: Block, b: np.ndarray, y: np.ndarray, x: np.ndarray, noise: float, share: float, quantile_skew: float
 ) -> tuple:
     """Move the rows whose multiplier is not the sign of their residual out of the fold; the worst, if room is short."""
     r = b - block.dot(x)
-    wrong, room = np.flatnonzero(np.abs(r) - r * (y - lean) > 2 * noise), int(share * block.size) + 16
+    wrong, room = np.flatnonzero(np.abs(r) - r * (y - quantile_skew) > 2 * noise), int(share * block.size) + 16
     chosen = wrong if len(wrong) <= room else np.sort(wrong[np.argpartition(-np.abs(r[wrong]), room)[:room]])
     parts = take(block, b, chosen)
     unfolded = np.append(y[chosen] @ parts[1][0], y[chosen] @ b[chosen])

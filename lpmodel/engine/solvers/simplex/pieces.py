@@ -20,7 +20,7 @@ def solve_pieces(
     Q: np.ndarray,
     b: np.ndarray,
     counts: np.ndarray,
-    leans: np.ndarray | float,
+    quantile_skews: np.ndarray | float,
     near: np.ndarray,
     monitor: Monitor,
 ) -> tuple[np.ndarray, np.ndarray] | None:
@@ -28,7 +28,7 @@ def solve_pieces(
     k, rows, noise = problem.k, len(b), problem.rounding(near)
     pieces, (z, step) = zeros(k + EXTRA_ROWS, rows + side.count), zeros(2, k)
     own, of_side = pieces[:, :rows], pieces[:, rows : rows + side.count]
-    own[:k], own[TARGET], own[LOW], own[HIGH] = Q.T, b, (leans - 1) * counts, (leans + 1) * counts
+    own[:k], own[TARGET], own[LOW], own[HIGH] = Q.T, b, (quantile_skews - 1) * counts, (quantile_skews + 1) * counts
     of_side[:], z[:k] = side.pieces, near
     pieces[TARGET] -= near @ pieces[:k]
     own[Y] = np.where(own[TARGET] > 0, own[HIGH], own[LOW])
@@ -45,6 +45,6 @@ def solve_pieces(
     return near + step[:k], own[Y]
 
 
-def lean_of(problem: Normalised) -> float:
-    """At p = 1 a quantile's loss is |r| + lean·r."""
+def quantile_skew_of(problem: Normalised) -> float:
+    """At p = 1 a quantile's loss is |r| + quantile_skew·r."""
     return 2 * problem.main.measure.quantile - 1

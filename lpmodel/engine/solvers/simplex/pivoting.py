@@ -17,15 +17,15 @@ def minimise(pieces: np.ndarray, noise: float, z: np.ndarray, monitor: Monitor) 
     k, m = len(pieces) - EXTRA_ROWS, pieces.shape[1]
     A, edges, basis = pieces[:k].T, zeros(k, k), np.full(k, -1)
     batch = int(min(_MOST_PIVOTS, max(k // 8, _MOST_OPERATIONS // (m * k), 1)))
-    budget = 50 * k + 1000
+    constraint = 50 * k + 1000
     for jitter in JITTERS:
         while True:
-            if budget <= 0 or monitor.seconds_left == 0 or not _refresh(A, basis, edges[:, :k]):
+            if constraint <= 0 or monitor.seconds_left == 0 or not _refresh(A, basis, edges[:, :k]):
                 return False
             done = pivots(pieces, basis, edges, z, jitter, float(noise), batch)
             if done < 0:
                 return False
-            budget -= done
+            constraint -= done
             if done == 0 or (jitter and done < batch):
                 break
     return True
