@@ -86,9 +86,8 @@ class _Solve:
         if is_auto and may_rest_most_columns(self._problem):
             best = on_few_columns(run, x0, self._solve_part)
         if best is None:
-            attempt = Attempt(
-                x0, with_weak=with_weak, alternative_starts=_alternative_starts(self._prepared, self._solve_auxiliary)
-            )
+            starts = _alternative_starts(self._prepared, self._solve_auxiliary)
+            attempt = Attempt(x0, with_weak=with_weak, alternative_starts=starts)
             best = _with_weak_if_needed(run, attempt, self._diagnose)
         if is_auto and best.verdict.optimal and not run.monitor.limit_reached():
             best = snapped(best, self._solve_auxiliary)
@@ -99,16 +98,15 @@ class _Solve:
         """Whether that costs little beside the solve, or is all that the problem asks."""
         problem, prepared = self._problem, self._prepared
         if problem.term_constraints:
-            return problem.cost is None and all(not term.measure.in_objective for term in problem.terms)
+            return problem.cost is None and not any(term.measure.in_objective for term in problem.terms)
         return bool(problem.constraints) and prepared.m >= _MANY_ROWS * (len(prepared.limits.lower) + prepared.n)
 
     def _solve_auxiliary(
         self, problem: Problem, start: np.ndarray | None = None, tol: float = AUXILIARY_TOL
     ) -> Outcome:
         run = Run(Prepared(problem, self._prepared), BACKENDS["specialized"], self._run.monitor.inner(tol), {}, tol)
-        return _with_weak_if_needed(
-            run, Attempt(start, alternative_starts=_alternative_starts(run.prepared, self._solve_auxiliary)), None
-        )
+        starts = _alternative_starts(run.prepared, self._solve_auxiliary)
+        return _with_weak_if_needed(run, Attempt(start, alternative_starts=starts), None)
 
     def _solve_part(self, problem: Problem) -> Outcome:
         """On a working set of columns."""

@@ -80,7 +80,8 @@ class Term(NamedTuple):
         measure = self.measure
         if not (measure.p == measure.degree == 2 and measure.quantile == 0.5 and is_sparse(self.A)):
             return False
-        return np.count_nonzero(self.b) == 0 and self.A.indptr.tolist() == list(range(len(self.b) + 1))
+        row_starts = self.A.indptr
+        return not np.count_nonzero(self.b) and not np.count_nonzero(row_starts != np.arange(len(row_starts)))
 
 
 class TermConstraint(NamedTuple):

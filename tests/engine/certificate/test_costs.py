@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from problems import INF, noisy
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, linprog
 
 import lpmodel
 import lpmodel.formulation.cvxpy
@@ -87,13 +87,15 @@ def test_a_far_limit_on_a_term_still_holds_where_it_is_reached():
     assert_optimum(minimize(linear([3, 4]), constraints=norm() <= 1e20), -5e20)
 
 
-def test_a_ray_is_found_under_the_noise_of_an_interior_point():
-    rng = np.random.default_rng(0)
-    rows = sp.random_array((60, 120), density=0.03, rng=rng, data_sampler=rng.standard_normal).tolil()
-    rows[:, 1] = -0.25 * rows[:, 0].toarray()
-    cost = np.r_[-10, 0, np.ones(118)]
-    with pytest.raises(UnboundedError, match="0 rises, 1 rises"):
-        minimize(linear(cost) + norm(), bounds=(0, INF), constraints=norm(rows.tocsr(), 0.01) <= 1)
+@pytest.mark.parametrize("seed", [0, 14, 15])
+def test_a_ray_is_found_under_the_noise_of_an_interior_point(seed):
+    rng = np.random.default_rng(seed)
+    rows = sp.random_array((60, 120), density=0.03, rng=rng, data_sampler=rng.standard_normal)
+    cost = rng.normal(size=120)
+    ray = linprog(cost, A_eq=rows, b_eq=np.zeros(60), bounds=(0, 1)).x
+    assert cost @ ray + np.linalg.norm(ray) < -0.1
+    with pytest.raises(UnboundedError):
+        minimize(linear(cost) + norm(), bounds=(0, INF), constraints=norm(rows, 0.01) <= 1)
 
 
 def test_a_far_bound_still_holds_where_it_is_reached():
