@@ -97,14 +97,11 @@ def _with_term_constraints(prepared: Prepared, rows: Violations, near: np.ndarra
     term_constraints = []
     for constraint, size_there in zip(problem.term_constraints, there.term_constraint_sizes, strict=True):
         size = abs(constraint.limit) or (size_there if 0 < size_there < np.inf else 1.0)
-        term_constraints.append(
-            TermConstraint(
-                constraint.limit,
-                np.append(np.zeros(n) if constraint.cost is None else constraint.cost, -size),
-            )
-        )
+        cost = np.zeros(n) if constraint.cost is None else constraint.cost
+        term_constraints.append(TermConstraint(constraint.limit, np.append(cost, -size)))
     # An excess of 1 counts as much as a violation that is as large as its limit's terms.
     sizes = rows.scale * (np.abs(rows.b) + abs(rows.A) @ np.abs(near))
+    sizes *= lengths(rows.A, axis=1) > 0  # an empty row says nothing of the size of x
     weight = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
     A = stacked([_with_empty_column(rows.A), -np.eye(1, n + 1, n)])
     total = _sum_of_violations(A, np.append(rows.b, 0.0), np.append(rows.scale, weight))

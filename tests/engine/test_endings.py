@@ -52,6 +52,13 @@ def test_a_limit_below_the_least_norm_is_named_in_any_storage(form):
         minimize(norm(), constraints=norm(form(A), b, 1.5) <= 0.99 * least)
 
 
+@pytest.mark.parametrize("tiny", [1e-100, 1e-300, 1e-312])
+def test_an_empty_row_with_tiny_sides_hides_no_contradiction(tiny):
+    empty = LinearConstraint(np.zeros((1, 2)), -tiny, tiny)
+    with pytest.raises(InfeasibleError, match=r"constraints\[1\]"):
+        minimize(norm(b=[3, 4]), bounds=(0, 1), constraints=[empty, norm(b=[2, 2]) <= 1])
+
+
 def test_limits_that_contradict_are_not_unbounded_far_along_a_ray():
     with pytest.raises(InfeasibleError):
         minimize(linear([-1, -1]), constraints=LinearConstraint([[1, -1], [-1, 1]], -INF, -1))

@@ -58,7 +58,7 @@ class ProgramReferee:
         exact = Fraction(len(program.b) * program.copies * (Fraction(roundings * EPS) * terms.max(initial=0)) ** 2)
         exact = exact if squares <= exact else Fraction(0)
 
-        if size < _OUT_OF_RANGE and not abs(solution.objective - float(value)) <= TOL * size + exact:
+        if size < _OUT_OF_RANGE and not abs(solution.objective - float(value)) <= Fraction(TOL) * size + exact:
             yield f"the objective is given as {solution.objective:.12g}, but is {_shown(value)}"
         if solution.lower_bound > -np.inf and least < solution.lower_bound - OWN_ERROR * abs(solution.lower_bound):
             yield f"lower_bound promises {solution.lower_bound:.15g}, but the optimum is {_shown(least)}"

@@ -49,6 +49,7 @@ def test_random_programs_are_proven_and_true(first):
         pytest.param(1749, id="a bound that underflows"),
         pytest.param(1004, id="a null direction that the frame stretches"),
         pytest.param(13212, id="a blurred cost and a far bound"),
+        pytest.param(305316, id="rounding errors whose squares overflow"),
         pytest.param(563, id="weights out of range"),
         pytest.param(14747, id="weights that are subnormal"),
     ],

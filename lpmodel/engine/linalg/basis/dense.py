@@ -200,6 +200,7 @@ def _typical_if_uneven(stack: _Stack) -> np.ndarray | None:
         logs += stride * (part_logs + part_counts * np.log(part.weight))
         counts += stride * part_counts
     typical = np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), stack.norms)
+    typical = np.maximum(typical, np.finfo(float).tiny)  # so that its reciprocal is finite
     sizes = np.concatenate([part.weight * np.array(part.rows.sweep(_size_range, typical)) for part in stack.parts])
     return typical if sizes.max(initial=0.0) > _UNEVEN * sizes.min(initial=np.inf) else None
 
@@ -261,4 +262,5 @@ def _log_sizes(block: Block, stride: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _size_range(block: Block, typical: np.ndarray) -> list[float]:
     sizes = _row_sizes(block, typical)
-    return [sizes[sizes > 0].min(), sizes.max()] if sizes.any() else []
+    sizes = sizes[sizes > 0]
+    return [sizes.min(), sizes.max()] if len(sizes) else []

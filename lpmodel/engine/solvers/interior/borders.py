@@ -86,17 +86,15 @@ class Borders:
             self._add(number, term, None if term.in_objective else sizes + term.term_constraint)
 
     def _add(self, number: int, term: TermState, term_multiplier: int | None) -> None:
-        mass = term.sums.mass
+        mass = np.float64(term.sums.mass)  # it can underflow to zero, and a Python float would then raise
         if term_multiplier is not None:
             self._kappas[number, term_multiplier] = term.alpha
         if term.has_size:
             own, value = self._sized.index(number), term.law.term_multiplier * term.t
             self._kappas[number, own] = term.alpha - 1
-            self._of_masses[own, number], self._direct[own, own], self._fixed[own] = (
-                1 / mass,
-                -1.0,
-                np.log(value / mass),
-            )
+            self._of_masses[own, number] = 1 / mass
+            self._direct[own, own] = -1.0
+            self._fixed[own] = np.log(value / mass)
             if term_multiplier is not None:
                 self._direct[own, term_multiplier], self._direct[term_multiplier, own] = -1.0, value
                 self._fixed[term_multiplier] -= value
