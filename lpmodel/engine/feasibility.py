@@ -71,7 +71,10 @@ def feasible_point(prepared: Prepared, solve: Solve, near: np.ndarray | None = N
 def _violations(prepared: Prepared) -> Violations:
     count = len(prepared.bounded)
     C, lower, upper = (part[count:] for part in prepared.limits)
-    below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
+    # A row of zeros that is met cannot be broken, and its sides must not set the scale.
+    has_entries = lengths(C, axis=1) > 0
+    below = np.flatnonzero(np.isfinite(lower) & (has_entries | (lower > 0)))
+    above = np.flatnonzero(np.isfinite(upper) & (has_entries | (upper < 0)))
     A = stacked([C[below], -C[above]])
     A = A if isinstance(A, np.ndarray) else as_sparse(A)
     scale = 1 / powers_of_two(lengths(scale_columns(A, balancing_units(as_sparse(A))), axis=1))
@@ -101,7 +104,6 @@ def _with_term_constraints(prepared: Prepared, rows: Violations, near: np.ndarra
         term_constraints.append(TermConstraint(constraint.limit, np.append(cost, -size)))
     # An excess of 1 counts as much as a violation that is as large as its limit's terms.
     sizes = rows.scale * (np.abs(rows.b) + abs(rows.A) @ np.abs(near))
-    sizes *= lengths(rows.A, axis=1) > 0  # an empty row says nothing of the size of x
     weight = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
     A = stacked([_with_empty_column(rows.A), -np.eye(1, n + 1, n)])
     total = _sum_of_violations(A, np.append(rows.b, 0.0), np.append(rows.scale, weight))
