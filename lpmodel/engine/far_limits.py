@@ -5,7 +5,6 @@ fewer limits holds for all of them, so an answer that meets the far ones keeps i
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,11 +36,16 @@ def nearest_limits_first(prepared: Prepared, monitor: Monitor, solve: Callable[[
     best = None
     for far in _far_limits(prepared):
         monitor.begin(Route.WITHOUT_FAR_LIMITS)
-        with suppress(UnboundedError):
+        iterations_before = len(monitor.history)
+        try:
             found = _with_all_limits(prepared, far, solve(_without(prepared, far)))
-            best = found if best is None else better(best, found)
-            if best.verdict.optimal or monitor.limit_reached():
-                return best
+        except UnboundedError:
+            # A far limit is reached. The iterations that ran off to infinity must not use up `max_iter`.
+            del monitor.history[iterations_before:]
+            continue
+        best = found if best is None else better(best, found)
+        if best.verdict.optimal or monitor.limit_reached():
+            return best
     found = solve(prepared)
     return found if best is None else better(best, found)
 

@@ -48,13 +48,14 @@ def _solve_by(shortcuts: Sequence[Route], problem: Problem, request: Request) ->
 
 
 def _on_merged_rows(problem: Problem, request: Request) -> Answer | None:
-    """None if too few rows repeat, or if the answer is not proven and there is time for another try."""
+    """None if too few rows repeat, or if the answer is not fully proven and there is time for another try."""
     merged = MergedRows.of(problem, request.tol)
     if merged is None:
         return None
     request.monitor.begin(Route.MERGED_ROWS)
     others = [route for route in plan.shortcuts(merged.problem) if route is not Route.MERGED_ROWS]
     answer = _solve_by(others, merged.problem, request._replace(tol=request.tol - merged.added_gap))
-    if answer.status is Status.OPTIMAL or request.monitor.limit_reached():
+    # Whether a weak direction may be left out is a statistical test, which needs the true number of rows.
+    if not answer.caveat and (answer.status is Status.OPTIMAL or request.monitor.limit_reached()):
         return merged.for_all_rows(answer)
     return None

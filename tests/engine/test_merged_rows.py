@@ -118,3 +118,13 @@ def test_any_sum_is_solved_on_the_distinct_rows(name):
     main, found = objective.summands[0], merged.terms[0]
     np.testing.assert_allclose(found.residuals, main.b - main.A @ merged.x, atol=1e-12)
     assert found.dual @ found.residuals == pytest.approx(whole.terms[0].dual @ whole.terms[0].residuals, rel=1e-3)
+
+
+@pytest.mark.parametrize("offset", [1e15, 4e15])
+def test_a_weak_direction_is_judged_on_all_rows(offset):
+    rng = np.random.default_rng(0)
+    t = rng.integers(0, 3, M) * 1.0
+    b = t + rng.integers(0, 2, M)
+    result = lpmodel.fit(np.c_[np.ones(M), offset + t], b, 1)
+    assert (result.success, result.rank) == (True, 2)
+    assert result.norm == pytest.approx(lpmodel.fit(np.c_[np.ones(M), t], b, 1).norm, rel=1e-4)

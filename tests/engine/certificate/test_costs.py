@@ -84,6 +84,12 @@ def test_a_far_limit_on_a_term_sets_no_scale(far, term):
         minimize(linear([1, 2, 3]), bounds=(1, INF), constraints=limits)
 
 
+def test_a_far_bound_that_is_reached_costs_none_of_max_iter():
+    solution = minimize(linear([9, 9, 9]) + norm(), bounds=(-1e20, 1e20), max_iter=20)
+    assert_optimum(solution, (3**0.5 - 27) * 1e20)
+    assert [entry.iteration for entry in solution.history] == list(range(1, solution.iterations + 1))
+
+
 def test_a_far_limit_on_a_term_still_holds_where_it_is_reached():
     assert_optimum(minimize(linear([3, 4]), constraints=norm() <= 1e20), -5e20)
 
