@@ -90,11 +90,18 @@ class Verdict:
         if not 0 < self.violation <= limits.FEASIBILITY:
             return self.violation == 0
         gain = max(self._worth_of_breaches, self.bound - self.point.value)
-        return self._is_excused(gain) or (self.problem.cost is None and gain <= self.rounding.most_exact_value)
+        if self._is_excused(gain) or self._is_excused(gain - self.exact_part * (1 + _ROUNDINGS * EPS)):
+            return True
+        return self.problem.cost is None and gain <= self.rounding.most_exact_value
 
     @cached_property
     def optimal(self) -> bool:
-        return bool(self.feasible and self.point.magnitude < np.inf and self._is_excused(self.shortfall))
+        if not (self.feasible and self.point.magnitude < np.inf):
+            return False
+        if self._is_excused(self.shortfall):
+            return True
+        exact, other = self._exact_and_other_parts
+        return bool(exact and self._is_excused(other - self.bound))
 
     @property
     def limited_by_rounding(self) -> bool:
@@ -128,17 +135,28 @@ class Verdict:
         return float(total)
 
     @cached_property
-    def exact_part(self) -> float:
-        """The value of the terms that are fitted exactly, row by row. Penalties count only if all terms are exact."""
+    def _exact_and_other_parts(self) -> tuple[float, float]:
+        """The most that the terms which are fitted exactly can add up to, and the most that the rest of F can.
+
+        Penalties count as exact only if all terms are. The parts are summed apart, since the rounding error of an exact
+        term can be so large that the rest would be lost beside it.
+        """
         point = self.point
-        objective_terms = [number for number, measure in enumerate(point.measures) if measure.in_objective]
-        exact = [number for number in objective_terms if self.rounding.exact[number]]
-        counted = [
-            number
-            for number in exact
-            if len(exact) == len(objective_terms) or point.prepared.terms[number].columns.b_norm > 0
-        ]
-        return sum(float(point.measures[i].value(point.terms[i].size + point.terms[i].rounding_error)) for i in counted)
+        numbers = [number for number, measure in enumerate(point.measures) if measure.in_objective]
+        all_exact = all(self.rounding.exact[number] for number in numbers)
+        exact, other = 0.0, point.scaled_cost
+        for number in numbers:
+            term = point.terms[number]
+            most = float(point.measures[number].value(term.size + term.rounding_error))
+            if all_exact or (self.rounding.exact[number] and point.prepared.terms[number].columns.b_norm > 0):
+                exact += most
+            else:
+                other += most
+        return exact, other
+
+    @property
+    def exact_part(self) -> float:
+        return self._exact_and_other_parts[0]
 
     @property
     def is_exact(self) -> bool:
@@ -146,15 +164,11 @@ class Verdict:
         return not self.within_tol and self.exact_part >= self.point.magnitude
 
     def _is_excused(self, amount: float) -> bool:
+        """Whether that much of the objective is within the tolerance and what rounding x costs."""
         magnitude = self.point.magnitude
         amount -= self.tol * magnitude
-        if amount <= 0:
-            return True
         most = self.problem.tolerance(MOST_EXCUSED) * magnitude
-        if amount <= most and amount <= self.rounding_cost:
-            return True
-        exact = self.exact_part * (1 + 16 * EPS)
-        return bool(exact and amount - exact <= min(most, self.rounding_cost))
+        return bool(amount <= 0 or (amount <= most and amount <= self.rounding_cost))
 
     def reported(self, value: float, exponent: float) -> float:
         root = self.problem.root

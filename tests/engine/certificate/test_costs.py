@@ -213,3 +213,9 @@ def test_a_controller_at_its_set_point_is_proven(seed):
 def test_an_interpolation_through_an_outlier_is_exact():
     response = np.array([3e9, 0.5, 0.3])
     assert lpmodel.fit(A[:3], response, 1.01).x == pytest.approx(np.linalg.solve(A[:3], response), rel=1e-12)
+
+
+@pytest.mark.parametrize("size", [1e40, 1e60, 1e100])
+def test_the_rounding_of_a_huge_idle_hinge_excuses_no_other_term(size):
+    objective = loss([[size, size]], [9 * size], p=1, quantile=0) + loss(b=[1, 2])
+    assert not certify(objective, x=[3, 3]).optimal
