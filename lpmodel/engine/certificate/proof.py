@@ -79,7 +79,10 @@ def prove(multipliers: Multipliers, tol: float) -> Proof:
     bound = Bound(-np.inf, 0.0, 0 * multipliers.term_multipliers)
     if charge.amount < np.inf and not followed:
         bound = _bound(multipliers, charge.amount)
-    value = bound.value + point.scaled_cost - 8 * EPS * point.magnitude
+    # A loss is put in units of 2^exponent through exponent/degree, whose rounding error grows with the exponent.
+    has_loss = any(measure.degree != 1 for measure in point.measures)
+    roundings = 8 + (abs(point.exponent) if has_loss else 0.0)
+    value = bound.value + point.scaled_cost - roundings * EPS * point.magnitude
     trivial = _trivial_bound(point)
     if not value > trivial:
         value, bound = trivial, Bound(0.0, 0.0, 0 * bound.term_multipliers)
