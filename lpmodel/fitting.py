@@ -8,16 +8,18 @@ import numpy as np
 
 from .engine import backends, certifying, report
 from .engine.linalg.threads import single_threaded_blas
-from .engine.solve import Request, solve
+from .engine.request import Request
+from .engine.solve import solve
 from .engine.solvers.contract import Monitor, checked_monitor, checked_tolerance
-from .engine.workspace.prepared import Prepared
+from .engine.workspace import Workspace
 from .errors import ConvergenceWarning, InputError
 from .host import entry_point, silenced
 from .problem import inputs
 from .problem.alignment import align_rows, warn_of_reordered_columns
 from .problem.assembly import assemble
 from .problem.checking import Fit, check_fit
-from .problem.problem import Problem, exponent
+from .problem.powers import loss_degree, raised
+from .problem.problem import Problem
 from .problem.terms import Objective
 from .result import Certificate, Record, Result, Status
 
@@ -107,7 +109,7 @@ def fit(
 
 
 def solve_fit(
-    checked: Fit, backend: str, monitor: Monitor, options: Mapping[str, Any], x0: Any = None
+    checked: Fit, backend: str, monitor: Monitor, options: Mapping[str, object], x0: Any = None
 ) -> tuple[Result, str]:
     """The result, and what its proof leaves out."""
     problem = checked.problem()
@@ -176,7 +178,8 @@ def certify(
     -------
     Certificate
     """
-    tol, is_sum = checked_tolerance(tol), isinstance(A, Objective)
+    tol = checked_tolerance(tol)
+    is_sum = isinstance(A, Objective)
     if x is None:
         raise InputError("certify needs the coefficients to judge: certify(A, b, p, x), or certify(objective, x=x)")
     if is_sum:
@@ -194,17 +197,17 @@ def certify(
     x = inputs.vector(x, "x", problem.n, "coefficient" if is_sum else "column of A")
     if dual is not None:
         dual = inputs.vector(dual, "dual", problem.terms[0].A.shape[0], "row of A")
-        if not problem.plain:
+        if not problem.is_plain:
             raise InputError("dual alone is no proof when there is a ridge term or a limit; leave it out")
     with np.errstate(all="ignore"):
-        prepared = Prepared(problem)
-        verdict, coordinates = (
-            certifying.by_solving(prepared, x, tol) if dual is None else certifying.by_dual(prepared, x, dual, tol)
+        workspace = Workspace(problem)
+        verdict, basis = (
+            certifying.by_solving(workspace, x, tol) if dual is None else certifying.by_dual(workspace, x, dual, tol)
         )
         sizes = [term.size for term in verdict.point.terms]
         norm, objective = (np.nan, verdict.value) if is_sum else (sizes[0], _objective(problem, sizes))
         certificate = Certificate(norm, objective, verdict.lower_bound, verdict.gap, verdict.feasible, verdict.optimal)
-        caveat = report.caveat(verdict, coordinates)
+        caveat = report.caveat(verdict, basis)
     report.warn("", Status.OPTIMAL, caveat)
     return certificate
 
@@ -216,7 +219,4 @@ def no_convergence_warning() -> AbstractContextManager[None]:
 
 def _objective(problem: Problem, sizes: list[float]) -> float:
     """F of a fit, from the sizes of its terms. It may overflow to infinity."""
-    try:
-        return sum(float(size) ** exponent(term.measure.p) for size, term in zip(sizes, problem.terms, strict=True))
-    except OverflowError:
-        return np.inf
+    return sum(raised(size, loss_degree(term.loss.p)) for size, term in zip(sizes, problem.terms, strict=True))

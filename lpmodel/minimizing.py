@@ -11,12 +11,13 @@ from .engine.linalg.blocks import Block
 from .engine.linalg.executors import rows_of
 from .engine.linalg.matrices import inverse
 from .engine.linalg.precise import Precise, product
-from .engine.linalg.residuals import dual_size_of, residuals_of
-from .engine.solve import Request, solve
+from .engine.request import Request
+from .engine.solve import solve
 from .engine.solvers.contract import checked_monitor
 from .host import entry_point
 from .problem import inputs
 from .problem.assembly import Assembly, assemble, counts
+from .problem.kinds import local
 from .problem.problem import Problem, Term
 from .problem.terms import Objective, Summand
 from .result import Record, Solution, TermResult
@@ -118,9 +119,8 @@ def _of_vanishing(terms: list[Term], of_rows: np.ndarray) -> np.ndarray:
     """The derivative with respect to a limit of zero: finite for a norm, and infinite for a smooth loss."""
     multiplier = 0.0
     for term, y in zip(terms, np.split(of_rows, np.cumsum([len(term.b) for term in terms])[:-1]), strict=True):
-        size = dual_size_of(y if term.scale is None else y * inverse(term.scale), term.measure).value
-        smooth = term.measure.degree > 1 or term.huber_threshold is not None
-        multiplier = max(multiplier, np.inf if smooth and size else size / term.measure.rate)
+        size = term.loss.dual_size(y if term.scale is None else y * inverse(local(term.scale))).value
+        multiplier = max(multiplier, np.inf if size and not term.loss.is_norm else size / term.loss.rate)
     return np.array([-multiplier])
 
 
@@ -132,7 +132,7 @@ def _terms(objective: Objective, problem: Problem, answer: Answer) -> tuple[Term
             results.append(_idle_term(summand, answer.x))
             continue
         term, found = next(counted)
-        value = answer.value if problem.is_single_norm else float(term.measure.value(found.size))
+        value = answer.value if problem.is_single_norm else float(term.loss.value(found.size))
         results.append(TermResult(term.name, value, found.residuals, found.dual))
     return tuple(results)
 
@@ -140,7 +140,7 @@ def _terms(objective: Objective, problem: Problem, answer: Answer) -> tuple[Term
 def _idle_term(summand: Summand, x: np.ndarray) -> TermResult:
     """A linear term, or one with the factor 0."""
     if summand.kind == "linear":
-        cost = float(product(summand.b[None], Precise(x)).high[0])
+        cost = float(product(local(summand.b)[None], Precise(x)).high[0])
         return TermResult(str(summand), summand.factor * cost, None, None)
     term = summand.term(len(x))
     rows = rows_of(term.A)
@@ -150,4 +150,4 @@ def _idle_term(summand: Summand, x: np.ndarray) -> TermResult:
 
 
 def _residuals(block: Block, b: np.ndarray, out: np.ndarray, x: Precise) -> None:
-    out[:] = residuals_of(block, b, x)
+    out[:] = block.residuals(b, x)

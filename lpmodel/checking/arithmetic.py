@@ -26,7 +26,7 @@ class Residuals(NamedTuple):
 def residuals(A: Matrix, b: np.ndarray, x: np.ndarray) -> Residuals:
     """For a dense or CSR float64 matrix. Rows in which rounding could matter are summed exactly."""
     values, products = b - A @ x, abs(A) @ np.abs(x)
-    lengths = np.diff(A.indptr) if sp.issparse(A) else A.shape[1]
+    lengths = A.shape[1] if isinstance(A, np.ndarray) else np.diff(A.indptr)
     error = (lengths + 1) * EPS * (products + np.abs(b))
     doubtful = np.flatnonzero((error > ACCURACY * np.abs(values)) & np.isfinite(error))
     if len(doubtful):

@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..problem import inputs
-from ..problem.kinds import Matrix
+from ..problem.kinds import Matrix, local
 from ..problem.terms import Summand
 from .arithmetic import EPS, p_norm, residuals
 
@@ -43,7 +43,7 @@ class _Rows(NamedTuple):
 
 def term_value(term: Summand, x: np.ndarray) -> TermValue:
     if term.kind == "linear":
-        (negated,), (products,) = residuals(term.b[None], np.zeros(1), x)
+        (negated,), (products,) = residuals(local(term.b)[None], np.zeros(1), x)
         return TermValue(-term.factor * negated, abs(term.factor) * EPS * products, False, np.zeros(len(x)))
 
     sizes, grown, exact, columns, data = [], [], True, np.zeros(len(x)), 0.0
@@ -90,26 +90,25 @@ def _median_size(values: np.ndarray) -> float:
 
 
 def _largest_by_column(A: Matrix) -> np.ndarray:
-    largest = abs(A).max(axis=0)
-    return largest.toarray().ravel() if sp.issparse(largest) else largest
+    return np.abs(A).max(axis=0) if isinstance(A, np.ndarray) else abs(A).max(axis=0).toarray().ravel()
 
 
 def _blocks(term: Summand, n: int) -> Iterator[_Rows]:
     """The rows of positive weight, in float64, a few megabytes or one Dask chunk at a time."""
-    A = sp.eye_array(n, format="csr") if term.A is None else term.A
-    given: list[Matrix] = [A, term.b, *(1.0 if part is None else part for part in (term.weights, term.sigma))]
+    A: Any = sp.eye_array(n, format="csr") if term.A is None else term.A
+    given: list[Any] = [A, term.b, *(1.0 if part is None else part for part in (term.weights, term.sigma))]
     for start, stop in itertools.pairwise(_edges(A)):
         parts = [part[start:stop] if np.ndim(part) else np.full(stop - start, part) for part in given]
         if inputs.is_dask(A):
             import dask
 
             parts = dask.compute(*parts)
-        block = _Rows(*(sp.csr_array(part) if sp.issparse(part) else np.asarray(part, np.float64) for part in parts))
-        if (live := block.weights > 0).any():
-            yield block if live.all() else _Rows(*(part[live] for part in block))
+        parts = [sp.csr_array(part) if sp.issparse(part) else np.asarray(part, np.float64) for part in parts]
+        if (live := _Rows(*parts).weights > 0).any():
+            yield _Rows(*(parts if live.all() else [part[live] for part in parts]))
 
 
-def _edges(A: Matrix) -> list[int]:
+def _edges(A: Any) -> list[int]:
     if inputs.is_dask(A):
         return [0, *itertools.accumulate(A.chunks[0])]
     count = min(1 + A.size // _BLOCK_ENTRIES, A.shape[0])  # the size of a sparse matrix counts what it stores

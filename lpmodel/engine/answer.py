@@ -9,7 +9,7 @@ from ..result import KKT, Status
 
 
 class TermAnswer(NamedTuple):
-    """`size` is defined in `problem.problem`. `dual` is the derivative of `Answer.value` with respect to b."""
+    """`size` is defined in `problem.losses`. `dual` is the derivative of `Answer.value` with respect to b."""
 
     size: float
     residuals: PerRow

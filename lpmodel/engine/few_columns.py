@@ -1,4 +1,4 @@
-"""Solve a wide problem on a working set of columns, with the other coefficients at rest, and judge it whole."""
+"""Solve a wide problem on a working set of columns, with the other coefficients inactive, and judge it whole."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,27 +8,24 @@ import numpy as np
 from ..kernels.active_set import bounded
 from ..kernels.padded import zeros
 from ..kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
-from ..problem.problem import Problem, times_power_of_two
+from ..problem.kinds import local
+from ..problem.losses import norm
+from ..problem.powers import times_power_of_two
+from ..problem.problem import Problem
 from ..result import Status
+from . import tuning
 from .attempts import Run
 from .certificate import judge
+from .certificate.tolerances import ROUNDINGS
 from .linalg.matrices import inverse
 from .linalg.precise import EPS, Precise
-from .linalg.sums import norm
 from .outcome import Outcome
-from .plan import Route, is_wide
+from .plan import is_wide
+from .routes import Route
 from .separable import Separable
-from .solvers.normalised import Attempt
-from .workspace.start import find_start
-
-_MOST_ROUNDS, _FIRST_COLUMNS = 40, 40
-# Each round of another loss is a solve from the start. Once the coefficients that move are this many for the rows, and
-# more want to, one solve on all columns is cheaper, unless those are very many.
-_ROWS_PER_MOVING, _FAR_WIDER = 12, 20
-# The active-set method cannot be interrupted. Beyond this many operations, BLAS serves an interior-point method better.
-_MOST_OPERATIONS = 4e9
-# A pull that exceeds its range by less than this many roundings of its terms is within it.
-_ROUNDINGS = 32
+from .solvers.contract import Monitor
+from .solvers.working_set import WorkingSetMethod
+from .workspace.start import start_at
 
 
 class PartialSolution(NamedTuple):
@@ -39,106 +36,149 @@ class PartialSolution(NamedTuple):
     exponent: float
 
 
-def on_few_columns(run: Run, x0: np.ndarray | None, solve: Callable[[Problem], Outcome]) -> Outcome | None:
+def on_few_columns(run: Run, solve: Callable[[Problem], Outcome]) -> Outcome | None:
     """The proven outcome; or None if the problem is of another kind, or too many columns count."""
-    prepared, monitor = run.prepared, run.monitor
-    problem = Separable.of(prepared)
-    if problem is None or not is_wide(m := len(problem.term.b), prepared.n):
+    workspace = run.workspace
+    monitor = run.request.monitor
+    problem = Separable.of(workspace)
+    if problem is None or not is_wide(problem.data.m, workspace.n):
         return None
-    data, limits, rest = prepared.terms[problem.main], prepared.problem, problem.rest
-    ranges = np.where([rest == limits.lower, rest == limits.upper], [[-np.inf], [np.inf]], problem.slopes_at(rest))
-    chosen = ranges[0] == ranges[1]
-    if chosen.sum() > m / 2:
+    method = _Columns(problem, solve, monitor, run.request.x0)
+    if method.is_free.sum() > problem.data.m / 2:
         return None
     monitor.begin(Route.COLUMN_WORKING_SET)
-    chosen |= False if x0 is None or np.count_nonzero(x0 != rest) > m else x0 != rest
-    A, scale = problem.term.A, 1.0 if problem.term.scale is None else problem.term.scale
-    b, x = problem.term.b - A @ rest if rest.any() else problem.term.b, rest
-    by_squares = _is_squares(problem)
-    if not by_squares:  # the first subproblem needs a column
-        chosen[np.argmax(np.abs((scale * scale * b) @ A) * inverse(data.columns.norms))] = True
-    for _ in range(_MOST_ROUNDS):
-        columns = np.flatnonzero(chosen)
-        part = (
-            None
-            if monitor.limit_reached()
-            else (_least_squares(problem, b, columns, x) if by_squares else _any_loss(problem, b, columns, solve))
-        )
-        if part is None:
-            return None
-        x, unit = part.x, float(times_power_of_two(1.0, -part.exponent))
-        pull = (scale * part.y) @ A + unit * problem.stiffness * (problem.centre - x)
-        excess = np.maximum(pull - unit * ranges[1], unit * ranges[0] - pull) * inverse(data.columns.norms)
-        wanting = np.flatnonzero(~chosen & ~(excess <= _ROUNDINGS * EPS * norm(part.y)))
-        if not len(wanting):
-            return _judged(run, problem, part, pull)
-        moving = int(np.count_nonzero(x != rest))
-        if not by_squares and moving > m / _ROWS_PER_MOVING and prepared.n < _FAR_WIDER * m and len(wanting) > moving:
-            return None
-        count = max(_FIRST_COLUMNS, moving)
-        chosen &= (x != rest) | (ranges[0] == ranges[1]) | (len(columns) < 3 * count)
-        chosen[wanting[np.argpartition(-excess[wanting], min(count, len(wanting) - 1))[:count]]] = True
-    return None
-
-
-def _is_squares(problem: Separable) -> bool:
-    measure = problem.term.measure
-    return measure.p == 2 and measure.quantile == 0.5 and (measure.degree == 2 or problem.problem.is_single_norm)
-
-
-def _any_loss(
-    problem: Separable, b: np.ndarray, columns: np.ndarray, solve: Callable[[Problem], Outcome]
-) -> PartialSolution | None:
-    if len(columns) > problem.prepared.n / 2:
+    if not method.run():
         return None
-    part = problem.restricted(columns, b + problem.term.A[:, columns] @ problem.rest[columns])
-    verdict, x = solve(part).verdict, problem.rest.copy()
-    if not verdict.optimal:
-        return None
-    x[columns], dual, scale = verdict.x, verdict.proof.duals[0], problem.term.scale
-    return PartialSolution(x, dual if scale is None else dual * inverse(scale), verdict.proof.exponent)
-
-
-def _least_squares(problem: Separable, b: np.ndarray, columns: np.ndarray, start: np.ndarray) -> PartialSolution | None:
-    """Each side of its rest that a coefficient may move to is one variable of the active-set method."""
-    term, limits, rest, m = problem.term, problem.problem, problem.rest, len(b)
-    scale, weight = np.ones(m) if term.scale is None else term.scale, 2 * term.measure.rate**2
-    rooms = np.array([limits.lower[columns], limits.upper[columns]]) - rest[columns]
-    side, place = np.nonzero(rooms)
-    count, own, stiff = len(place), columns[place], columns[problem.stiffness[columns] > 0]
-    k, size = m + len(stiff), float(norm(scale * b)) or 1.0
-    if k * count * min(k, len(columns)) > _MOST_OPERATIONS:
-        return None
-    springs, lengths = (
-        np.sqrt(problem.stiffness[stiff] / weight),
-        problem.prepared.terms[problem.main].columns.norms[own],
-    )
-    lengths = np.hypot(lengths, np.sqrt(problem.stiffness[own] / weight))
-    units = size / np.where(lengths > 0, lengths, 1.0)
-    pieces, w = zeros(k + EXTRA_ROWS, count), zeros(1, k)[0]
-    pieces[:m, :count] = term.A[:, own] * scale[:, None] * (units / size)
-    pieces[m:k, :count] = (stiff[:, None] == own) * springs[:, None] * (units / size)
-    w[:m], w[m:k] = -scale * b / size, springs * (rest - problem.centre)[stiff] / size
-    low, high = np.minimum(rooms[side, place], 0.0) / units, np.maximum(rooms[side, place], 0.0) / units
-    targets = -problem.slopes_at(rest)[side, own] / weight * units / size / size
-    pieces[[TARGET, LOW, HIGH, Y], :count] = targets, low, high, np.clip((start - rest)[own] / units, low, high)
-    if not bounded(pieces, w, 0.0, 20 * (k + count)):
-        return None
-    moves, x = pieces[Y, :count], rest.copy()
-    np.add.at(x, own, moves * units)
-    at_end = (moves != 0) & ((moves == low) | (moves == high))
-    x[own[at_end]] = np.where(side, limits.upper[own], limits.lower[own])[at_end]
-    exponent = float(np.floor(np.log2(weight) + np.log2(size)))
-    return PartialSolution(
-        np.clip(x, limits.lower, limits.upper), -w[:m] * times_power_of_two(size, np.log2(weight) - exponent), exponent
-    )
-
-
-def _judged(run: Run, problem: Separable, part: PartialSolution, pull: np.ndarray) -> Outcome | None:
-    _, scales, coordinates = find_start(run.prepared, Attempt(at=part.x))
-    claim = problem.claim(part.x, part.y, pull, part.exponent)
-    verdict = judge(coordinates, claim._replace(exponent=0.0) if problem.problem.is_single_norm else claim, run.tol)
+    x, y, exponent = method.answer
+    _, scales, basis = start_at(workspace, x)
+    verdict = judge(workspace, basis, problem.claim(x, y, method.downhill, exponent), run.tol)
     if not verdict.optimal or verdict.proof.left_out is not None:
         return None
-    run.monitor.record(verdict.value, verdict.gap, 1.0)
-    return Outcome(verdict, Status.INACCURATE, "", "specialized", coordinates, scales.scale, part.x, Precise(part.x))
+    monitor.record(verdict.value, verdict.gap, 1.0)
+    return Outcome(verdict, Status.INACCURATE, "", "specialized", basis, scales.scale, x, Precise(x))
+
+
+class _Columns(WorkingSetMethod):
+    """A column is violated if the `downhill` slope of the smooth terms is outside its subdifferential."""
+
+    def __init__(
+        self, problem: Separable, solve: Callable[[Problem], Outcome], monitor: Monitor, x0: np.ndarray | None
+    ) -> None:
+        self._problem = problem
+        self._solve = solve
+        self._monitor = monitor
+        inactive = problem.inactive
+        at_bounds = [inactive == problem.problem.lower, inactive == problem.problem.upper]
+        self._subdifferentials = np.where(at_bounds, [[-np.inf], [np.inf]], problem.slopes_at(inactive))
+        self.is_free = self._subdifferentials[0] == self._subdifferentials[1]  # nothing holds it at its inactive value
+        self._b = problem.b - problem.A @ inactive if inactive.any() else problem.b
+        self._per_length = inverse(problem.data.columns.norms)
+        loss = problem.loss
+        self._is_squares = loss.is_squares or (loss.p == 2 and loss.is_symmetric and problem.problem.is_single_norm)
+        self.answer = PartialSolution(inactive, np.zeros(0), 0.0)
+        self._chosen = self.is_free.copy()
+        if x0 is not None and np.count_nonzero(x0 != inactive) <= problem.data.m:
+            self._chosen |= x0 != inactive
+        if not self._is_squares:  # the first subproblem needs a column
+            self._chosen[np.argmax(np.abs((problem.scale**2 * self._b) @ problem.A) * self._per_length)] = True
+
+    def solve(self) -> bool:
+        if self._monitor.limit_reached():
+            return False
+        columns = np.flatnonzero(self._chosen)
+        answer = self._least_squares(columns) if self._is_squares else self._any_loss(columns)
+        self.answer = answer or self.answer
+        return answer is not None
+
+    def add_violated(self) -> int | None:
+        """The set at most doubles, by the worst columns. Once it is mostly inactive ones, those are dropped."""
+        problem = self._problem
+        x, y, exponent = self.answer
+        unit = float(times_power_of_two(1.0, -exponent))
+        self.downhill = (problem.scale * y) @ problem.A + unit * problem.curvature * (problem.centre - x)
+        least, most = unit * self._subdifferentials
+        excess = np.maximum(self.downhill - most, least - self.downhill) * self._per_length
+        violated = np.flatnonzero(~self._chosen & ~(excess <= 2 * ROUNDINGS * EPS * norm(y)))
+        if not len(violated):
+            return 0
+        is_active = x != problem.inactive
+        active = int(np.count_nonzero(is_active))
+        if not self._is_squares and len(violated) > active and tuning.too_many_columns(active, *problem.A.shape):
+            return None
+        count = max(tuning.FIRST_COLUMNS, active)
+        if np.count_nonzero(self._chosen) >= 3 * count:
+            self._chosen &= is_active | self.is_free
+        self._chosen[violated[np.argpartition(-excess[violated], min(count, len(violated) - 1))[:count]]] = True
+        return len(violated)
+
+    def _any_loss(self, columns: np.ndarray) -> PartialSolution | None:
+        """By the general route, from the start."""
+        problem = self._problem
+        if len(columns) > problem.workspace.n / 2:
+            return None
+        verdict = self._solve(
+            problem.restricted(columns, self._b + problem.A[:, columns] @ problem.inactive[columns])
+        ).verdict
+        if not verdict.optimal:
+            return None
+        x = problem.inactive.copy()
+        x[columns] = verdict.x
+        return PartialSolution(x, local(verdict.proof.duals[0]) * inverse(problem.scale), verdict.proof.exponent)
+
+    def _least_squares(self, columns: np.ndarray) -> PartialSolution | None:
+        """By the active-set method for bounded least squares, from the last answer.
+
+        It has one variable for each direction in which a coefficient may leave its inactive value, and one more row for
+        each squared penalty. Each variable is scaled so that its column has the length of b.
+        """
+        problem = self._problem
+        inactive = problem.inactive
+        lower = problem.problem.lower
+        upper = problem.problem.upper
+        m = problem.data.m
+        rooms = np.array([lower[columns], upper[columns]]) - inactive[columns]
+        is_upward, place = np.nonzero(rooms)
+        owners = columns[place]  # the coefficient of each variable
+        rooms = rooms[is_upward, place]
+        penalised = columns[problem.curvature[columns] > 0]
+        count = len(owners)
+        k = m + len(penalised)
+        if k * count * min(k, len(columns)) > tuning.MOST_ACTIVE_SET_OPERATIONS:
+            return None
+        weight = 2 * problem.loss.rate**2
+        b_length = float(norm(problem.scale * self._b)) or 1.0
+        ridge = np.sqrt(problem.curvature / weight)
+        lengths = np.hypot(problem.data.columns.norms[owners], ridge[owners])
+        per_length = 1 / np.where(lengths > 0, lengths, 1.0)
+        units = b_length * per_length
+        matrix = np.vstack(
+            [problem.A[:, owners] * problem.scale[:, None], (penalised[:, None] == owners) * ridge[penalised, None]]
+        )
+        residuals = np.r_[-problem.scale * self._b, (ridge * (inactive - problem.centre))[penalised]] / b_length
+        low = np.minimum(rooms, 0.0) / units
+        high = np.maximum(rooms, 0.0) / units
+        targets = -problem.slopes_at(inactive)[is_upward, owners] / weight * per_length / b_length
+        moves = np.clip((self.answer.x - inactive)[owners] / units, low, high)
+        if not _bounded(matrix * per_length, residuals, targets, low, high, moves):
+            return None
+
+        x = inactive.copy()
+        np.add.at(x, owners, moves * units)
+        at_end = (moves != 0) & ((moves == low) | (moves == high))
+        x[owners[at_end]] = np.where(is_upward, upper[owners], lower[owners])[at_end]
+        exponent = float(np.floor(np.log2(weight) + np.log2(b_length)))
+        y = -residuals[:m] * times_power_of_two(b_length, np.log2(weight) - exponent)
+        return PartialSolution(problem.problem.within_bounds(x), y, exponent)
+
+
+def _bounded(matrix, residuals, targets, low, high, moves):
+    k, count = matrix.shape
+    pieces = zeros(k + EXTRA_ROWS, count)
+    w = zeros(1, k)[0]
+    pieces[:k, :count] = matrix
+    w[:k] = residuals
+    pieces[[TARGET, LOW, HIGH, Y], :count] = targets, low, high, moves
+    ok = bounded(pieces, w, 0.0, 20 * (k + count))
+    moves[:] = pieces[Y, :count]
+    residuals[:] = w[:k]
+    return ok

@@ -9,23 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.distinct import number_rows
-from ..kernels.padded import EPS
-from ..kernels.small import SAFE
-from ..problem.problem import Problem, Term
+from ..problem.kinds import local
+from ..problem.problem import Problem
+from . import tuning
 from .answer import Answer
-from .plan import MOST_COMPILED_ENTRIES, tallest_term
-from .solvers.sampling import aperiodic
+from .linalg.precise import EPS
+from .linalg.sampling import Sample
 
-# Merging pays if it leaves at most this share of the rows, and a hash table that stays in cache.
-_MOST_SHARE = 0.25
-_MOST_DISTINCT = 250_000
-_SAMPLED_ROWS = 1000
-# A sample of skewed data shows several times too few distinct rows.
-_MARGIN = 6
-# The rows that are hashed in one call.
-_CHUNK = 4000
-# The share of the tolerance that the rounding of the merged weights may take.
-_SHARE_OF_TOL = 0.25
+# Row scales in this range have squares that can be added up without overflow or underflow.
+_SAFE_SCALE = 1e70
 
 
 class MergedRows(NamedTuple):
@@ -41,76 +33,81 @@ class MergedRows(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, tol: float) -> "MergedRows | None":
         """None unless most rows of the tallest term are repeats."""
-        number = tallest_term(problem)
+        number = problem.tallest_term
         term = problem.terms[number]
-        m, n = term.A.shape
-        most_distinct = min(int(_MOST_SHARE * m), _MOST_DISTINCT, MOST_COMPILED_ENTRIES // n)
-        if _estimate_distinct(term) > most_distinct / _MARGIN or not _has_safe_scales(term):
+        A = local(term.A)
+        b = local(term.b)
+        scale = None if term.scale is None else local(term.scale)
+        loss = term.loss
+        m, n = A.shape
+        most_distinct = min(m // 4, tuning.MOST_DISTINCT_ROWS, tuning.MOST_COMPILED_ENTRIES // n)
+        if tuning.DISTINCT_MARGIN * _estimate_distinct(A, b) > most_distinct or not _is_in_range(scale):
             return None
-        found = _find_distinct(term, most_distinct)
+        found = _find_distinct(A, b, most_distinct)
         if found is None:
             return None
         distinct, groups = found
         if not np.isfinite(distinct).all():  # the error must name the user's row
             return None
         # The root's error grows with its logarithm, and a sum's with its terms. Counts are exact.
-        roundings = 2 + np.log(SAFE) + (0 if term.scale is None else np.bincount(groups).max())
-        added_gap = float(2 * roundings * EPS * term.measure.degree / problem.root)
-        if added_gap >= _SHARE_OF_TOL * tol:
+        roundings = 2 + np.log(_SAFE_SCALE) + (0 if scale is None else np.bincount(groups).max())
+        added_gap = float(2 * roundings * EPS * loss.degree / problem.root)
+        if added_gap >= tol / 4:
             return None
-        weights = None if term.scale is None else term.scale**term.measure.p
+        weights = None if scale is None else scale**loss.p
         totals = np.bincount(groups, weights).astype(float)
-        # Without row scales, Huber's threshold is the same in every row.
-        huber_threshold = None if term.huber_threshold is None else term.huber_threshold[0] * totals
         terms = list(problem.terms)
         terms[number] = term._replace(
             A=distinct[:, :n],
             b=np.ascontiguousarray(distinct[:, n]),
-            scale=totals ** (1 / term.measure.p),
-            huber_threshold=huber_threshold,
+            scale=totals ** (1 / loss.p),
+            loss=loss.merged(totals),
         )
         return cls(replace(problem, terms=tuple(terms)), number, groups, weights, totals, added_gap)
 
     def for_all_rows(self, answer: Answer) -> Answer:
         """From the answer for the distinct rows. Equal rows share a multiplier by their weights."""
         merged = answer.terms[self.number]
-        dual = (merged.dual / np.where(self.totals > 0, self.totals, 1.0)).take(self.groups)
+        dual = (local(merged.dual) / np.where(self.totals > 0, self.totals, 1.0)).take(self.groups)
         if self.weights is not None:
             dual *= self.weights
         terms = list(answer.terms)
-        terms[self.number] = merged._replace(residuals=merged.residuals.take(self.groups), dual=dual)
+        terms[self.number] = merged._replace(residuals=local(merged.residuals).take(self.groups), dual=dual)
         if self.problem.cost is None:
             gap = min(answer.gap + self.added_gap, 1.0)
             return answer._replace(terms=terms, gap=gap, lower_bound=answer.lower_bound * (1 - self.added_gap))
-        value = float(self.problem.terms[self.number].measure.value(merged.size))
+        value = float(self.problem.terms[self.number].loss.value(merged.size))
         lower_bound = answer.lower_bound - self.added_gap * value
         return answer._replace(terms=terms, gap=answer.gap + self.added_gap, lower_bound=lower_bound)
 
 
-def _has_safe_scales(term: Term) -> bool:
-    if term.scale is None:
-        return True
-    return bool(1 / SAFE < term.scale.min(where=term.scale > 0, initial=1.0) <= term.scale.max() < SAFE)
+def _is_in_range(scale: np.ndarray | None) -> bool:
+    return scale is None or bool(1 / _SAFE_SCALE < scale.min(where=scale > 0, initial=1.0) <= scale.max() < _SAFE_SCALE)
 
 
-def _estimate_distinct(term: Term) -> float:
+def _estimate_distinct(A: np.ndarray, b: np.ndarray) -> float:
     """Chao's lower estimate, from how many rows a sample holds once and twice."""
-    stride = aperiodic(len(term.b) // _SAMPLED_ROWS)
+    sampled = Sample.of(len(b), tuning.SAMPLED_ROWS // 2).positions()
     with np.errstate(all="ignore"):
-        keys = term.b[::stride] + np.einsum("ij,j->i", term.A[::stride], np.sin(np.arange(1, term.A.shape[1] + 1)))
+        keys = b[sampled] + np.einsum("ij,j->i", A[sampled], np.sin(np.arange(1, A.shape[1] + 1)))
     counts = np.unique(keys, return_counts=True)[1]
-    once, twice = np.count_nonzero(counts == 1), np.count_nonzero(counts == 2)
+    once = np.count_nonzero(counts == 1)
+    twice = np.count_nonzero(counts == 2)
     return len(counts) + once * (once - 1) / (2 * (twice + 1))
 
 
-def _find_distinct(term: Term, room: int) -> tuple[np.ndarray, np.ndarray] | None:
+def _find_distinct(A: np.ndarray, b: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The distinct rows of A beside b, and each row's number among them. None if they are more than `room`."""
-    (m, n), count = term.A.shape, 0
-    groups, slots = np.empty(m, np.intp), np.zeros(2 << room.bit_length(), np.int32)
-    distinct, chunk = np.empty((n + 2, room)), np.empty((n + 1, _CHUNK))
-    for start in range(0, m, _CHUNK):
-        part = slice(start, start + _CHUNK)
-        chunk[:n, : m - start], chunk[n, : m - start] = term.A[part].T, term.b[part]
+    (m, n) = A.shape
+    count = 0
+    groups = np.empty(m, np.intp)
+    slots = np.zeros(2 << room.bit_length(), np.int32)
+    distinct = np.empty((n + 2, room))
+    chunk = np.empty((n + 1, 4000))
+    for start in range(0, m, 4000):
+        part = slice(start, start + 4000)
+        chunk[:n, : m - start] = A[part].T
+        chunk[n, : m - start] = b[part]
         count = number_rows(chunk.view(np.uint64), groups[part], slots, distinct.view(np.uint64), count)
         if count < 0:
             return None

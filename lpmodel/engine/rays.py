@@ -1,18 +1,22 @@
 """Prove that the objective is unbounded, by a ray along which it falls and every limit keeps holding.
 
-Far out, a norm or a loss of degree 1 grows at its own rate with b = 0. Any other term must not grow at all, so its rows
-become limits on the ray. The steepest ray in a box is then one more problem for the solver. Its answer is only a hint.
-Its entries that are only rounding are set to zero, the rows that it breaks are met to 27 digits of their own terms, and
-everything is measured again on the user's numbers.
+Far out, a term that grows linearly does so at its own rate, as if b were 0. Any other term must not grow at all, so its
+rows become constraints on the ray. The steepest ray in a box is then one more problem for the solver. Its answer is
+only a guess. Its entries that are only rounding are set to zero, the rows that it breaks are met to 27 digits of their
+own terms, and everything is measured again on the user's numbers.
 """
 
 import numpy as np
 
 from ..errors import UnboundedError
 from ..memory import limit_bytes
-from ..problem.kinds import Matrix, SparseMatrix
-from ..problem.problem import OBJECTIVE, Constraint, Problem, Term, TermConstraint
+from ..problem import inputs
+from ..problem.kinds import Implicit, Matrix, SparseMatrix, local
+from ..problem.losses import OBJECTIVE, Loss
+from ..problem.problem import Constraint, Problem, Term, TermConstraint
 from ..text import listing
+from . import tuning
+from .certificate.tolerances import ROUNDINGS
 from .linalg.basis.basis import EXACTLY_NULL
 from .linalg.blocks import Block
 from .linalg.equations import Equations
@@ -27,131 +31,119 @@ from .linalg.matrices import (
     stacked,
 )
 from .linalg.precise import EPS, Precise, product
-from .linalg.residuals import size_of
-from .outcome import Solve
-from .workspace.coordinates import cost_rows
-from .workspace.prepared import Prepared, TermRows
-
-# The solver's term constraints are this much stricter than the user's, so that its ray is strictly within them.
-_MARGIN = 1e-7
-# An entry that a projection shrinks below this share of what it was is only rounding.
-_VANISHED = 1e-9
-_MOST_REFINEMENTS, _MOST_ROUNDS = 12, 20
-_FEW_COLUMNS = 2000
+from .outcome import SolveAuxiliary
+from .workspace import Workspace
+from .workspace.terms import TermRows
 
 
-def refuse_if_unbounded(prepared: Prepared, solve: Solve) -> None:
+def refuse_if_unbounded(workspace: Workspace, solve: SolveAuxiliary) -> None:
     """Raise `UnboundedError` if a ray proves it. The problem must be known to have a feasible point."""
-    if 8 * 4 * sum(data.rows.m * data.rows.n for data in prepared.terms if not data.rows.local) > limit_bytes():
+    if 8 * 4 * sum(data.m * workspace.n for data in workspace.terms if not data.rows.is_local) > limit_bytes():
         return
-    designs = [_in_memory(data) for data in prepared.terms]
-    units = balancing_units(as_sparse(stacked([*designs, prepared.limits.matrix, cost_rows(prepared)])))
-    # A cost may be too slight to show beside the norms. It can then only gain along a ray that they do not see.
-    has_norms = any(measure.degree == 1 for measure in prepared.measures)
-    for norms_may_grow in (True, False) if has_norms else (False,):
-        far_out, walls = _far_out(prepared, designs, units, norms_may_grow)
-        guess = solve(far_out).verdict.x
-        # Small entries may be the solver's noise, or all that a badly scaled ray needs of some coefficient.
-        for start in (np.where(np.abs(guess) > _MARGIN * units, guess, 0.0), guess):
-            ray = _exactly_within(walls, start)
-            if ray is not None and _falls_along(far_out, ray):
-                raise UnboundedError(_description(ray.high / units))
+    designs = [_in_memory(data) for data in workspace.terms]
+    units = balancing_units(as_sparse(stacked([*designs, workspace.limits.matrix, workspace.problem.cost_rows])))
+    recession, cone = _recession_problem(workspace, designs, units)
+    guess = solve(recession).verdict.x
+    # Small entries may be the solver's noise, or all that a badly scaled ray needs of some coefficient.
+    for start in (np.where(np.abs(guess) > tuning.RAY_MARGIN * units, guess, 0.0), guess):
+        ray = _exactly_within(cone, start)
+        if ray is not None and _falls_along(recession, ray):
+            raise UnboundedError(_description(ray.high / units))
 
 
 def _description(ray: np.ndarray) -> str:
-    moving = np.flatnonzero(np.abs(ray) > _MARGIN * np.abs(ray).max())
+    moving = np.flatnonzero(np.abs(ray) > tuning.RAY_MARGIN * np.abs(ray).max())
     names = listing([f"{j} {'rises' if ray[j] > 0 else 'falls'}" for j in moving])
     return f"the objective falls without end as coefficient {names}; bound those, or add a term that grows faster"
 
 
-def _far_out(
-    prepared: Prepared, designs: list[Matrix], units: np.ndarray, norms_may_grow: bool
-) -> tuple[Problem, Constraint]:
-    """The problem of the steepest ray with entries of at most `units`, and all the rows that limit it."""
-    problem, (C, lower, upper) = prepared.problem, prepared.limits
-    walls, terms = [Constraint(C, _cone(lower), _cone(upper))], []
-    paid = [number for number, constraint in enumerate(problem.term_constraints) if constraint.cost is not None]
-    for rows, term in zip(designs, problem.terms, strict=True):
-        measure, scale = term.measure, None if term.scale is None else np.asarray(term.scale)
-        if norms_may_grow and measure.degree == 1 and measure.term_constraint in (OBJECTIVE, *paid):
-            rate = measure.rate * (1 if measure.in_objective else 1 + _MARGIN)
-            terms.append(Term(rows, np.zeros(rows.shape[0]), scale, measure._replace(rate=rate)))
-            continue
-        rows = rows if scale is None else rows[scale > 0]
-        above, below = measure.tilt  # the residual moves by −A·ray
-        count = rows.shape[0]
-        walls.append(
-            Constraint(rows, np.full(count, 0.0 if above else -np.inf), np.full(count, 0.0 if below else np.inf))
-        )
-    spending = sorted({term.measure.term_constraint for term in terms} - {OBJECTIVE})
-    for number in sorted(set(paid) - set(spending)):
-        walls.append(Constraint(np.array([problem.term_constraints[number].cost]), np.full(1, -np.inf), np.zeros(1)))
-    renumbered = {OBJECTIVE: OBJECTIVE} | {old: new for new, old in enumerate(spending)}
-    terms = [
-        term._replace(measure=term.measure._replace(term_constraint=renumbered[term.measure.term_constraint]))
-        for term in terms
-    ]
-    term_constraints = tuple(TermConstraint(0.0, problem.term_constraints[number].cost) for number in spending)
+def _recession_problem(workspace: Workspace, designs: list[Matrix], units: np.ndarray) -> tuple[Problem, Constraint]:
+    """The problem of the steepest ray with entries of at most `units`; and all linear rows that limit it, as a cone."""
+    problem = workspace.problem
+    limits = workspace.limits
+    rows = [_cone(limits.matrix, np.isfinite(limits.lower), np.isfinite(limits.upper))]
+    terms = []
+    for A, (_, _, given_scale, loss, _) in zip(designs, problem.terms, strict=True):
+        scale = None if given_scale is None else np.asarray(given_scale)
+        # A term may grow if a cost can make up for it. The solver's term constraints are a little stricter than ours.
+        if loss.grows_linearly and problem.cost_of(loss.constraint) is not None:
+            rate = loss.rate * (1 if loss.in_objective else 1 + tuning.RAY_MARGIN)
+            terms.append(Term(A, np.zeros(A.shape[0]), scale, Loss(loss.p, 1.0, rate, loss.quantile, loss.constraint)))
+        else:
+            above, below = loss.tilt  # the residuals move by −A·ray
+            rows.append(_cone(A if scale is None else A[scale > 0], above > 0, below > 0))
+    with_terms = sorted({term.loss.constraint for term in terms} - {OBJECTIVE})
+    for number, constraint in enumerate(problem.term_constraints):
+        if constraint.cost is not None and number not in with_terms:
+            rows.append(_cone(constraint.cost[None], False, True))
 
-    joined = Constraint(
-        stacked([wall.matrix for wall in walls]),
-        np.concatenate([wall.lower for wall in walls]),
-        np.concatenate([wall.upper for wall in walls]),
+    matrices, lower, upper = zip(*rows, strict=True)
+    cone = Constraint(stacked(matrices), np.concatenate(lower), np.concatenate(upper))
+    without_bounds = cone.rows(slice(len(limits.bounded), None))
+    recession = Problem(
+        n=problem.n,
+        terms=tuple(terms),
+        lower=np.where(np.isfinite(problem.lower), 0.0, -units),
+        upper=np.where(np.isfinite(problem.upper), 0.0, units),
+        constraints=(without_bounds,) if len(without_bounds.lower) else (),
+        cost=problem.cost,
+        term_constraints=tuple(TermConstraint(0.0, constraint.cost) for constraint in problem.term_constraints),
     )
-    low = np.where(np.isfinite(problem.lower), 0.0, -units)
-    high = np.where(np.isfinite(problem.upper), 0.0, units)
-    rows = Constraint(*(part[len(prepared.bounded) :] for part in joined))
-    constraints = (rows,) if len(rows.lower) else ()
-    return Problem(problem.n, tuple(terms), low, high, constraints, problem.cost, term_constraints), joined
+    return recession.with_term_constraints(with_terms), cone
 
 
-def _cone(limits: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(limits), 0.0, limits)
+def _cone(matrix: Matrix, has_lower: np.ndarray | bool, has_upper: np.ndarray | bool) -> Constraint:
+    """With zero as the limit on each side that has one."""
+    zeros = np.zeros(matrix.shape[0])
+    return Constraint(matrix, np.where(has_lower, zeros, -np.inf), np.where(has_upper, zeros, np.inf))
 
 
 def _in_memory(data: TermRows) -> Matrix:
-    stored = data.rows.may_copy or (not hasattr(data.term.A, "t") and data.rows.local)
-    return data.term.A if stored else stacked(data.rows.sweep(_entries))
+    is_stored = data.rows.is_local and not isinstance(data.term.A, Implicit)
+    return data.matrix if is_stored else stacked(data.rows.sweep(_entries))
 
 
 def _entries(block: Block) -> list[Matrix]:
     return [block.unscaled.entries()[0]]
 
 
-def _levels(matrix: Matrix, ray: Precise) -> np.ndarray:
+def _slopes(matrix: Matrix, ray: Precise) -> np.ndarray:
     """matrix·ray, with exact zeros where a row vanishes to 27 digits of its own terms."""
-    levels = product(matrix, ray).high
-    return np.where(np.abs(levels) <= EXACTLY_NULL * (abs(matrix) @ np.abs(ray.high)), 0.0, levels)
+    slopes = product(matrix, ray).high
+    return np.where(np.abs(slopes) <= EXACTLY_NULL * (abs(matrix) @ np.abs(ray.high)), 0.0, slopes)
 
 
-def _falls_along(far_out: Problem, ray: Precise) -> bool:
+def _falls_along(recession: Problem, ray: Precise) -> bool:
     """Whether the objective falls along the ray by more than rounding, and no term constraint rises."""
-    costs = {OBJECTIVE: far_out.cost} | {
-        number: constraint.cost for number, constraint in enumerate(far_out.term_constraints)
-    }
-    slopes = {owner: 0.0 if cost is None else float(_levels(cost[None], ray)[0]) for owner, cost in costs.items()}
-    for term in far_out.terms:
-        residuals = -_levels(term.A, ray) * (1.0 if term.scale is None else term.scale)
-        value = float(term.measure.value(size_of(residuals, (), term.measure).value))
-        error = EPS * (16 + len(residuals) ** 0.5)
-        slopes[term.measure.term_constraint] += value * (1 + (error if term.measure.in_objective else -_MARGIN / 2))
-    return slopes.pop(OBJECTIVE) < 0 and all(slope <= 0 for slope in slopes.values())
+    owners = [*range(len(recession.term_constraints)), OBJECTIVE]
+    slopes = np.array([_slopes(local(recession.cost_of(owner))[None], ray)[0] for owner in owners])
+    for A, _, scale, loss, _ in recession.terms:
+        residuals = -_slopes(A if inputs.is_sparse(A) else local(A), ray) * (1.0 if scale is None else local(scale))
+        # The objective's terms count with their rounding, and the others without most of the solver's margin.
+        allowance = EPS * (ROUNDINGS + len(residuals) ** 0.5) if loss.in_objective else -tuning.RAY_MARGIN / 2
+        slopes[loss.constraint] += float(loss.value(loss.size(residuals).value)) * (1 + allowance)
+    return bool(slopes[OBJECTIVE] < 0 and (slopes <= 0).all())
 
 
-def _exactly_within(walls: Constraint, guess: np.ndarray) -> Precise | None:
-    """A ray near the guess that is within the walls, or None if none is found. Each entry moves relative to itself."""
+def _exactly_within(cone: Constraint, guess: np.ndarray) -> Precise | None:
+    """A ray near the guess that is within the cone, or None if none is found.
+
+    Each round projects the ray onto all rows that have been broken so far.
+    """
     if not np.isfinite(guess).all():
         return None
-    matrix, ray = as_sparse(walls.matrix), Precise(guess)
-    held = walls.lower == walls.upper
-    for _ in range(_MOST_ROUNDS):
-        levels = _levels(matrix, ray)
-        broken = ~((walls.lower <= levels) & (levels <= walls.upper))
-        if not broken.any():
+    matrix = as_sparse(cone.matrix)
+    ray = Precise(guess)
+    is_active = cone.lower == cone.upper
+    for _ in range(tuning.MOST_REFINEMENTS):
+        slopes = _slopes(matrix, ray)
+        is_broken = ~((cone.lower <= slopes) & (slopes <= cone.upper))
+        if not is_broken.any():
             return ray
-        held |= broken
-        projected = _projected(matrix[held], ray)
-        ray = projected.where(np.abs(projected.high) > _VANISHED * np.abs(ray.high))
+        is_active |= is_broken
+        projected = _projected(matrix[is_active], ray)
+        # An entry that the projection all but removes is only rounding.
+        ray = projected.where(np.abs(projected.high) > tuning.RAY_MARGIN / 100 * np.abs(ray.high))
     return None
 
 
@@ -163,12 +155,12 @@ def _projected(rows: SparseMatrix, ray: Precise) -> Precise:
     scaled = scale_rows(scaled, row_factors)
     scaled.eliminate_zeros()
     count, n = scaled.shape
-    few = n <= _FEW_COLUMNS and count * n * 8 < limit_bytes() / 100
-    equations = Equations(as_dense(scaled) if few else scaled, np.zeros(count, dtype=bool))
+    # A dense factor is more accurate, and is used where it is affordable.
+    is_small = n <= 2000 and count * n * 8 < limit_bytes() / 100
+    equations = Equations(as_dense(scaled) if is_small else scaled, np.zeros(count, dtype=bool))
     equations.update(np.ones(count), diagonal=EPS**1.25)
-    for _ in range(_MOST_REFINEMENTS):
-        levels = _levels(rows, ray)
-        if not levels.any():
+    for _ in range(tuning.MOST_REFINEMENTS):
+        if not _slopes(rows, ray).any():
             break
         ray = ray - units * equations.solve(np.zeros(n), row_factors * product(rows, ray).high).z
     return ray

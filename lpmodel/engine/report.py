@@ -4,26 +4,22 @@ import numpy as np
 
 from .. import deadline, host
 from ..errors import ConvergenceWarning, PrecisionWarning
-from ..problem.problem import times_power_of_two
+from ..problem.powers import times_power_of_two
+from ..problem.problem import FEASIBILITY
 from ..result import Status
 from ..text import listing
+from . import tuning
 from .answer import Answer, TermAnswer
 from .certificate import Verdict
 from .certificate.dependent_limits import dependent_limits
-from .certificate.limits import FEASIBILITY
-from .certificate.verdict import MOST_EXCUSED
-from .linalg.blocks import Block
+from .certificate.tolerances import MOST_EXCUSED
 from .linalg.matrices import as_dense, scale_rows
 from .linalg.precise import EPS
-from .linalg.rows import rowless
 from .outcome import Outcome
+from .request import Request
 from .solvers.contract import Monitor
-from .workspace.coordinates import Coordinates
+from .workspace.basis import WorkingBasis
 from .workspace.rank import rank_of_first_term
-
-# A column is named if it has this share of the largest part in a cancellation.
-_INVOLVED = 1e-3
-_MOST_DIRECTIONS = 200
 
 
 def warn(message: str, status: Status, caveat: str) -> None:
@@ -33,19 +29,19 @@ def warn(message: str, status: Status, caveat: str) -> None:
         host.warn(message, ConvergenceWarning)
 
 
-def answer(outcome: Outcome, monitor: Monitor, tol: float, needs_rank: bool) -> Answer:
+def answer(outcome: Outcome, request: Request) -> Answer:
     verdict = outcome.verdict
-    prepared, proof = verdict.point.prepared, verdict.proof
-    rank, about_rank = _rank(outcome, monitor) if needs_rank else (None, "")
-    left_out = caveat(verdict, outcome.coordinates, rank)
-    message = _sentences(_message(outcome, monitor, tol), about_rank, left_out)
+    proof = verdict.proof
+    rank, about_rank = _rank(outcome, request.monitor) if request.needs_rank else (None, "")
+    left_out = caveat(verdict, outcome.basis, rank)
+    message = _sentences(_message(outcome, request.monitor), about_rank, left_out)
     slope = _slope(verdict)
-    bound_multipliers, constraint_multipliers = prepared.unstack(slope * proof.multipliers)
+    bound_multipliers, constraint_multipliers = verdict.workspace.limits.unstack(slope * proof.multipliers)
     terms = []
-    for data, term, dual in zip(prepared.terms, verdict.point.terms, proof.duals, strict=True):
-        if slope != 1:
-            data.rows.sweep(_multiply, slope, write=[dual])
-        terms.append(TermAnswer(term.size, data.rows.publish(term.residuals), data.rows.publish(dual)))
+    for term, dual in zip(verdict.point.terms, proof.duals, strict=True):
+        rows = term.data.rows
+        rows.multiply(dual, slope)
+        terms.append(TermAnswer(term.size, rows.publish(term.residuals), rows.publish(dual)))
     return Answer(
         x=verdict.x,
         value=verdict.value,
@@ -66,23 +62,29 @@ def answer(outcome: Outcome, monitor: Monitor, tol: float, needs_rank: bool) -> 
 
 def _rank(outcome: Outcome, monitor: Monitor) -> tuple[int, str]:
     """Of the first term's weighted design, counting the weak directions that the solution uses; and a remark on it."""
-    coordinates, prepared = outcome.coordinates, outcome.coordinates.prepared
-    basis, left_out = coordinates.basis, outcome.verdict.proof.left_out
-    used = basis.weak.shape[1] - coordinates.left_out.shape[1] if left_out is None else 0
-    rank, searched = basis.rank, bool(coordinates.frame.designs)
-    if not prepared.problem.plain:
+    workspace = outcome.verdict.workspace
+    basis = outcome.basis
+    left_out = outcome.verdict.proof.left_out
+    rank = basis.directions.rank
+    is_known = bool(basis.designs)
+    if not workspace.problem.is_plain:
         try:
             with deadline.time_limit(monitor.seconds_left), deadline.interruptible():
-                rank, searched = rank_of_first_term(prepared), True
+                rank = rank_of_first_term(workspace)
+            is_known = True
         except deadline.OutOfTime:
-            rank, searched = prepared.most_rank, False
-    remark = "" if searched else "No time was left to find the rank, so rank is only an upper bound."
-    return min(rank + used, prepared.n - (0 if left_out is None else left_out.shape[1])), remark
+            rank = workspace.most_rank
+            is_known = False
+    if left_out is None:
+        rank = min(rank + basis.directions.weak.shape[1] - basis.left_out_count, workspace.n)
+    else:
+        rank = min(rank, workspace.n - left_out.shape[1])
+    return rank, "" if is_known else "No time was left to find the rank, so rank is only an upper bound."
 
 
-def caveat(verdict: Verdict, coordinates: Coordinates, rank: int | None = None) -> str:
+def caveat(verdict: Verdict, basis: WorkingBasis, rank: int | None = None) -> str:
     """What the proof leaves out, if anything."""
-    return _sentences(_about_columns(verdict, rank), _about_limits(verdict, coordinates))
+    return _sentences(_about_columns(verdict, rank), _about_limits(verdict, basis))
 
 
 def _sentences(*parts: str) -> str:
@@ -91,10 +93,10 @@ def _sentences(*parts: str) -> str:
 
 def _about_columns(verdict: Verdict, rank: int | None) -> str:
     left_out = verdict.proof.left_out
-    if left_out is None or (verdict.proof.followed and not verdict.optimal):
+    if left_out is None or (verdict.proof.needs_left_out and not verdict.optimal):
         return ""
     claim = f"rank {rank}" if rank is not None else f"a design with {left_out.shape[1]} direction(s) fewer"
-    parts = np.abs(as_dense(scale_rows(left_out.high[:, :_MOST_DIRECTIONS], _column_sizes(verdict))))
+    parts = np.abs(as_dense(scale_rows(left_out.high[:, : tuning.MOST_DEPENDENT_LIMITS], _column_sizes(verdict))))
     columns = _columns((parts / parts.max(axis=0)).max(axis=1))
     return (
         f"{columns.capitalize()} depend on each other only to within rounding, "
@@ -102,12 +104,12 @@ def _about_columns(verdict: Verdict, rank: int | None) -> str:
     )
 
 
-def _about_limits(verdict: Verdict, coordinates: Coordinates) -> str:
-    dependent = dependent_limits(verdict, coordinates)
+def _about_limits(verdict: Verdict, basis: WorkingBasis) -> str:
+    dependent = dependent_limits(verdict, basis)
     if not dependent.any():
         return ""
     return (
-        f"Limits depend on each other almost exactly: {listing(verdict.point.prepared.limit_names(dependent), 6)}. "
+        f"Limits depend on each other almost exactly: {listing(verdict.workspace.limit_names(dependent), 6)}. "
         "x breaks them within the tolerance, and meeting them exactly would change the optimum. "
         "Drop one of them, or state their difference as a limit."
     )
@@ -117,8 +119,9 @@ def proven_message(gap: float) -> str:
     return f"Proven optimal, with a relative gap of {gap:.1e}."
 
 
-def _message(outcome: Outcome, monitor: Monitor, tol: float) -> str:
+def _message(outcome: Outcome, monitor: Monitor) -> str:
     verdict = outcome.verdict
+    tol = monitor.tol
     if verdict.optimal:
         if verdict.within_tol:
             return proven_message(verdict.gap)
@@ -141,7 +144,7 @@ def _reason(outcome: Outcome, monitor: Monitor) -> str:
         return outcome.note or "It ran out of time; raise time_limit."
     if outcome.status is Status.ITERATION_LIMIT and monitor.iterations_left == 0:
         return outcome.note or "It ran out of iterations; raise max_iter."
-    if is_beyond_float64(outcome):
+    if _is_beyond_float64(outcome):
         parts = _column_sizes(verdict) * np.abs(outcome.point.high)
         return (
             f"The best coefficients cannot be held in float64: the terms of {_columns(parts / parts.max())} cancel "
@@ -157,36 +160,36 @@ def _reason(outcome: Outcome, monitor: Monitor) -> str:
     return f'Backend "{outcome.backend}" got no closer; try backend="specialized".'
 
 
-def is_beyond_float64(outcome: Outcome) -> bool:
-    verdict, point = outcome.verdict, outcome.verdict.point
-    if not point.finite or not point.terms:
+def _is_beyond_float64(outcome: Outcome) -> bool:
+    verdict = outcome.verdict
+    point = verdict.point
+    if not point.is_finite or not point.terms:
         return False
-    weak = verdict.proof.followed or (outcome.coordinates.basis.weak.shape[1] and verdict.proof.left_out is None)
-    coarse = any(term.rounding > MOST_EXCUSED * term.size > 0 for term in point.terms[:1])
-    return bool(weak or coarse or (verdict.limited_by_rounding and verdict.rounding_cost > 1e3 * EPS * point.magnitude))
+    uses_weak = verdict.proof.needs_left_out or (
+        outcome.basis.directions.weak.shape[1] and verdict.proof.left_out is None
+    )
+    is_coarse = point.terms[0].rounding > MOST_EXCUSED * point.terms[0].size > 0
+    is_dear = verdict.limited_by_rounding and verdict.rounding_cost > 1e3 * EPS * point.magnitude
+    return bool(uses_weak or is_coarse or is_dear)
 
 
 def _column_sizes(verdict: Verdict) -> np.ndarray:
-    prepared = verdict.point.prepared
-    return np.hypot.reduce(
-        [np.full(prepared.n, 1e-300), *(d.columns.norms / (d.columns.norms.max() or 1.0) for d in prepared.terms)]
-    )
+    """Over all terms, each relative to its own longest column."""
+    relative = [data.columns.norms / (data.columns.norms.max() or 1.0) for data in verdict.workspace.terms]
+    return np.hypot.reduce([np.full(verdict.workspace.n, 1e-300), *relative])
 
 
 def _columns(shares: np.ndarray) -> str:
-    involved = [str(j) for j in np.flatnonzero(shares >= _INVOLVED)]
+    """Those that have a noticeable share of the largest part in a cancellation."""
+    involved = [str(j) for j in np.flatnonzero(shares >= tuning.INVOLVED**0.5)]
     return f"column{'s' * (len(involved) > 1)} {listing(involved, 8)}"
 
 
 def _slope(verdict: Verdict) -> float:
     """The factor that turns the proof's multipliers into derivatives of the reported objective, F^(1/root)."""
-    root, proof = verdict.problem.root, verdict.proof
+    root = verdict.problem.root
+    proof = verdict.proof
     if root == 1:
         return float(times_power_of_two(1.0, proof.exponent))
     value = times_power_of_two(np.float64(verdict.point.value), verdict.point.exponent - proof.exponent)
     return float(verdict.value / (root * value)) if 0 < value < np.inf else 0.0
-
-
-@rowless
-def _multiply(block: Block, vector: np.ndarray, factor: float) -> None:
-    vector *= factor

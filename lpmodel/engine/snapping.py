@@ -1,34 +1,25 @@
-"""Put the coefficients that are at a bound, or at the kink of a penalty, exactly there.
+"""Put the coefficients that are close to a bound, or to the kink of a penalty, exactly there.
 
 An interior-point method only comes close, and where many solutions are equally good it ends in the middle of them. The
 moved point is judged by the proof that is already there.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..problem import inputs
 from ..problem.checking import identity
-from ..problem.problem import Constraint, Measure, Problem, Term
+from ..problem.kinds import local
+from ..problem.losses import Loss
+from ..problem.problem import FEASIBILITY, Constraint, Problem, Term
+from . import tuning
 from .certificate import Claim, Verdict, judge
 from .certificate.complementary import complementary
-from .certificate.limits import FEASIBILITY
 from .linalg.matrices import as_sparse, entry_counts, inverse, single_entries, stacked
 from .linalg.precise import EPS, Precise
-from .outcome import Outcome, Solve
-from .workspace.coordinates import cost_rows
-from .workspace.prepared import Prepared
-
-# Distances from a bound or a kink, in steps that move the residuals by their own size. At a gap of 1e-9, a distance
-# times its multiplier is 1e-9 too, so the first of these tells the small ones from the large; the others are tried
-# if that was too bold.
-_CLOSE = (1e-5, 1e-7, 1e-9)
-_SAMPLED_ROWS = 100
-# A distance that is this many times its multiplier, in the same steps, is not one that the multiplier would close.
-_IDLE = 10.0
+from .outcome import Outcome, SolveAuxiliary
+from .workspace import Workspace
 
 
 class Kinks(NamedTuple):
@@ -36,141 +27,162 @@ class Kinks(NamedTuple):
 
     number: int
     columns: np.ndarray
-    places: np.ndarray
-    together: bool  # above p = 1 a norm has its only kink where all its residuals are zero
-    whole: bool  # whether the term has no other rows
+    values: np.ndarray
+    only_together: bool  # above p = 1 a norm has its only kink where all its residuals are zero
+    is_whole_term: bool  # whether the term has no other rows
 
 
-def nudged(outcome: Outcome) -> Outcome:
-    """For an unproven point. An optimum at which all terms vanish has no relative gap until it is met exactly."""
-    kinks = list(_kinks(outcome.coordinates.prepared, smooth_too=True))
-    verdict = _to_nearest(outcome, kinks, None)[0]
-    # Nor is a row exact whose only term is the rounding error of a coefficient that should be zero.
-    x = np.where(np.abs(verdict.x) <= _unseen(outcome), 0.0, verdict.x)
+def snap_proven(outcome: Outcome, solve: SolveAuxiliary) -> Outcome:
+    """The same proof at a point with exact zeros and bounds, and with few coefficients off them."""
+    workspace = outcome.verdict.workspace
+    if workspace.problem.is_plain and not workspace.terms[0].is_sparse:
+        return outcome
+    kinks = list(_kinks(workspace))
+    verdict, is_snapped = _snap_while_proven(outcome, kinks, solve)
+    if not verdict.is_exact and (x := _to_vertex(workspace, kinks, verdict.x, is_snapped, solve)) is not None:
+        at_vertex = verdict.at(x)
+        verdict = at_vertex if at_vertex.optimal else verdict
+    return outcome._replace(verdict=verdict)
+
+
+def snap_unproven(outcome: Outcome) -> Outcome:
+    """An optimum at which all terms vanish has no relative gap until it is met exactly, so try to meet it."""
+    verdict, _ = _snap_while_proven(outcome, list(_kinks(outcome.verdict.workspace, smooth_too=True)), None)
+    # A row is not exact either if its only term is the rounding error of a coefficient that should be zero.
+    x = np.where(np.abs(verdict.x) <= _lost_in_rounding(outcome.verdict), 0.0, verdict.x)
     if not verdict.optimal and (x != verdict.x).any() and (cleared := verdict.at(x)).optimal:
         verdict = cleared
     return outcome._replace(verdict=verdict)
 
 
-def at_zero(outcome: Outcome, claim: Claim) -> Outcome:
+def proven_at_zero(outcome: Outcome, claim: Claim) -> Outcome:
     """For an unproven point beside a cost. If the objective is exactly zero close by or at x = 0, prove it there."""
-    verdict, problem = outcome.verdict, outcome.verdict.problem
-    kinks = list(_kinks(outcome.coordinates.prepared, smooth_too=True))
-    close = _CLOSE[0] * outcome.scale * outcome.coordinates.reach
-    for x in (_nearest(problem, kinks, verdict.x, close)[0], np.clip(0.0, problem.lower, problem.upper)):
+    verdict = outcome.verdict
+    kinks = list(_kinks(verdict.workspace, smooth_too=True))
+    nearby, _ = _snap(verdict.problem, kinks, verdict.x, tuning.SNAP_DISTANCES[0] * outcome.coefficient_steps)
+    for x in (nearby, verdict.problem.within_bounds()):
         moved = verdict.at(x)
         if moved.point.magnitude == 0 and moved.violation <= FEASIBILITY:
-            moved = judge(outcome.coordinates, complementary(claim, moved.point), verdict.tol)
+            moved = judge(verdict.workspace, outcome.basis, complementary(claim, moved.point), verdict.tol)
             if moved.optimal:
                 return outcome._replace(verdict=moved, point=Precise(x))
     return outcome
 
 
-def snapped(outcome: Outcome, solve: Solve) -> Outcome:
-    """For a proven point."""
-    prepared = outcome.coordinates.prepared
-    if prepared.problem.plain and not inputs.is_sparse(prepared.problem.terms[0].A):
-        return outcome
-    kinks = list(_kinks(prepared))
-    verdict, held = _to_nearest(outcome, kinks, solve)
-    if not verdict.is_exact and (x := _to_vertex(prepared, kinks, verdict.x, held, solve)) is not None:
-        verdict = moved if (moved := verdict.at(x)).optimal else verdict
-    return outcome._replace(verdict=verdict)
+def _kinks(workspace: Workspace, smooth_too: bool = False) -> Iterator[Kinks]:
+    """Of the norms that act on single coefficients; and with `smooth_too`, the zeros of other such terms."""
+    for number, (data, loss) in enumerate(zip(workspace.terms, workspace.losses, strict=True)):
+        # A dense design is judged by its first rows.
+        may_have = data.is_sparse or (data.rows.may_copy and entry_counts(data.matrix[:100]).max() <= 1)
+        if may_have and (smooth_too or loss.is_norm):
+            rows, columns, entries = single_entries(data.sparse)
+            counted = slice(None) if data.scale is None else data.scale[rows] > 0
+            values = local(data.term.b)[rows] / entries + 0.0  # with no −0
+            is_whole_term = data.sparse.nnz == len(rows)
+            if loss.p == 1 or is_whole_term:
+                yield Kinks(number, columns[counted], values[counted], loss.p > 1, is_whole_term)
 
 
-def _kinks(prepared: Prepared, smooth_too: bool = False) -> Iterator[Kinks]:
-    for number, (data, measure) in enumerate(zip(prepared.terms, prepared.measures, strict=True)):
-        A, scale = data.term.A, data.term.scale
-        may_have = inputs.is_sparse(A) or (data.rows.may_copy and entry_counts(A[:_SAMPLED_ROWS]).max() <= 1)
-        if may_have and (smooth_too or (measure.degree == 1 and not data.huber_threshold)):
-            rows, columns, values = single_entries(data.sparse)
-            counted = slice(None) if scale is None else scale[rows] > 0
-            places, whole = data.term.b[rows] / values + 0.0, data.sparse.nnz == len(rows)
-            if measure.p == 1 or whole:
-                yield Kinks(number, columns[counted], places[counted], measure.p > 1, whole)
+def _snap_while_proven(
+    outcome: Outcome, kinks: list[Kinks], solve: SolveAuxiliary | None
+) -> tuple[Verdict, np.ndarray]:
+    """The verdict with as many coefficients snapped as its proof allows, and which those are.
 
-
-def _to_nearest(outcome: Outcome, kinks: list[Kinks], solve: Solve | None) -> tuple[Verdict, np.ndarray]:
-    """The verdict with as many coefficients moved as its proof allows, and which those are."""
-    verdict, problem = outcome.verdict, outcome.verdict.problem
-    tried, steps = verdict.x, outcome.scale * outcome.coordinates.reach
-    for close in _CLOSE:
-        x, held = _nearest(problem, kinks, verdict.x, np.maximum(close * steps, _unseen(outcome)))
+    If no snapped point is proven, that is the verdict as it was, and all coefficients count as snapped.
+    """
+    verdict = outcome.verdict
+    problem = verdict.problem
+    tried = verdict.x
+    for distance in tuning.SNAP_DISTANCES:
+        close = np.maximum(distance * outcome.coefficient_steps, _lost_in_rounding(verdict))
+        x, is_snapped = _snap(problem, kinks, verdict.x, close)
         if np.array_equal(x, verdict.x):
-            return verdict, held
+            return verdict, is_snapped
         if np.array_equal(x, tried):
             continue
-        tried, moved = x, verdict.at(x)
-        if not moved.optimal and close == _CLOSE[0] and (doubtful := _without_pressure(outcome, x)).any():
-            fewer = verdict.at(np.where(doubtful, verdict.x, x))
-            moved, held = (fewer, held & ~doubtful) if fewer.optimal else (moved, held)
-        if solve and not moved.optimal and close == _CLOSE[0] and not held.all():
+        tried = x
+        moved = verdict.at(x)
+        is_boldest = distance == tuning.SNAP_DISTANCES[0]
+        if not moved.optimal and is_boldest and (is_inactive := _at_inactive_bound(outcome, x)).any():
+            fewer = verdict.at(np.where(is_inactive, verdict.x, x))
+            if fewer.optimal:
+                moved = fewer
+                is_snapped &= ~is_inactive
+        if solve and not moved.optimal and is_boldest and not is_snapped.all():
             # The others must follow, to keep an equality or a residual at zero.
-            fixed = replace(problem, lower=np.where(held, x, problem.lower), upper=np.where(held, x, problem.upper))
-            moved = verdict.at(solve(fixed).verdict.x)
+            moved = verdict.at(solve(problem.with_fixed(is_snapped, x)).verdict.x)
         if moved.optimal and (moved.point.magnitude or verdict.value >= 0):
-            return moved, held
+            return moved, is_snapped
     return verdict, np.ones(problem.n, dtype=bool)
 
 
-def _unseen(outcome: Outcome) -> np.ndarray:
-    """For each coefficient, what moves the first term by less than its rounding."""
-    prepared = outcome.coordinates.prepared
-    norms = prepared.terms[0].columns.norms if prepared.terms else np.zeros(prepared.n)
-    return EPS * (norms @ np.abs(outcome.verdict.x)) * inverse(norms)
+def _lost_in_rounding(verdict: Verdict) -> np.ndarray:
+    """For each coefficient, the change that moves the first term by no more than its rounding."""
+    workspace = verdict.workspace
+    norms = workspace.terms[0].columns.norms if workspace.terms else np.zeros(workspace.n)
+    return EPS * (norms @ np.abs(verdict.x)) * inverse(norms)
 
 
-def _without_pressure(outcome: Outcome, x: np.ndarray) -> np.ndarray:
-    """The coefficients that x puts on a bound, though the bound's multiplier is small beside their distance from it."""
-    verdict, problem = outcome.verdict, outcome.verdict.problem
-    steps, pressures = (
-        outcome.scale * outcome.coordinates.reach,
-        verdict.point.prepared.unstack(verdict.proof.multipliers)[0],
-    )
-    distances = np.abs(x - verdict.x) * inverse(steps) * ((x == problem.lower) | (x == problem.upper))
-    return distances * verdict.point.magnitude > _IDLE * np.abs(pressures) * steps
+def _at_inactive_bound(outcome: Outcome, x: np.ndarray) -> np.ndarray:
+    """The coefficients that x puts on a bound, though their distance from it is ten times its multiplier or more."""
+    verdict = outcome.verdict
+    steps = outcome.coefficient_steps
+    mu = verdict.workspace.limits.unstack(verdict.proof.multipliers).of_bounds
+    is_at_bound = (x == verdict.problem.lower) | (x == verdict.problem.upper)
+    distances = np.abs(x - verdict.x) * inverse(steps) * is_at_bound
+    return distances * verdict.point.magnitude > 10 * np.abs(mu) * steps
 
 
-def _nearest(problem: Problem, kinks: list[Kinks], x: np.ndarray, close: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """x with what is `close` to a kink or a bound moved there, and which coefficients those are."""
-    moved, held = x.copy(), np.zeros(len(x), dtype=bool)
-    for _, columns, places, together, _ in kinks:
-        near = np.abs(x[columns] - places) <= close[columns]
-        if near.all() or not together:
-            moved[columns[near]], held[columns[near]] = places[near], True
+def _snap(problem: Problem, kinks: list[Kinks], x: np.ndarray, close: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """x with what is `close` to a kink or a bound moved to the nearer, and which coefficients those are."""
+    moved = x.copy()
+    is_snapped = np.zeros(len(x), dtype=bool)
+    for _, columns, values, only_together, _ in kinks:
+        is_near = np.abs(x[columns] - values) <= close[columns]
+        if is_near.all() or not only_together:
+            moved[columns[is_near]] = values[is_near]
+            is_snapped[columns[is_near]] = True
     for bound in (problem.lower, problem.upper):
-        near = np.abs(x - bound) <= np.where(held, np.minimum(close, np.abs(x - moved)), close)
-        moved[near], held[near] = bound[near], True
-    return np.clip(moved, problem.lower, problem.upper), held
+        is_near = np.abs(x - bound) <= np.where(is_snapped, np.minimum(close, np.abs(x - moved)), close)
+        moved[is_near] = bound[is_near]
+        is_snapped[is_near] = True
+    return problem.within_bounds(moved), is_snapped
 
 
 def _to_vertex(
-    prepared: Prepared, kinks: list[Kinks], x: np.ndarray, held: np.ndarray, solve: Solve
+    workspace: Workspace, kinks: list[Kinks], x: np.ndarray, is_snapped: np.ndarray, solve: SolveAuxiliary
 ) -> np.ndarray | None:
-    """If far more coefficients are loose than there are rows to tell apart, a point with the same rows and fewer.
+    """A point with the same fitted values and fewer coefficients off their bounds and kinks.
 
-    It minimises a generic weighted distance to their bounds or kinks, which only a vertex does.
+    None unless those are far more than the rows can tell apart. It minimises a generic weighted distance to the nearest
+    bounds or kinks, which only a vertex does.
     """
-    problem, penalties = prepared.problem, [kink for kink in kinks if kink.whole and not kink.together]
-    if len(penalties) == len(problem.terms) and any(kink.places.any() for kink in penalties):
+    problem = workspace.problem
+    penalties = {kink.number: kink for kink in kinks if kink.is_whole_term and not kink.only_together}
+    if len(penalties) == len(problem.terms) and any(kink.values.any() for kink in penalties.values()):
         return None  # those are data, and no penalty that asks for few coefficients
-    lower, upper = problem.lower.copy(), problem.upper.copy()
-    for _, columns, places, _, _ in penalties:
-        np.maximum.at(lower, columns, np.where(places <= x[columns], places, -np.inf))
-        np.minimum.at(upper, columns, np.where(places >= x[columns], places, np.inf))
-    anchors, loose = np.where(x - lower <= upper - x, lower, upper), np.flatnonzero(~held)
-    others = [data for number, data in enumerate(prepared.terms) if number not in [kink.number for kink in penalties]]
-    links = [constraint.matrix for constraint in problem.constraints] + [cost_rows(prepared)]
-    count = sum(data.rows.m for data in others) + sum(matrix.shape[0] for matrix in links)
-    anchored = np.isfinite(anchors[loose])
-    if anchored.sum() <= 2 * count or not all(data.rows.may_copy or inputs.is_sparse(data.term.A) for data in others):
+    # Each coefficient stays between the bounds or kinks on its two sides, where the penalties are linear.
+    lower = problem.lower.copy()
+    upper = problem.upper.copy()
+    for _, columns, values, _, _ in penalties.values():
+        np.maximum.at(lower, columns, np.where(values <= x[columns], values, -np.inf))
+        np.minimum.at(upper, columns, np.where(values >= x[columns], values, np.inf))
+    moving = np.flatnonzero(~is_snapped)
+    nearest = np.where(x - lower <= upper - x, lower, upper)[moving]
+    has_nearest = np.isfinite(nearest)
+    others = [data for number, data in enumerate(workspace.terms) if number not in penalties]
+    if not all(data.rows.may_copy or data.is_sparse for data in others):
         return None
-    M = stacked([as_sparse(matrix[:, loose]) for matrix in (*(data.term.A for data in others), *links)])
-    sizes = np.hypot.reduce([1e-300 + 0 * x, *(data.columns.norms for data in others)])[loose]
-    weights = np.where(sizes > 1e-300, sizes, sizes.max()) * np.random.default_rng(0).uniform(1, 2, len(loose))
-    distance = Term(identity(len(loose))[anchored], anchors[loose][anchored], weights[anchored], Measure(1.0))
-    same = Constraint(M, M @ x[loose], M @ x[loose])
-    found = solve(Problem(len(loose), (distance,), lower[loose], upper[loose], (same,)))
+    matrices = [*(data.matrix for data in others), *(each.matrix for each in problem.constraints), problem.cost_rows]
+    if has_nearest.sum() <= 2 * sum(matrix.shape[0] for matrix in matrices):
+        return None
+
+    M = stacked([as_sparse(matrix[:, moving]) for matrix in matrices])
+    same_rows = Constraint(M, M @ x[moving], M @ x[moving])
+    sizes = np.hypot.reduce([np.full(len(x), 1e-300), *(data.columns.norms for data in others)])[moving]
+    weights = np.where(sizes > 1e-300, sizes, sizes.max()) * np.random.default_rng(0).uniform(1, 2, len(moving))
+    distance = Term(identity(len(moving))[has_nearest], nearest[has_nearest], weights[has_nearest], Loss(1.0))
+    found = solve(Problem(len(moving), (distance,), lower[moving], upper[moving], (same_rows,)))
     moved = x.copy()
-    moved[loose] = _to_nearest(found, list(_kinks(found.coordinates.prepared)), solve)[0].x
+    moved[moving] = _snap_while_proven(found, list(_kinks(found.verdict.workspace)), solve)[0].x
     return moved

@@ -1,50 +1,30 @@
-"""The one way into the engine: try the routes of `plan` in order, until one of them proves its answer."""
+"""The one way into the engine: try the shortcuts that `plan` names, in order, and then the general route."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Sequence
 
 from ..problem.problem import Problem
 from ..result import Status
 from . import general, plan
 from .answer import Answer
-from .backends import Backend
 from .compiled.single import solve_compiled
 from .merged_rows import MergedRows
-from .plan import Route
-from .solvers.contract import Monitor
-
-
-class Request(NamedTuple):
-    """How the user wants a problem solved. The monitor holds the limits on time and iterations."""
-
-    backend: Backend
-    monitor: Monitor
-    tol: float
-    options: Mapping[str, Any]
-    x0: np.ndarray | None = None
-    needs_rank: bool = False
+from .request import Request
+from .routes import Route
 
 
 def solve(problem: Problem, request: Request) -> Answer:
     """The best answer. Raises `InfeasibleError` or `UnboundedError` where either is proven."""
-    routes = plan.shortcuts(problem) if request.backend.name == "auto" else []
-    return _solve_by(routes, problem, request)
+    return _solve_by(plan.shortcuts(problem) if request.backend.name == "auto" else [], problem, request)
 
 
 def _solve_by(shortcuts: Sequence[Route], problem: Problem, request: Request) -> Answer:
-    backend, monitor, tol, options, x0, needs_rank = request
     for route in shortcuts:
-        if monitor.limit_reached():
+        if request.monitor.limit_reached():
             break
-        if route is Route.MERGED_ROWS:
-            answer = _on_merged_rows(problem, request)
-        else:
-            answer = solve_compiled(problem, monitor, tol, x0)
+        answer = _on_merged_rows(problem, request) if route is Route.MERGED_ROWS else solve_compiled(problem, request)
         if answer is not None:
             return answer
-    return general.solve(problem, backend, monitor, tol, options, x0, needs_rank)
+    return general.solve(problem, request)
 
 
 def _on_merged_rows(problem: Problem, request: Request) -> Answer | None:

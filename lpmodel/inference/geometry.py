@@ -66,9 +66,9 @@ class _Orthogonal(Geometry):
     """By QR and SVD of the scaled columns: forming AᵀWA would square the condition number. G = root·rootᵀ."""
 
     def __init__(self, A: Matrix, weights: np.ndarray, rank: int) -> None:
-        R: Matrix = np.empty((0, A.shape[1]))
+        R: np.ndarray = np.empty((0, A.shape[1]))
         for block in dense_blocks(scaled_rows(A, np.sqrt(weights))):
-            R = np.linalg.qr(np.vstack([R, block]) if len(R) else block, mode="r")
+            R = np.asarray(np.linalg.qr(np.vstack([R, block]) if len(R) else block, mode="r"))
         scale = column_sizes(R)[:, None]
         _, singular, Vt = np.linalg.svd(R / scale.T)
         if not singular[:rank].all():
@@ -188,6 +188,5 @@ def scaled_rows(A: Matrix, factors: np.ndarray) -> Matrix:
 
 def column_sizes(A: Matrix) -> np.ndarray:
     """The largest absolute value of each column, or 1 for a column of zeros."""
-    largest = abs(A).max(axis=0)
-    largest = np.ravel(largest.toarray() if inputs.is_sparse(largest) else largest)
+    largest = np.abs(A).max(axis=0) if isinstance(A, np.ndarray) else abs(A).max(axis=0).toarray().ravel()
     return np.where(largest > 0, largest, 1.0)

@@ -105,7 +105,7 @@ def first_plan(goal: Goal, usual: float, has_side: bool, warm: bool) -> Plan:
         h = max(usual * (2 - goal.p) ** 2, goal.noise)
         return _fresh(goal.p, 1.0, h, 1.0 if warm else (goal.p - 1) ** 0.5)
     # A least-squares step meets the limits, and the others stay within them.
-    return _stage(goal, 2.0 if has_side else _next_power(goal.p, 2.0), 1.0)
+    return _stage(goal, 2.0 if has_side else (goal.p if warm else _next_power(goal.p, 2.0)), 1.0)
 
 
 @inline
@@ -252,25 +252,49 @@ def decide(
 
     z moves at once to where the next visit will be.
     """
+    is_revised, revised = revise(goal, plan, sums, side, z, dz)
+    if is_revised:
+        return revised
+    decrease = _direction(H, pull, side, _multiplier_scale(goal, plan), goal.noise, z, dz)
+    plan = plan_step(goal, plan, sums, decrease, np.sqrt(dot(dz, dz)) / goal.spread, side, z)
+    add(z, plan.length, dz)
+    return plan
+
+
+@leaf
+def _multiplier_scale(goal: Goal, plan: Plan) -> float:
+    return plan.power * plan.unit ** (plan.power - 1) if goal.has_penalties else 1.0
+
+
+@kernel
+def revise(goal: Goal, plan: Plan, sums: Sums, side: Side | None, z: np.ndarray, dz: np.ndarray) -> tuple[bool, Plan]:
     unit, power = plan.unit, plan.power
-    multiplier_scale = power * unit ** (power - 1) if goal.has_penalties else 1.0
+    multiplier_scale = _multiplier_scale(goal, plan)
     merit = multiplier_scale * sums.value / power + penalty(side, z)
     if plan.merit < np.inf and not merit <= plan.merit + 1e-13 * abs(plan.merit):
         ahead = plan.length if plan.length > 0 else -plan.length * _RETREAT / (1 - _RETREAT)
         add(z, (_RETREAT - 1) * ahead, dz)
-        return Plan(power, unit, plan.h, (_RETREAT - 1) * ahead, 0.0, plan.merit, plan.gain, False, multiplier_scale)
+        return True, Plan(
+            power, unit, plan.h, (_RETREAT - 1) * ahead, 0.0, plan.merit, plan.gain, False, multiplier_scale
+        )
     if power < goal.p and plan.length != 0 and (power * plan.gain <= _STAGE_GAP or power == 2):
-        return _stage(goal, _next_power(goal.p, power), sums.top or 1.0)
+        return True, _stage(goal, _next_power(goal.p, power), sums.top or 1.0)
     if power > 2 and sums.top > 0 and not 1 / _IN_RANGE < (sums.top / unit) ** power < _IN_RANGE:
-        return _stage(goal, power, sums.top)
+        return True, _stage(goal, power, sums.top)
+    return False, plan
 
-    decrease = _direction(H, pull, side, multiplier_scale, goal.noise, z, dz)
+
+@kernel
+def plan_step(
+    goal: Goal, plan: Plan, sums: Sums, decrease: float, moved: float, side: Side | None, z: np.ndarray
+) -> Plan:
+    multiplier_scale = _multiplier_scale(goal, plan)
+    merit = multiplier_scale * sums.value / plan.power + penalty(side, z)
     gain = decrease / (sums.value or 1.0)
-    if power < 2:
-        plan = _after_smoothed(goal, plan, sums, gain, np.sqrt(dot(dz, dz)) / goal.spread, multiplier_scale)
+    if plan.power < 2:
+        plan = _after_smoothed(goal, plan, sums, gain, moved, multiplier_scale)
     else:
         plan = _after_steep(goal, plan, sums, gain, merit, side is None, multiplier_scale)
-    add(z, plan.length, dz)
     return plan
 
 

@@ -10,8 +10,9 @@ from ..memory import require_memory
 from ..problem import inputs
 from ..problem.alignment import warn_of_reordered_rows
 from ..problem.checking import check_bounds, check_constraint, check_quantile, listed, row_scale
-from ..problem.problem import Constraint, Measure
-from .model import Function, Model
+from ..problem.losses import Loss
+from ..problem.problem import Constraint
+from .model import DenseConstraint, Function, Model
 
 # SciPy's names for its difference schemes. All of them select ours.
 _SCHEMES = ("2-point", "3-point", "cs")
@@ -38,12 +39,12 @@ def check_model(
         raise InputError(f"f must be a function f(xdata, *parameters), not {type(f).__name__}")
     if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in _SCHEMES)):
         raise InputError(f"jac must be a function jac(xdata, *parameters) or None, not {jac!r:.60}")
-    measure = Measure(inputs.power(p), quantile=check_quantile(quantile, ends=False))
+    loss = Loss(inputs.power(p), quantile=check_quantile(quantile, ends=False))
     warn_of_reordered_rows(xdata, ydata, sigma, weights)
     y = _vector(ydata, "ydata", "row")
     if sigma is not None and len(y) > 1 and inputs.real_array(sigma, "sigma").shape == (len(y), len(y)):
         raise InputError("sigma must be a vector: a covariance matrix has no meaning for an ℓp norm")
-    scale = row_scale(weights, sigma, len(y), measure.p)
+    scale = row_scale(weights, sigma, len(y), loss.p)
     scale = scale.compute() if inputs.is_dask(scale) else scale
     rows = slice(None) if scale is None or scale.all() else np.flatnonzero(scale)
 
@@ -68,7 +69,7 @@ def check_model(
         ydata=y,
         rows=rows,
         scale=None if scale is None else scale[rows],
-        measure=measure,
+        loss=loss,
         p0=start,
         names=names,
         free=free,
@@ -131,7 +132,7 @@ def _default_start(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.select([has_lower & has_upper, has_lower, has_upper], [lower / 2 + upper / 2, lower + 1, upper - 1], 1.0)
 
 
-def _stacked(constraints: object, start: np.ndarray, free: np.ndarray) -> Constraint:
+def _stacked(constraints: object, start: np.ndarray, free: np.ndarray) -> DenseConstraint:
     """All the constraints as one, with the fixed parameters moved into its limits."""
     n = len(start)
     parts = [Constraint(np.zeros((0, n)), np.zeros(0), np.zeros(0))]
@@ -143,4 +144,4 @@ def _stacked(constraints: object, start: np.ndarray, free: np.ndarray) -> Constr
     matrix = np.vstack([inputs.real_array(part.matrix, "constraints") for part in parts])
     lower, upper = np.concatenate([part.lower for part in parts]), np.concatenate([part.upper for part in parts])
     fixed = matrix[:, ~free] @ start[~free]
-    return Constraint(matrix[:, free], lower - fixed, upper - fixed)
+    return DenseConstraint(matrix[:, free], lower - fixed, upper - fixed)

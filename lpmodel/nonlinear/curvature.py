@@ -30,10 +30,10 @@ class Surface:
         self.local, self.step, self._steps = local, step, steps
         model, y = local.model, step.dual
         self._tilt, self._rows, self.dual = model.tilt(step.residuals), np.zeros(0, dtype=int), y
-        if model.measure.p == 1:
+        if model.loss.p == 1:
             inside = y / model.tilt(y) < 1 - _SLACK
             self._rows, self.dual = np.flatnonzero(inside), np.where(inside, y, model.tilt(y))
-        elif model.measure.p == np.inf:
+        elif model.loss.p == np.inf:
             largest = np.abs(y) > _SLACK * np.abs(y).max()
             self._rows, self.dual = np.flatnonzero(largest), np.where(largest, y, 0.0)
         conditions = np.vstack([self._held(local.design), local.limits.matrix[step.binding]])
@@ -84,7 +84,7 @@ class Surface:
     @cached_property
     def _weights(self) -> np.ndarray:
         """W, the second derivatives of the norm with respect to each residual, at a stationary point."""
-        p, sizes = self.local.model.measure.p, np.abs(self.step.residuals)
+        p, sizes = self.local.model.loss.p, np.abs(self.step.residuals)
         if p in (1, np.inf) or not sizes.any():
             return np.zeros(len(sizes))
         return (p - 1) * np.abs(self.dual) / np.maximum(sizes, _LEAST_RESIDUAL * sizes.max())
@@ -105,7 +105,7 @@ class Surface:
     def _held(self, values: np.ndarray) -> np.ndarray:
         """The combinations of rows that are zero on the surface."""
         rows = values[self._rows]
-        if self.local.model.measure.p != np.inf:
+        if self.local.model.loss.p != np.inf:
             return rows
         return np.diff((rows.T * self._tilt[self._rows]).T, axis=0)
 

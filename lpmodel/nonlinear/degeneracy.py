@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..engine.linalg.sums import norm
+from ..problem.losses import norm
 from .curvature import Surface, tangents
 from .derivatives import RELATIVE_STEP
+from .identifiability import ENORMOUS, has_grown_enormously
 from .linearised import Linearised
 from .model import Point
 
@@ -16,8 +17,8 @@ _DISTANCES = 10.0 ** np.arange(-4, 2.5, 0.5)
 _MIXTURES = 6
 # A parameter on a plateau is usually too large by one of these factors.
 _RETREATS = 2.0 ** -np.array([1, 2, 3, 4, 6, 8, 11, 14, 18, 22, 26, 30, 40])
-# A parameter is running off if it has changed by the first factor, and is asked to change by the second share again.
-_ENORMOUS, _FURTHER = 1e3, 0.5
+# A parameter is still running off if the linearised fit asks it to change by this share again.
+_FURTHER = 0.5
 # A parameter takes part in a direction if it has this share of the largest part.
 _INVOLVED = 1e-2
 
@@ -36,9 +37,10 @@ def runaways(local: Linearised) -> np.ndarray:
     """Which parameters have grown or shrunk enormously, and are still asked to go further or left undetermined."""
     model, x, move = local.model, local.point.x, local.best_step.move
     start = np.abs(model.p0[model.free])
-    grown, shrunk = np.abs(x) > _ENORMOUS * np.where(start == 0, 1.0, start), np.abs(x) < start / _ENORMOUS
+    grown = has_grown_enormously(x, start)
+    shrunk = np.abs(x) < start / ENORMOUS
     # A parameter that is merely near zero has no effect of its own; a vanishing factor carries the curve.
-    shrunk &= np.abs(x) * local.sensitivities > _FURTHER * norm(local.point.fitted) / _ENORMOUS
+    shrunk &= np.abs(x) * local.sensitivities > _FURTHER * norm(local.point.fitted) / ENORMOUS
     onward = (grown | shrunk) & (np.where(grown, 1, -1) * move / x > _FURTHER)
     if onward.any() and abs(model.decrease(local.point, local.after(move))) <= local.monitor.tol * local.size:
         onward[:] = False  # a flat minimum, across which the move leads

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.linalg.precise import EPS
-from ..engine.linalg.sums import norm
 from ..errors import InputError
 from ..problem import inputs
+from ..problem.losses import norm
 from .model import UNDEFINED, Model, Point
 
 # The step that balances rounding against truncation, as a share of the distance over which f changes.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.linalg.precise import EPS
-from ..engine.linalg.sums import norm
 from ..engine.solvers.contract import Monitor
+from ..problem.losses import norm
 from ..result import Status
 from .curvature import Surface
 from .degeneracy import escape

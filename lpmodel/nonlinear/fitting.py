@@ -120,7 +120,7 @@ def curve_fit(
             status=status,
             message=message,
             f=f,
-            p=model.measure.p,
+            p=model.loss.p,
             iterations=len(monitor.history),
             history=tuple(monitor.history),
             solve_time=monitor.seconds,

@@ -7,18 +7,16 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from ..engine.linalg.precise import EPS
-from ..engine.linalg.sums import norm
 from ..engine.solvers.contract import Monitor
 from ..fitting import fit, no_convergence_warning
-from ..problem.problem import Constraint
+from ..problem.losses import norm
 from ..result import Result
 from .derivatives import Jacobian
-from .model import Model, Point
+from .identifiability import singular_directions
+from .model import DenseConstraint, Model, Point
 
 # A singular value must stand this far above the error of the derivatives, and above what `fit` takes for rounding.
 _ABOVE_ERROR, _LEAST_SINGULAR = 4.0, 1e-12
-# Above this ratio of its eigenvalues, the Gram matrix gives the singular values to several digits.
-_WELL_CONDITIONED = 1e-10
 # At p = 1, residuals beyond this multiple of the curve's own size count by their sign alone.
 _FAR = 10.0
 # The inner fits use up this share of the tolerance, and are asked for no more than float64 gives.
@@ -51,11 +49,11 @@ class Linearised:
         self.sensitivities = np.array([norm(slope) for slope in jacobian.slopes])
         self.lengths = np.where(self.sensitivities > 0, self.sensitivities, 1.0)
         self.design = (jacobian.slopes / self.lengths[:, None]).T
-        self.singular, self.axes = _singular_values(self.design)
+        self.singular, self.axes = singular_directions(self.design)
         errors = np.linalg.norm(self.axes * jacobian.errors[:, None], axis=0)
         self.resolved = self.singular > np.maximum(_ABOVE_ERROR * errors, _LEAST_SINGULAR)
         self.far = np.inf
-        if model.measure.p == 1:
+        if model.loss.p == 1:
             self.far = _FAR * max(np.abs(point.fitted).max(), np.median(np.abs(point.residuals))) or np.inf
         self.residuals = np.clip(point.residuals, -self.far, self.far)
         # What the tolerance is relative to: outliers, however large, must not hide the rest of the fit.
@@ -74,12 +72,12 @@ class Linearised:
         return bool(self.resolved.all() and largest_term <= _CANCELLING * norm(self.point.fitted))
 
     @cached_property
-    def limits(self) -> Constraint:
+    def limits(self) -> DenseConstraint:
         """The bounds and then the constraints, on u. Standing still meets them, whatever the rounding of x."""
         model, x = self.model, self.point.x
         matrix, lower, upper = model.constraint
         values, is_range = matrix @ x, lower < upper
-        return Constraint(
+        return DenseConstraint(
             np.vstack([np.eye(len(x)), matrix / self.lengths]),
             np.r_[(model.lower - x) * self.lengths, np.where(is_range, np.minimum(lower - values, 0), 0)],
             np.r_[(model.upper - x) * self.lengths, np.where(is_range, np.maximum(upper - values, 0), 0)],
@@ -98,7 +96,7 @@ class Linearised:
         n, r = len(self.lengths), self.point.residuals if residuals is None else residuals
         matrix, lower, upper = self.limits
         reach = np.r_[box * self.lengths, np.full(len(matrix) - n, np.inf)]
-        tight = Constraint(matrix, np.maximum(lower, -reach), np.minimum(upper, reach))
+        tight = DenseConstraint(matrix, np.maximum(lower, -reach), np.minimum(upper, reach))
         binds = binds or not (lower.all() and upper.all())
         b = np.clip(r, -self.far, self.far)
         u, result, multipliers = self._solve(b, tight, binds)
@@ -127,7 +125,7 @@ class Linearised:
         """J d."""
         return self.design @ (self.lengths * move)
 
-    def _solve(self, b: np.ndarray, limits: Constraint, binds: bool) -> tuple[np.ndarray, Result, np.ndarray]:
+    def _solve(self, b: np.ndarray, limits: DenseConstraint, binds: bool) -> tuple[np.ndarray, Result, np.ndarray]:
         """u, its fit, and one multiplier per limit."""
         n, (matrix, lower, upper) = len(self.lengths), limits
         # Directions that the derivatives cannot resolve become columns of zeros, which only the limits can move.
@@ -150,24 +148,15 @@ class Linearised:
         return axes @ result.x, result, multipliers
 
     def _fit(self, A: np.ndarray, b: np.ndarray, bounds: object = None, constraints: object = ()) -> Result:
-        measure, tol = self.model.measure, max(_INNER_SHARE * self.monitor.tol, _LEAST_TOL)
+        loss, tol = self.model.loss, max(_INNER_SHARE * self.monitor.tol, _LEAST_TOL)
         with no_convergence_warning():
             return fit(
                 A,
                 b,
-                measure.p,
-                quantile=measure.quantile,
+                loss.p,
+                quantile=loss.quantile,
                 bounds=bounds,
                 constraints=constraints,
                 tol=tol,
                 time_limit=self.monitor.seconds_left,
             )
-
-
-def _singular_values(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All n of them, and the right singular vectors as columns."""
-    squares, axes = np.linalg.eigh(design.T @ design)
-    if squares[0] > _WELL_CONDITIONED * squares[-1]:
-        return np.sqrt(squares), axes
-    _, singular, rows = np.linalg.svd(np.linalg.qr(design, mode="r"))
-    return np.r_[singular, np.zeros(len(rows) - len(singular))], rows.T

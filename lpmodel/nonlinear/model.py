@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.linalg.residuals import size_of
 from ..errors import InputError
 from ..problem import inputs
-from ..problem.problem import Constraint, Measure
+from ..problem.losses import Loss
 
 Function = Callable[..., ArrayLike]
 
@@ -19,6 +18,14 @@ Function = Callable[..., ArrayLike]
 UNDEFINED = (ArithmeticError, ValueError)
 # A linear constraint may be missed by this share of its terms, which is rounding over many steps.
 _SLACK = 1e-12
+
+
+class DenseConstraint(NamedTuple):
+    """lower ≤ matrix @ x ≤ upper."""
+
+    matrix: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 class Point(NamedTuple):
@@ -43,13 +50,13 @@ class Model:
     ydata: np.ndarray
     rows: np.ndarray | slice
     scale: np.ndarray | None
-    measure: Measure
+    loss: Loss
     p0: np.ndarray
     names: tuple[str, ...]
     free: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    constraint: Constraint
+    constraint: DenseConstraint
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -94,17 +101,17 @@ class Model:
 
     def tilt(self, residuals: np.ndarray) -> np.ndarray:
         """The signed factors that turn residuals into their tilted sizes."""
-        above, below = self.measure.tilt
+        above, below = self.loss.tilt
         return np.where(residuals > 0, above, -below)
 
     def norm(self, residuals: np.ndarray) -> float:
         """Infinite where f is undefined, so that such a point compares as the worst."""
-        size = float(size_of(residuals, (), self.measure).value)
+        size = float(self.loss.size(residuals).value)
         return np.inf if np.isnan(size) else size
 
     def decrease(self, old: Point, new: Point) -> float:
         """old.norm − new.norm. At p = 1 it is summed by row, so that the size of an outlier cancels exactly."""
-        if self.measure.p != 1 or np.inf in (old.norm, new.norm):
+        if self.loss.p != 1 or np.inf in (old.norm, new.norm):
             return old.norm - new.norm
         before, after = self.tilt(old.residuals), self.tilt(new.residuals)
         return float(before @ (new.fitted - old.fitted) + (before - after) @ new.residuals)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine.linalg.sums import norm
+from ..problem.losses import norm
 from ..result import Status
 from ..text import listing
 from .degeneracy import runaways, undetermined

@@ -52,7 +52,7 @@ def _from_both_starts(model: Model, start: Point, monitor: Monitor) -> Ending:
         return Descent(model, derivatives, monitor).run(start, cautious=True)
     monitor.record(squares.norm, np.nan, 1.0)
     first = Descent(model, derivatives, monitor).run(squares, cautious=False)
-    is_squares = (model.measure.p, model.measure.quantile) == (2, 0.5) and not len(model.constraint.matrix)
+    is_squares = (model.loss.p, model.loss.quantile) == (2, 0.5) and not len(model.constraint.matrix)
     if first.exact or (is_squares and is_minimum(first) and first.point.norm <= start.norm):
         return first
     same = _SAME_CURVE * np.median(np.abs(first.point.residuals)) if is_minimum(first) else -1.0

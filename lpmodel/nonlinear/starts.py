@@ -4,27 +4,22 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import LinearConstraint, least_squares
+from scipy.optimize import LinearConstraint
 
-from ..engine.linalg.sums import norm
 from ..engine.solvers.contract import Monitor
-from ..errors import InfeasibleError, InputError
+from ..errors import InfeasibleError
 from ..fitting import fit, no_convergence_warning
+from ..problem.losses import norm
 from .derivatives import Derivatives
 from .model import Model, Point
+from .trust_region import TOLERANCE, descend_on_squares
 
 # Least squares is only a start, but its steps are cheap, so it may follow a long valley to the end.
-_EVALUATIONS_PER_PARAMETER, _TOLERANCE = 200, 1e-12
-# SciPy's statuses for too many evaluations, and for steps that have become too short.
-_STALLED = (0, 3)
+_EVALUATIONS_PER_PARAMETER = 200
 # A sample has this many rows for each parameter, and pays if the data have several times as many.
 _SAMPLE_ROWS, _LEAST_SAVING = 500, 8
 # Vectorised functions may round differently by position.
 _SAME_VALUES = 1e-10
-
-
-class _OutOfTime(Exception):
-    pass
 
 
 def feasible(model: Model, x: np.ndarray) -> np.ndarray:
@@ -67,33 +62,31 @@ def _least_squares(
 
     SciPy's tolerances are absolute and its first radius is the length of the start, so it sees (x − origin) / units.
     """
-    size, last, best = norm(start.residuals), start, start
+    size = norm(start.residuals)
+    last = best = start
 
     def residuals(z: np.ndarray) -> np.ndarray:
         nonlocal last
-        if monitor.seconds_left == 0:
-            raise _OutOfTime
         last = model.at(origin + units * z)
         return last.residuals / size
 
     def jacobian(z: np.ndarray) -> np.ndarray:
         nonlocal best
-        best = last  # SciPy asks for derivatives only at a point that it has just accepted
+        best = last
         return derivatives.at(best).slopes.T * (-units / size)
 
-    bounds = (model.lower - origin) / units, (model.upper - origin) / units
-    options = {"x_scale": "jac", "max_nfev": _EVALUATIONS_PER_PARAMETER * len(units)}
-    tolerances = dict.fromkeys(("ftol", "xtol", "gtol"), _TOLERANCE)
-    try:
-        found = least_squares(residuals, (start.x - origin) / units, jacobian, bounds, **options, **tolerances)
-    except InputError:
-        raise
-    except (_OutOfTime, ValueError):  # the second is how SciPy's linear algebra refuses an overflow
-        return best, False
-    if found.active_mask.any():  # SciPy stays strictly inside the bounds
-        landed = model.at(np.select([found.active_mask < 0, found.active_mask > 0], [model.lower, model.upper], best.x))
-        best = landed if norm(landed.residuals) <= norm(best.residuals) + _TOLERANCE * size else best
-    return best, found.status not in _STALLED
+    found = descend_on_squares(
+        residuals,
+        jacobian,
+        (start.x - origin) / units,
+        ((model.lower - origin) / units, (model.upper - origin) / units),
+        most_evaluations=_EVALUATIONS_PER_PARAMETER * len(units),
+        is_out_of_time=lambda: monitor.seconds_left == 0,
+    )
+    if found.active.any():
+        landed = model.at(np.select([found.active < 0, found.active > 0], [model.lower, model.upper], best.x))
+        best = landed if norm(landed.residuals) <= norm(best.residuals) + TOLERANCE * size else best
+    return best, found.has_converged
 
 
 def sample(model: Model, start: Point) -> Model | None:

@@ -10,12 +10,10 @@ from ..memory import require_memory
 from . import inputs
 from .alignment import warn_of_reordered_coefficients
 from .checking import check_bounds, check_constraint, listed
-from .problem import OBJECTIVE, Constraint, Problem, Term, TermConstraint, as_norm_if_single_loss
+from .kinds import local
+from .losses import OBJECTIVE
+from .problem import Constraint, Problem, Term, TermConstraint, as_norm_if_single_loss
 from .terms import FEWER_TERMS, Limit, Objective, Summand, check_term_count
-
-# Measured, in doubles: what any term holds for each coefficient; and what a norm or a limit on terms, which is one
-# more unknown beside the Newton system, holds for each coefficient and for each term.
-_TERM_PER_COEFFICIENT, _BORDER_PER_COEFFICIENT, _BORDER_PER_TERM = 7, 6, 13
 
 
 class Assembly(NamedTuple):
@@ -38,52 +36,69 @@ def assemble(objective: Any, bounds: Any, constraints: Any, x: Any = None) -> As
     sums = [objective, *(item.left for item in given if isinstance(item, Limit))]
     warn_of_reordered_coefficients([summand.labels for each in sums for summand in each.summands], bounds, x)
     terms, cost = _split(objective, n, OBJECTIVE)
-    linear: dict[int, Constraint] = {}
-    term_constraints: dict[int, TermConstraint] = {}
-    slopes, vanishing = [], {}
+    sorted_out = _Constraints(n)
     for place, item in enumerate(given):
+        sorted_out.add(place, item)
+    lower, upper = check_bounds(bounds, n)
+    problem = Problem(
+        n=n,
+        terms=(*terms, *sorted_out.terms),
+        lower=lower,
+        upper=upper,
+        constraints=tuple(sorted_out.linear.values()),
+        cost=cost,
+        term_constraints=tuple(sorted_out.on_terms.values()),
+        places=(*sorted_out.linear, *sorted_out.on_terms),
+    )
+    return Assembly(as_norm_if_single_loss(problem), tuple(sorted_out.limit_slopes), sorted_out.vanishing)
+
+
+class _Constraints:
+    """Sorts the user's constraints into linear ones and term constraints, each by its place in the user's list."""
+
+    def __init__(self, n: int) -> None:
+        self._n = n
+        self.linear: dict[int, Constraint] = {}
+        self.on_terms: dict[int, TermConstraint] = {}
+        self.terms: list[Term] = []
+        self.limit_slopes: list[float] = []
+        self.vanishing: dict[int, list[Term]] = {}
+
+    def add(self, place: int, item: object) -> None:
         name = f"constraints[{place}]"
         if isinstance(item, Objective):
             raise InputError(f"{name} is the term {item}, with no limit; write term <= number")
         if isinstance(item, bool):
             raise InputError(f"{name} is {item}: only a linear term can be set equal to a number; write term <= number")
         if not isinstance(item, Limit):
-            linear[place] = check_constraint(item, name, n)
-            continue
-        spent, spent_cost = _split(item.left, n, len(term_constraints))
-        low, high = item.limit if item.above or item.equal else -np.inf, np.inf if item.above else item.limit
-        if high == -np.inf or low == np.inf or (spent_cost is None and not low <= 0 <= high):
+            self.linear[place] = check_constraint(item, name, self._n)
+            return
+        terms, cost = _split(item.left, self._n, len(self.on_terms))
+        low = item.limit if item.above or item.equal else -np.inf
+        high = np.inf if item.above else item.limit
+        if high == -np.inf or low == np.inf or (cost is None and not low <= 0 <= high):
             raise InfeasibleError(f"{name} cannot be met: no coefficients have {item}")
-        if not spent or high == np.inf:
-            row = np.zeros(n) if spent_cost is None else spent_cost
-            linear[place] = Constraint(row[None], np.full(1, low), np.full(1, high))
-            continue
-        if high == 0 and spent_cost is None and not any(inputs.is_dask(term.b) for term in spent):
-            linear[place], vanishing[place] = _vanishing(spent), spent
-            continue
-        constraint, slope = TermConstraint(item.limit, spent_cost), 1.0
-        if len(spent) == 1 and spent_cost is None:  # a limit on a loss is one on its norm, which is better scaled
-            measure = spent[0].measure
-            spent = [spent[0]._replace(measure=measure._replace(degree=1.0))]
-            constraint = TermConstraint(item.limit ** (1 / measure.degree))
-            slope = (
-                constraint.limit / item.limit / measure.degree if item.limit else 1.0 if measure.degree == 1 else np.inf
-            )
-        terms, term_constraints[place] = terms + spent, constraint
-        slopes.append(slope)
-    lower, upper = check_bounds(bounds, n)
-    problem = Problem(
-        n,
-        tuple(terms),
-        lower,
-        upper,
-        tuple(linear.values()),
-        cost,
-        tuple(term_constraints.values()),
-        1.0,
-        (*linear, *term_constraints),
-    )
-    return Assembly(as_norm_if_single_loss(problem), tuple(slopes), vanishing)
+        if not terms or high == np.inf:
+            row = np.zeros(self._n) if cost is None else cost
+            self.linear[place] = Constraint(row[None], np.full(1, low), np.full(1, high))
+        elif high == 0 and cost is None and not any(inputs.is_dask(term.b) for term in terms):
+            self.linear[place] = _vanishing(terms)
+            self.vanishing[place] = terms
+        else:
+            self._add_term_constraint(place, terms, cost, high)
+
+    def _add_term_constraint(self, place: int, terms: list[Term], cost: np.ndarray | None, limit: float) -> None:
+        slope = 1.0
+        degree = terms[0].loss.degree
+        # A limit on one loss is posed as a limit on its norm, which is better scaled.
+        if len(terms) == 1 and cost is None and degree != 1:
+            terms = [terms[0].as_norm()]
+            root = limit ** (1 / degree)
+            slope = root / limit / degree if limit else np.inf
+            limit = root
+        self.terms += terms
+        self.on_terms[place] = TermConstraint(limit, cost)
+        self.limit_slopes.append(slope)
 
 
 def _require_room(objective: Objective, constraints: list[Any], n: int) -> None:
@@ -91,8 +106,8 @@ def _require_room(objective: Objective, constraints: list[Any], n: int) -> None:
     terms = [summand for part in (objective, *limited) for summand in part.summands if counts(summand)]
     check_term_count(len(terms), "an objective with its constraints")
     borders = len(limited) + sum(term.p > 1 and (term.kind == "norm" or term.p == np.inf) for term in terms)
-    per_border = _BORDER_PER_COEFFICIENT * n + _BORDER_PER_TERM * len(terms)
-    doubles = _TERM_PER_COEFFICIENT * n * len(terms) + borders * per_border
+    # The factors are measured. A norm or a term constraint is one more unknown that borders the Newton system.
+    doubles = 7 * n * len(terms) + borders * (6 * n + 13 * len(terms))
     require_memory(doubles, f"A problem of {len(terms):,} terms and {n:,} coefficients", FEWER_TERMS)
 
 
@@ -100,13 +115,12 @@ def _vanishing(terms: list[Term]) -> Constraint:
     """A limit of zero has no interior, and says that the residuals vanish on each side that counts."""
     import scipy.sparse as sp
 
-    lower, upper = [], []
+    lower = []
+    upper = []
     for term in terms:
         inputs.require_finite(term.A, f"A of {term.name}")
-        counted, (above, below) = (
-            np.ones(len(term.b), dtype=bool) if term.scale is None else term.scale > 0,
-            term.measure.tilt,
-        )
+        counted = np.ones(len(term.b), dtype=bool) if term.scale is None else local(term.scale) > 0
+        above, below = term.loss.tilt
         lower.append(np.where(counted & (above > 0), term.b, -np.inf))
         upper.append(np.where(counted & (below > 0), term.b, np.inf))
     matrix = sp.vstack([sp.csr_array(term.A, dtype=np.float64) for term in terms], format="csr")
@@ -120,10 +134,12 @@ def counts(summand: Summand) -> bool:
 
 def _split(objective: Objective, n: int, term_constraint: int) -> tuple[list[Term], np.ndarray | None]:
     terms = [summand.term(n) for summand in objective.summands if counts(summand)]
-    cost = sum((summand.factor * summand.b for summand in objective.summands if summand.kind == "linear"), np.zeros(n))
+    cost = sum(
+        (summand.factor * local(summand.b) for summand in objective.summands if summand.kind == "linear"), np.zeros(n)
+    )
     if not np.isfinite(cost).all():
         raise InputError(f"the linear part of {objective} is too large for double precision")
-    terms = [term._replace(measure=term.measure._replace(term_constraint=term_constraint)) for term in terms]
+    terms = [term.counted_in(term_constraint) for term in terms]
     return terms, cost if cost.any() else None
 
 

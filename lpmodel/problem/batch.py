@@ -74,14 +74,18 @@ class Batch(NamedTuple):
 
     def fit(self, place: tuple[int, ...]) -> Fit | None:
         """One fit with its values checked, but for those of A; None if no row has any weight."""
-        A, b = self.A.of_one(place) if self.A.leading else self.A.array, self.b.of_one(place)
+        A = self.A.of_one(place) if self.A.leading else self.A.array
+        b = self.b.of_one(place)
         weights, sigma = (None if stack is None else stack.of_one(place) for stack in (self.weights, self.sigma))
         if weights is not None and (idle := weights == 0).any():
             if idle.all():
                 return None
-            A, b = _without_idle_gaps(A, idle), np.where(idle, 0.0, b)
+            A = _without_idle_gaps(A, idle)
+            b = np.where(idle, 0.0, b)
             sigma = None if sigma is None else np.where(idle, 1.0, sigma)
-        m, p, quantile = A.shape[0], float(self.p.of_one(place)), float(self.quantile.of_one(place))
+        m = A.shape[0]
+        p = float(self.p.of_one(place))
+        quantile = float(self.quantile.of_one(place))
         return Fit(A, inputs.vector(b, "b", m, "row of A"), p, quantile, row_scale(weights, sigma, m, p), *self.limits)
 
 

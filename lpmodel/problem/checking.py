@@ -8,10 +8,12 @@ import numpy as np
 from ..errors import InfeasibleError, InputError
 from . import inputs
 from .alignment import align_rows
-from .kinds import Matrix, PerRow
-from .problem import RIDGE, Constraint, Measure, Problem, Term, exponent
+from .kinds import DesignMatrix, PerRow, SparseMatrix
+from .losses import Loss
+from .powers import loss_degree
+from .problem import FEW_COLUMNS, RIDGE, Constraint, Problem, Term
 
-_FEW_COLUMNS = 100
+_RIDGE_LOSS = Loss(2.0, degree=2.0)
 
 
 class Fit(NamedTuple):
@@ -20,7 +22,7 @@ class Fit(NamedTuple):
     `row_scale` is weights^(1/p) / sigma. It and `ridge` (one value per coefficient) are None when they change nothing.
     """
 
-    A: Matrix
+    A: DesignMatrix
     b: PerRow
     p: float
     quantile: float
@@ -32,12 +34,13 @@ class Fit(NamedTuple):
 
     def problem(self) -> Problem:
         """One norm; or with a ridge two losses, whose sum is reported to the power 1/p."""
-        n, degree = self.A.shape[1], 1.0 if self.ridge is None else exponent(self.p)
-        terms = [Term(self.A, self.b, self.row_scale, Measure(self.p, degree, 1.0, self.quantile))]
+        n = self.A.shape[1]
+        degree = 1.0 if self.ridge is None else loss_degree(self.p)
+        terms = [Term(self.A, self.b, self.row_scale, Loss(self.p, degree, 1.0, self.quantile))]
         if self.ridge is not None:
-            held = np.flatnonzero(self.ridge)
-            rows = _rows_of_identity(n, tuple(held.tolist())) if n <= _FEW_COLUMNS else identity(n)[held]
-            terms.append(Term(rows, np.zeros(len(held)), np.sqrt(self.ridge[held]), Measure(2.0, 2.0), name=RIDGE))
+            penalised = np.flatnonzero(self.ridge)
+            rows = _rows_of_identity(n, tuple(penalised.tolist())) if n <= FEW_COLUMNS else identity(n)[penalised]
+            terms.append(Term(rows, np.zeros(len(penalised)), np.sqrt(self.ridge[penalised]), _RIDGE_LOSS, RIDGE))
         return Problem(n, tuple(terms), self.lower, self.upper, self.constraints, root=degree)
 
 
@@ -78,14 +81,14 @@ def check_quantile(quantile: Any, ends: bool) -> float:
     return float(quantile)
 
 
-def identity(n: int) -> Matrix:
+def identity(n: int) -> SparseMatrix:
     import scipy.sparse as sp
 
     return sp.eye_array(n, format="csr")
 
 
 @lru_cache(maxsize=8)
-def _rows_of_identity(n: int, rows: tuple[int, ...]) -> Matrix:
+def _rows_of_identity(n: int, rows: tuple[int, ...]) -> SparseMatrix:
     """Kept, because SciPy takes longer to make this than a small fit takes."""
     return identity(n)[list(rows)]
 
@@ -111,7 +114,8 @@ def row_scale(weights: Any, sigma: Any, m: int, p: float) -> Any:
         sigma = inputs.vector(sigma, "sigma", m, "row", broadcast=True)
         inputs.refuse_where(sigma <= 0, "sigma must be positive, and is not")
         with np.errstate(over="ignore", under="ignore"):
-            counted, scale = True if scale is None else scale > 0, (1.0 if scale is None else scale) / sigma
+            counted = True if scale is None else scale > 0
+            scale = (1.0 if scale is None else scale) / sigma
         inputs.refuse_where(
             (scale == 0) & counted, "sigma is so large beside the weight that dividing by it underflows"
         )

@@ -42,7 +42,8 @@ def _keeps_partitions_apart(array: da.Array) -> bool:
 
 
 def _array_of(graph: dict[Any, Any], partitions: list[Any], like: da.Array) -> da.Array:
-    name, column = f"values-{tokenize(partitions)}", (0,) * (like.ndim - 1)
+    name = f"values-{tokenize(partitions)}"
+    column = (0,) * (like.ndim - 1)
     tasks = [Task((name, i, *column), np.asarray, TaskRef(key)) for i, key in enumerate(partitions)]
     chunks = ((np.nan,) * len(partitions), *like.chunks[1:])
     needed = cull(graph, partitions)[0]

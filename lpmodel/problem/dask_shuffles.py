@@ -20,7 +20,9 @@ from . import inputs
 
 # How the names of Dask's tasks begin: the results of any shuffle, and the parts of one through the disk.
 SHUFFLES = ("diskshuffle-", "taskshuffle-", "simpleshuffle-", "p2pshuffle-", "hashjoinp2p-", "broadcastjoin-")
-STORE, WRITER, READER = "zpartd-", "shuffle-partition-", "diskshuffle-"
+STORE = "zpartd-"
+WRITER = "shuffle-partition-"
+READER = "diskshuffle-"
 # A merge with a table of one partition needs no shuffle, but its order too depends on the partitions.
 SMALL_MERGE = "blockwisemerge-"
 # How the names of a fit's own vectors begin. They are in the fixed order already.

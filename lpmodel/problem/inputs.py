@@ -1,14 +1,14 @@
 """Turn what users pass into arrays and numbers, or say what is wrong with it."""
 
-import copy
 import numbers
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from ..errors import InputError
+from .kinds import Implicit, SparseMatrix
 
 _KIND_NAMES = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
 _SCAN_VALUES = 1 << 20
@@ -16,28 +16,20 @@ _SCAN_VALUES = 1 << 20
 _PER_COEFFICIENT = ("coefficient", "column of A")
 
 
-class Implicit:
-    """A matrix whose rows are computed from the points `t` rather than stored. It is finite by construction."""
-
-    t: Any
-    shape: tuple[int, int]
-
-    def with_points(self, t: Any) -> "Implicit":
-        other = copy.copy(self)
-        other.t, other.shape = t, (t.shape[0], self.shape[1])
-        return other
-
-
-def is_sparse(value: Any) -> bool:
+def is_sparse(value: object) -> TypeGuard[SparseMatrix]:
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and not isinstance(value, np.ndarray) and bool(sparse.issparse(value))
 
 
-def is_dask(value: Any) -> bool:
+def is_dask(value: object) -> bool:
     """An xarray object has Dask's methods also when it is in memory, and then has no graph."""
     if not hasattr(value, "__dask_graph__"):
         return False
-    return not hasattr(type(value), "dims") or value.__dask_graph__() is not None
+    return not _is_xarray(value) or value.__dask_graph__() is not None
+
+
+def _is_xarray(value: object) -> bool:
+    return hasattr(type(value), "dims")
 
 
 def is_number(value: Any) -> bool:
@@ -96,7 +88,7 @@ def real_array(value: Any, name: str) -> Any:
     if type(value) is np.ndarray and value.dtype.kind == "f":
         return value
     value = with_masks(value)
-    if is_dask(value) and hasattr(type(value), "dims"):  # xarray's wrapper around a Dask array
+    if is_dask(value) and _is_xarray(value):
         value = value.data
     if isinstance(value, np.ma.MaskedArray):
         refuse_masked(value, name)
@@ -237,7 +229,8 @@ def require_finite(array: Any, name: str) -> None:
 def _unusable_rows(chunk: Any) -> np.ndarray:
     """Which rows of a dense, masked or sparse chunk hold anything but finite numbers, in as many dimensions."""
     if is_sparse(chunk):
-        entries, bad = chunk.tocoo(), np.zeros((chunk.shape[0], 1), bool)
+        entries = sys.modules["scipy.sparse"].coo_array(chunk)
+        bad = np.zeros((chunk.shape[0], 1), bool)
         bad[entries.row[~np.isfinite(entries.data)]] = True
         return bad
     bad = np.ma.getmaskarray(chunk) | ~np.isfinite(np.ma.getdata(chunk))

@@ -1,7 +1,87 @@
-"""Names for the arrays whose class depends on what the user passed. SciPy and Dask ship no types for them."""
+"""The types of the arrays whose class depends on what the user passed. SciPy and Dask ship none for theirs."""
 
-from typing import Any, TypeAlias
+import copy
+from typing import Any, Protocol, Self, TypeAlias
 
-Matrix: TypeAlias = Any  # a NumPy array or a CSR array; as a term's design, also a Dask array or an `Implicit`
-SparseMatrix: TypeAlias = Any  # a CSR array
-PerRow: TypeAlias = Any  # one float64 for each row, in a NumPy or Dask array
+import numpy as np
+
+
+class SparseMatrix(Protocol):
+    """What we use of SciPy's CSR arrays."""
+
+    data: np.ndarray
+    indices: np.ndarray
+    indptr: np.ndarray
+    shape: tuple[int, int]
+    dtype: np.dtype
+    nnz: int
+    size: int  # the number of stored entries
+    T: Self
+
+    def __init__(self, parts: object, shape: tuple[int, int]) -> None: ...
+    def __getitem__(self, index: object) -> Self: ...
+    def __abs__(self) -> Self: ...
+    def __neg__(self) -> Self: ...
+    def __add__(self, other: Self) -> Self: ...
+    def __rmul__(self, factor: float) -> Self: ...
+    def __truediv__(self, divisor: float) -> Self: ...
+    def __matmul__(self, other: object) -> Any: ...  # sparse or dense, as the other factor is
+    def __rmatmul__(self, other: np.ndarray) -> np.ndarray: ...
+    def __pow__(self, power: int) -> Self: ...
+    def astype(self, dtype: type, copy: bool = True) -> Self: ...
+    def copy(self) -> Self: ...
+    def diagonal(self) -> np.ndarray: ...
+    def eliminate_zeros(self) -> None: ...
+    def sort_indices(self) -> None: ...
+    def max(self, axis: int) -> Self: ...
+    def multiply(self, factors: np.ndarray) -> Self: ...
+    def sum(self, axis: int) -> np.ndarray: ...
+    def toarray(self) -> np.ndarray: ...
+    def tocsc(self) -> Self: ...
+    def tocsr(self) -> Self: ...
+
+
+class DaskArray(Protocol):
+    """What we use of Dask's arrays outside the executor."""
+
+    shape: tuple[int, ...]
+    size: int
+    chunks: tuple[tuple[int, ...], ...]
+
+    def __array__(self) -> np.ndarray: ...
+    def __dask_graph__(self) -> object: ...
+    def __getitem__(self, index: object) -> Self: ...
+    def __len__(self) -> int: ...
+    def __add__(self, other: object) -> Self: ...
+    def __mul__(self, factor: object) -> Self: ...
+    def __rmul__(self, factor: object) -> Self: ...
+
+
+class Implicit:
+    """A matrix whose rows are computed from the points `t` rather than stored. It is finite by construction."""
+
+    t: "PerRow"
+    shape: tuple[int, int]
+    roundings = 1  # by which a computed entry may be off
+
+    def with_points(self, t: "PerRow") -> Self:
+        other = copy.copy(self)
+        other.t = t
+        other.shape = (t.shape[0], self.shape[1])
+        return other
+
+
+class RemoteVector:
+    """A handle on one float64 for each row, held wherever a distributed executor keeps those rows."""
+
+
+Matrix: TypeAlias = np.ndarray | SparseMatrix  # in this process
+DesignMatrix: TypeAlias = Matrix | DaskArray | Implicit  # as a term's A
+PerRow: TypeAlias = np.ndarray | DaskArray  # one float64 for each row, as the user gives or gets it
+Vector: TypeAlias = np.ndarray | RemoteVector  # the same, as a sweep takes it
+
+
+def local(values: Vector | DesignMatrix | float | None) -> np.ndarray:
+    """Values that the caller knows to be a dense array in this process."""
+    assert isinstance(values, np.ndarray)
+    return values

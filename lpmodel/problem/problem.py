@@ -1,87 +1,63 @@
 """A checked problem: minimise a sum of terms and a linear cost, under linear limits and term constraints.
 
-A *term constraint* bounds the sum of some other terms from above.
-
-A term has the residuals r = scale·(b − A x). Its *size* is the p-norm of above·r⁺ + below·r⁻, or for Huber's loss
-Σ min(r²/(2·threshold) up to the threshold, |r| − threshold/2 beyond). Its *value* is (rate·size)^degree.
+A term applies its loss to the residuals r = scale·(b − A x). A *term constraint* bounds the sum of some other terms
+from above.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .inputs import is_sparse
-from .kinds import Matrix, PerRow
+from .kinds import DesignMatrix, Matrix, PerRow, local
+from .losses import OBJECTIVE, Loss
+from .powers import times_power_of_two
 
-OBJECTIVE, RIDGE = -1, "the ridge"
-_MOST_RATE = 1e300
+RIDGE = "the ridge"
+# A constraint may be broken by this share of the size of its own terms.
+FEASIBILITY = 1e-9
+# Up to this many columns, nothing is gained by looking at a matrix's sparsity.
+FEW_COLUMNS = 100
 
 
 class Constraint(NamedTuple):
-    """lower ≤ matrix @ x ≤ upper, with a dense or CSR matrix."""
+    """lower ≤ matrix @ x ≤ upper."""
 
     matrix: Matrix
     lower: np.ndarray
     upper: np.ndarray
 
-
-class Measure(NamedTuple):
-    """How a term's residuals become its value. `degree` is p for a loss, and 1 for a norm."""
-
-    p: float
-    degree: float = 1.0
-    rate: float = 1.0
-    quantile: float = 0.5
-    term_constraint: int = OBJECTIVE  # the number of the term constraint that the term counts towards
-
-    @property
-    def in_objective(self) -> bool:
-        return self.term_constraint == OBJECTIVE
-
-    @property
-    def tilt(self) -> tuple[float, float]:
-        """The factors `above` and `below` on positive and negative residuals."""
-        if self.quantile == 0.5:
-            return 1.0, 1.0
-        power = 1 / exponent(self.p)
-        return (2 * self.quantile) ** power, (2 - 2 * self.quantile) ** power
-
-    def value(self, size: float) -> np.float64:
-        return (self.rate * np.float64(size)) ** self.degree
-
-    def log2_value(self, size: float) -> np.float64:
-        return self.degree * (np.log2(self.rate) + np.log2(size))
-
-    def size_at(self, value: float) -> np.float64:
-        return np.float64(value) ** (1 / self.degree) / self.rate
-
-    def in_units(self, power_of_two: float, unit: float = 1.0) -> "Measure":
-        """The same term with its value counted in 2^power_of_two and its residuals in `unit`."""
-        if power_of_two == 0 and unit == 1:
-            return self
-        rate = times_power_of_two(np.float64(self.rate) * unit, -power_of_two / self.degree)
-        return self._replace(rate=float(min(max(rate, 1 / _MOST_RATE), _MOST_RATE)))
+    def rows(self, chosen: slice | np.ndarray) -> "Constraint":
+        return Constraint(self.matrix[chosen], self.lower[chosen], self.upper[chosen])
 
 
 class Term(NamedTuple):
-    A: Matrix
+    A: DesignMatrix
     b: PerRow
     scale: PerRow | None
-    measure: Measure
-    huber_threshold: PerRow | None = None
+    loss: Loss
     name: str = "A"
 
     @property
     def is_ridge(self) -> bool:
         """Whether the term is a weighted sum of the squares of coefficients, with one stored entry in each row."""
-        measure = self.measure
-        if not (measure.p == measure.degree == 2 and measure.quantile == 0.5 and is_sparse(self.A)):
+        if not (self.loss.is_squares and is_sparse(self.A)):
             return False
         row_starts = self.A.indptr
-        return not np.count_nonzero(self.b) and not np.count_nonzero(row_starts != np.arange(len(row_starts)))
+        return not np.count_nonzero(local(self.b)) and not np.count_nonzero(row_starts != np.arange(len(row_starts)))
+
+    def counted_in(self, constraint: int) -> "Term":
+        """The same term, as a part of that term constraint or of the `OBJECTIVE`."""
+        if constraint == self.loss.constraint:
+            return self
+        return self._replace(loss=replace(self.loss, constraint=constraint))
+
+    def as_norm(self) -> "Term":
+        """The root of this term, which has the same minimisers."""
+        return self._replace(loss=replace(self.loss, degree=1.0))
 
 
 class TermConstraint(NamedTuple):
@@ -112,83 +88,98 @@ class Problem:
     @cached_property
     def has_limits(self) -> bool:
         """Whether there is a finite bound or linear constraint."""
-        return limits_anything(self.lower, self.upper) or any(limits_anything(*c[1:]) for c in self.constraints)
+        if limits_anything(self.lower, self.upper):
+            return True
+        return any(limits_anything(constraint.lower, constraint.upper) for constraint in self.constraints)
+
+    @property
+    def objective_terms(self) -> list[Term]:
+        return [term for term in self.terms if term.loss.in_objective]
 
     @cached_property
     def is_single_norm(self) -> bool:
         """Whether the objective is one norm, the first term. Its multipliers then prove the same at any scale."""
-        objective_terms = [term for term in self.terms if term.measure.in_objective]
-        return (
-            len(objective_terms) == 1
-            and self.cost is None
-            and objective_terms[0].huber_threshold is None
-            and objective_terms[0].measure.degree == 1
-        )
+        terms = self.objective_terms
+        return len(terms) == 1 and self.cost is None and terms[0].loss.is_norm
 
     @property
-    def ridged(self) -> bool:
+    def has_ridge(self) -> bool:
         """Whether this is a fit with a ridge term."""
         return len(self.terms) == 2 and self.terms[1].name == RIDGE
 
     @cached_property
-    def plain(self) -> bool:
+    def is_plain(self) -> bool:
         """Whether the problem is one norm and nothing else."""
         return self.is_single_norm and not self.has_limits and not self.term_constraints
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """Which coefficients are not fixed by their bounds."""
+        return self.lower < self.upper
+
+    @cached_property
+    def term_limits(self) -> np.ndarray:
+        return np.array([constraint.limit for constraint in self.term_constraints])
+
+    @cached_property
+    def cost_rows(self) -> np.ndarray:
+        """The linear parts of the objective and of the term constraints, where they have one."""
+        costs = [self.cost, *(constraint.cost for constraint in self.term_constraints)]
+        return np.array([cost for cost in costs if cost is not None]).reshape(-1, self.n)
+
+    @property
+    def tallest_term(self) -> int:
+        """The number of the term with the most rows."""
+        heights = [term.A.shape[0] for term in self.terms]
+        return heights.index(max(heights))
+
+    def terms_in(self, constraint: int) -> list[int]:
+        """The numbers of the terms of that term constraint, or of the `OBJECTIVE`."""
+        return [number for number, term in enumerate(self.terms) if term.loss.constraint == constraint]
+
+    def cost_of(self, constraint: int) -> np.ndarray | None:
+        return self.cost if constraint == OBJECTIVE else self.term_constraints[constraint].cost
+
+    def within_bounds(self, x: np.ndarray | float = 0.0) -> np.ndarray:
+        return np.clip(x, self.lower, self.upper)
 
     def tolerance(self, tol: float) -> float:
         """The relative gap in F that makes one of `tol` in F^(1/root)."""
         return tol if self.root == 1 else min(-math.expm1(self.root * math.log1p(-tol)), 0.5)
 
-    def without_term_constraints(self, dropped: np.ndarray) -> "Problem":
-        """Without the term constraints where `dropped` is true, and without their terms."""
-        kept = np.flatnonzero(~dropped).tolist()
+    def reported(self, objective: float, exponent: float) -> float:
+        """F^(1/root), for F = objective·2^exponent."""
+        rooted = objective if self.root == 1 else float(np.float64(objective) ** (1 / self.root))
+        return float(times_power_of_two(rooted, exponent / self.root))
+
+    def with_fixed(self, fixed: np.ndarray, x: np.ndarray) -> "Problem":
+        """With the coefficients marked `fixed` held at their values in x."""
+        return replace(self, lower=np.where(fixed, x, self.lower), upper=np.where(fixed, x, self.upper))
+
+    def with_term_constraints(self, kept: list[int]) -> "Problem":
+        """With only these term constraints, and without the terms of the others."""
         numbers = {OBJECTIVE: OBJECTIVE} | {old: new for new, old in enumerate(kept)}
-        terms = tuple(
-            term._replace(measure=term.measure._replace(term_constraint=numbers[term.measure.term_constraint]))
-            for term in self.terms
-            if term.measure.term_constraint in numbers
-        )
+        terms = [
+            term.counted_in(numbers[term.loss.constraint]) for term in self.terms if term.loss.constraint in numbers
+        ]
         count = len(self.constraints)
         places = self.places and (*self.places[:count], *(self.places[count + number] for number in kept))
-        return replace(
-            self, terms=terms, term_constraints=tuple(self.term_constraints[number] for number in kept), places=places
-        )
+        term_constraints = tuple(self.term_constraints[number] for number in kept)
+        return replace(self, terms=tuple(terms), term_constraints=term_constraints, places=places)
 
-    def with_objective(
-        self, terms: list[Term], cost: np.ndarray | None = None, term_constraints: int | None = None
-    ) -> "Problem":
-        """Another objective under the same limits, or under the linear ones and the first few term constraints."""
-        kept = self.term_constraints[:term_constraints]
-        objective_terms = [term._replace(measure=term.measure._replace(term_constraint=OBJECTIVE)) for term in terms]
-        others = [term for term in self.terms if 0 <= term.measure.term_constraint < len(kept)]
-        return as_norm_if_single_loss(
-            replace(self, terms=(*objective_terms, *others), cost=cost, term_constraints=kept, root=1.0)
-        )
+    def minimising(self, term: Term) -> "Problem":
+        """With this term of the objective alone, under the same limits."""
+        limited = [other for other in self.terms if not other.loss.in_objective]
+        return as_norm_if_single_loss(replace(self, terms=(term, *limited), cost=None, root=1.0))
 
 
 def as_norm_if_single_loss(problem: Problem) -> Problem:
     """A single loss has the minimiser of its norm, whose value neither overflows nor underflows."""
-    objective_terms = [term for term in problem.terms if term.measure.in_objective]
-    if len(objective_terms) != 1 or problem.cost is not None or objective_terms[0].measure.degree == 1:
+    terms = problem.objective_terms
+    if len(terms) != 1 or problem.cost is not None or terms[0].loss.grows_linearly:
         return problem
-    first, measure = objective_terms[0], objective_terms[0].measure
-    terms = (first._replace(measure=measure._replace(degree=1.0)), *problem.terms[1:])
-    return replace(problem, terms=terms, root=problem.root / measure.degree)
-
-
-def exponent(p: float) -> float:
-    """The degree of a loss in its residuals: p, but 1 at p = ∞."""
-    return 1.0 if p == np.inf else p
+    return replace(problem, terms=(terms[0].as_norm(), *problem.terms[1:]), root=problem.root / terms[0].loss.degree)
 
 
 def limits_anything(lower: np.ndarray, upper: np.ndarray) -> bool:
     return bool(np.isfinite(lower).any() or np.isfinite(upper).any())
-
-
-def times_power_of_two(value: Any, power: float) -> Any:
-    """value·2^power, where the power alone may be out of range."""
-    if power == 0 or power != power:
-        return value
-    power = min(max(power, -4000.0), 4000.0)
-    whole = round(power)
-    return np.ldexp(value * 2.0 ** (power - whole), whole)

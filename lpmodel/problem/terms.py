@@ -12,8 +12,10 @@ from ..errors import InputError
 from . import inputs
 from .alignment import align_rows, labels
 from .checking import check_quantile, identity, row_scale
-from .kinds import Matrix, PerRow
-from .problem import Measure, Term, exponent
+from .kinds import DesignMatrix, PerRow, local
+from .losses import HuberLoss, Loss
+from .powers import loss_degree
+from .problem import Term
 
 _MOST_PRINTED = 8
 # Each term costs a Python call in every pass, k norms add a dense k × k system, and `sum` copies k² pointers.
@@ -33,11 +35,11 @@ class Summand:
     """factor·kind(b − A x), or factor·bᵀx for the kind "linear". With no A, the per-row values may be scalars."""
 
     kind: str
-    A: Matrix | None
-    b: PerRow
+    A: DesignMatrix | None
+    b: PerRow | float
     p: float = 1.0
-    weights: PerRow | None = None
-    sigma: PerRow | None = None
+    weights: PerRow | float | None = None
+    sigma: PerRow | float | None = None
     quantile: float = 0.5
     delta: float = np.inf
     factor: float = 1.0
@@ -58,21 +60,22 @@ class Summand:
         """The checked form, for any kind but "linear"."""
         A = identity(n) if self.A is None else self.A
         m = A.shape[0]
-        b = self.b if np.ndim(self.b) else np.full(m, self.b)
+        b = np.full(m, self.b) if isinstance(self.b, float | int) else self.b
         scale = row_scale(self.weights, self.sigma, m, self.p)
         if self.kind != "huber":
-            degree = exponent(self.p) if self.kind == "loss" else 1.0
-            return Term(
-                A, b, scale, Measure(self.p, degree, self.factor ** (1 / degree), self.quantile), None, str(self)
-            )
+            degree = loss_degree(self.p) if self.kind == "loss" else 1.0
+            return Term(A, b, scale, Loss(self.p, degree, self.factor ** (1 / degree), self.quantile), str(self))
         # A row of weight 0 has the residual 0, so any threshold will do for it.
-        weights = np.ones(m) if self.weights is None else self.weights * np.ones(m) + (self.weights == 0)
-        return Term(A, b, scale, Measure(1.0, 1.0, 2 * self.delta * self.factor), self.delta * weights, str(self))
+        weights: Any = np.ones(m) if self.weights is None else self.weights * np.ones(m) + (self.weights == 0)
+        thresholds = self.delta * weights
+        rate = 2 * self.delta * self.factor
+        huber_loss = HuberLoss(1.0, rate=rate, row_data=(thresholds,), mean_threshold=float(thresholds.mean()))
+        return Term(A, b, scale, huber_loss, str(self))
 
     def __str__(self) -> str:
         factor = "" if self.factor == 1 else "-" if self.factor == -1 else f"{self.factor:g}*"
         if self.kind == "linear":
-            return f"{factor}linear(c[{len(self.b)}])"
+            return f"{factor}linear(c[{len(local(self.b))}])"
         fitted = "x" if self.A is None else f"A[{self.A.shape[0]}x{self.A.shape[1]}] x"
         details = [f"b - {fitted}" if np.ndim(self.b) else f"{self.b:g} - {fitted}" if self.b else f"-{fitted}"]
         if self.quantile == 0.5:
@@ -264,10 +267,12 @@ def _objective(kind: str, A: Any, b: Any, weights: Any, sigma: Any, p: float, **
     given = {"b": b, "weights": weights, "sigma": sigma}
     arrays = {name: inputs.real_array(part, name) for name, part in given.items() if part is not None or name == "b"}
     if A is None:
-        m, unit = next((array.shape[0] for array in arrays.values() if array.ndim), 1), "coefficient"
+        m = next((array.shape[0] for array in arrays.values() if array.ndim), 1)
+        unit = "coefficient"
     else:
         A = inputs.matrix(A, "A")
-        m, unit = A.shape[0], "row of A"
+        m = A.shape[0]
+        unit = "row of A"
     if m == 0:
         raise InputError("it has no rows")
     checked = {

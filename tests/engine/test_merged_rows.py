@@ -85,7 +85,7 @@ def test_two_rows_with_one_hash_are_not_merged():
 def test_a_misleading_sample_costs_only_time(monkeypatch):
     A, b = survey(3)
     b += np.random.default_rng(0).normal(size=M)
-    monkeypatch.setattr(merged_rows, "_estimate_distinct", lambda term: 1)
+    monkeypatch.setattr(merged_rows, "_estimate_distinct", lambda A, b: 1)
     assert merge(A, b) is None
 
 

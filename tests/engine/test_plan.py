@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint
 
 import lpmodel
 from lpmodel import fit, huber, linear, loss, minimize, norm
-from lpmodel.engine.plan import Route
+from lpmodel.engine.routes import Route
 
 A, b = noisy(200, 4)
 WIDE, TALL = noisy(60, 300), noisy(6000, 2)
@@ -25,11 +25,11 @@ CALLS = {
     "row-screening": lambda: minimize(loss(A, b, 1) + norm(p=1)),
     "row-exchange": lambda: fit(SPARSE, b, INF),
     "worst-rows": lambda: fit(sp.csr_array(TALL[0]), TALL[1], 500),
-    "gncs": lambda: fit(SPARSE, b, 1.5),
     "newton": lambda: minimize(huber(A, b)),
     "interior-point": lambda: minimize(norm(A, b, 3) + norm()),
     "feasibility-check interior-point": lambda: minimize(linear([0, 0]), constraints=norm(b=[3, 4]) <= 1),
-    "compiled gncs": lambda: fit(np.c_[A, A[:, 0]], b, 1.5),
+    "compiled newton": lambda: fit(np.c_[A, A[:, 0]], b, 1.5),
+    "gncs": lambda: fit(A, b, 1.5, "gncs"),
     "irls": lambda: fit(A, b, 1.5, "irls"),
 }
 

@@ -8,8 +8,8 @@ from numpy.polynomial.chebyshev import chebvander
 from lpmodel.engine.compiled.stages import Designs
 from lpmodel.engine.linalg.fingerprints import fingerprint
 from lpmodel.engine.linalg.rows import ChebyshevMatrix, split_into_blocks
-from lpmodel.engine.linalg.sums import Norm, norm
 from lpmodel.kernels.norms import gradient
+from lpmodel.problem.losses import Norm, norm
 
 rng = np.random.default_rng(0)
 t = rng.uniform(-1, 1, 1300)

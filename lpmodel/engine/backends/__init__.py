@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ...dependencies import installed, require
 from ...errors import InputError
 from ...problem import inputs
 from ...problem.problem import Problem
+
+if TYPE_CHECKING:
+    from ..solvers.contract import Candidate
 
 
 @dataclass(frozen=True)
@@ -30,23 +33,23 @@ class Backend:
     takes_quantile: bool = True
     takes_dask: bool = True
     # Whether an unproven answer is worth running again, with the problem normalised around it.
-    restarts: bool = False
+    retries: bool = False
 
     @property
-    def solve(self) -> Callable[..., Any]:
+    def solve(self) -> Callable[..., "Candidate"]:
         return _solve(self.name)
 
     def refusal(self, problem: Problem) -> str | None:
         """What this backend cannot take about the problem."""
-        if not self.takes_sums and (problem.term_constraints or not (problem.is_single_norm or problem.ridged)):
+        if not self.takes_sums and (problem.term_constraints or not (problem.is_single_norm or problem.has_ridge)):
             return "takes one norm or loss, and no sum of terms or limit on one"
-        if problem.terms and not self.takes_p(problem.terms[0].measure.p):
-            return f"needs {self.p_range}, not p = {problem.terms[0].measure.p:g}"
+        if problem.terms and not self.takes_p(problem.terms[0].loss.p):
+            return f"needs {self.p_range}, not p = {problem.terms[0].loss.p:g}"
         if not self.takes_limits and problem.has_limits:
             return "takes no bounds or constraints"
-        if not self.takes_ridge and problem.ridged:
+        if not self.takes_ridge and problem.has_ridge:
             return "takes no ridge term"
-        if not self.takes_quantile and problem.terms[0].measure.quantile != 0.5:
+        if not self.takes_quantile and problem.terms[0].loss.quantile != 0.5:
             return "takes no quantile but 0.5"
         if not self.takes_dask and any(inputs.is_dask(term.b) for term in problem.terms):
             return "needs all rows in memory, so it takes no Dask arrays"
@@ -64,9 +67,9 @@ _EXTERNAL: dict[str, Any] = {"ours": False, "takes_dask": False}
 BACKENDS = {
     backend.name: backend
     for backend in (
-        Backend("auto", restarts=True),
-        Backend("specialized", restarts=True),
-        Backend("gncs", restarts=True, takes_ridge=False, **_SMOOTH, **_ONE_NORM),
+        Backend("auto", retries=True),
+        Backend("specialized", retries=True),
+        Backend("gncs", retries=True, takes_ridge=False, **_SMOOTH, **_ONE_NORM),
         Backend("irls", takes_ridge=False, **_SMOOTH, **_ONE_NORM),
         Backend("fractional", takes_sums=False, takes_quantile=False, **_SMOOTH),
         Backend("ellipsoid", takes_ridge=False, takes_dask=False, **_ONE_NORM),
@@ -79,7 +82,7 @@ BACKENDS = {
 
 
 @cache
-def _solve(name: str) -> Callable[..., Any]:
+def _solve(name: str) -> Callable[..., "Candidate"]:
     return importlib.import_module(f".{name}", __name__).solve
 
 
@@ -88,7 +91,7 @@ def available_backends() -> list[str]:
     return [name for name, backend in BACKENDS.items() if all(map(installed, backend.packages))]
 
 
-def choose(name: Any, problem: Problem, options: Mapping[str, Any]) -> Backend:
+def choose(name: object, problem: Problem, options: Mapping[str, object]) -> Backend:
     """The backend of that name, once it is known to be installed and to take this problem and these options."""
     if not isinstance(name, str) or name not in BACKENDS:
         raise InputError(f"unknown backend {name!r}; choose from {', '.join(map(repr, BACKENDS))}")

@@ -32,7 +32,8 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 _KKT_RATIO = 100
 # On a power cone the multipliers are only as accurate as about the square root of Clarabel's tolerance. So that is
 # this share of tol, or of Clarabel's own default if tol is looser.
-_SHARE_OF_TOLERANCE, _OWN_TOLERANCE = 1e-4, 1e-8
+_SHARE_OF_TOLERANCE = 1e-4
+_OWN_TOLERANCE = 1e-8
 _MOST_ITERATIONS = 2**32 - 1
 _STOPPED = {
     "Solved": Status.INACCURATE,
@@ -50,7 +51,7 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Mapping[str,
     if is_empty(problem):
         return Candidate(np.zeros(problem.k))
     model = ConicModel(problem, cp.CLARABEL, {})
-    tolerance = min(monitor.tol, _OWN_TOLERANCE) * _SHARE_OF_TOLERANCE
+    tolerance = min(problem.target, _OWN_TOLERANCE) * _SHARE_OF_TOLERANCE
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
     # A limit among the user's settings is for the whole solve, so it allows no second attempt.
     attempts = _ATTEMPTS[:1] if options.keys() & {"max_iter", "time_limit"} else _ATTEMPTS
@@ -63,7 +64,7 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Mapping[str,
         candidate = _run(model, monitor, _settings({"verbose": False} | tolerances | attempt | options))
         candidates.append(candidate)
         verdict = problem.verdict(candidate)
-        if (verdict.optimal and max(verdict.kkt) <= _KKT_RATIO * monitor.tol) or monitor.limit_reached():
+        if (verdict.optimal and max(verdict.kkt) <= _KKT_RATIO * problem.target) or monitor.limit_reached():
             break
     return best_of(problem, candidates)
 

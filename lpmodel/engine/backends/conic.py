@@ -10,14 +10,15 @@ from ...errors import InputError
 from ...formulation.cvxpy.terms import LpTerm, lp_term
 from ...memory import require_memory
 from ...problem.kinds import Matrix
-from ...problem.problem import OBJECTIVE
+from ...problem.losses import OBJECTIVE
 from ...result import Status
 from ..solvers.contract import Candidate, Split
 from ..solvers.normalised import Normalised
 from .external import UnitTerm, size_of, unit_terms
 
 # Peak memory of CVXPY and Clarabel together, in float64 values: for each row's cone, and for each matrix entry.
-_PER_ROW, _PER_ENTRY = 1000, 25
+_PER_ROW = 1000
+_PER_ENTRY = 25
 
 
 def checked_options(solver_options: Any) -> dict[str, Any]:
@@ -44,7 +45,8 @@ class ConicModel:
         _require_room(problem)
         explicit = problem.explicit()
         self.least = 0.0 if explicit.cost is None else -np.inf  # an infeasible iterate's objective can be lower
-        self._k, self._terms = problem.k, unit_terms(explicit)
+        self._k = problem.k
+        self._terms = unit_terms(explicit)
         # CVXPY has no empty variable, so a problem with nothing to choose gets one that changes nothing.
         self._z = cp.Variable(max(problem.k, 1))
         posed = [self._pose(term) for term in self._terms]
@@ -52,10 +54,10 @@ class ConicModel:
 
         def total(term_constraint: int, cost: np.ndarray | None) -> cp.Expression:
             own = zip(self._terms, posed, strict=True)
-            values = [value for term, (_, value) in own if term.measure.term_constraint == term_constraint]
+            values = [value for term, (_, value) in own if term.loss.constraint == term_constraint]
             return sum(values, cp.Constant(0.0) if cost is None else cp.sum(self._times(cost[None])))
 
-        # Solvers measure feasibility against the largest limit, so a distant one would loosen all the others.
+        # Solvers loss feasibility against the largest limit, so a distant one would loosen all the others.
         self._shrink = 1 / np.maximum(explicit.h, 1)
         excess = self._times(explicit.G) - explicit.h if len(explicit.h) else None
         self._inequality = [] if excess is None else [cp.multiply(self._shrink, excess) <= 0]
@@ -71,7 +73,7 @@ class ConicModel:
         try:
             self.data, self.chain, self._inverse = self.problem.get_problem_data(solver, solver_opts=options)
         except cp.SolverError as error:
-            powers = ", ".join(dict.fromkeys(f"{term.measure.p:g}" for term in self._terms))
+            powers = ", ".join(dict.fromkeys(f"{term.loss.p:g}" for term in self._terms))
             raise InputError(
                 f'{solver} cannot take the cones that this problem needs at p = {powers}; backend="clarabel" can'
             ) from error
@@ -81,13 +83,14 @@ class ConicModel:
 
     def _pose(self, term: UnitTerm) -> tuple[LpTerm, cp.Expression]:
         """The split of a term, and its value."""
-        residual, measure = term.b - self._times(term.A), term.measure
+        residual = term.b - self._times(term.A)
+        loss = term.loss
         if term.bend is not None:
             within_threshold = cp.Variable(len(term.b))
             split = lp_term(residual - cp.multiply(term.bend, within_threshold), 1)
             return split, term.factor * (split.norm + cp.sum_squares(within_threshold))
-        split = lp_term(residual, measure.p, quantile=measure.quantile)
-        return split, term.factor * (split.norm if measure.degree == 1 else split.loss)
+        split = lp_term(residual, loss.p, quantile=loss.quantile)
+        return split, term.factor * (split.norm if loss.degree == 1 else split.loss)
 
     def nothing(self, stopped: Status, note: str) -> Candidate:
         """The starting point, for a solver that returned none of its own."""

@@ -73,10 +73,11 @@ def solve(
         return Candidate(np.zeros(problem.k))
     model = ConicModel(problem, name, given)
     # After compiling, which uses some of the time.
-    options = _options(name, monitor, given)
+    options = _options(name, monitor, problem.target, given)
     if limit := monitor.limit_reached():  # most solvers read a limit of zero as none
         return model.nothing(limit, f"{name} was not started.")
-    verbose, warm_start = options.pop("verbose", monitor.verbose), options.pop("warm_start", False)
+    verbose = options.pop("verbose", monitor.verbose)
+    warm_start = options.pop("warm_start", False)
     try:
         raw = model.chain.solve_via_data(model.problem, model.data, warm_start, verbose, options)
         solution = model.invert(raw)
@@ -124,10 +125,10 @@ def _limits(monitor: Monitor) -> dict[str, float]:
     return limits
 
 
-def _options(solver: str, monitor: Monitor, given: dict[str, Any]) -> dict[str, Any]:
+def _options(solver: str, monitor: Monitor, target: float, given: dict[str, Any]) -> dict[str, Any]:
     """The user's options, completed with the tolerance and the limits of the fit."""
     names = _NAMES.get(solver, _Names())
-    ours: dict[str, Any] = dict.fromkeys(names.tolerances, max(monitor.tol / _TIGHTER, _LEAST_TOLERANCE))
+    ours: dict[str, Any] = dict.fromkeys(names.tolerances, max(target / _TIGHTER, _LEAST_TOLERANCE))
     for limit, left in _limits(monitor).items():
         if not (settings := getattr(names, limit)):
             raise InputError(f"{limit} cannot be passed on to {solver}: give its own setting in solver_options")

@@ -1,5 +1,5 @@
 """The backend "ellipsoid": Shor's method."""
 
-from ..solvers.ellipsoid import solve
+from ..solvers.papers.ellipsoid import solve
 
 __all__ = ["solve"]

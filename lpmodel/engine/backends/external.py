@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.kinds import Matrix
-from ...problem.problem import Measure
+from ...problem.kinds import Matrix, local
+from ...problem.losses import HuberLoss, Loss
 from ...result import Status
 from ..solvers.contract import Split
 from ..solvers.normalised import Normalised
@@ -21,37 +21,37 @@ class UnitTerm(NamedTuple):
 
     A: Matrix
     b: np.ndarray
-    measure: Measure
+    loss: Loss
     bend: np.ndarray | None
     unit: float
     factor: float
 
     def restored(self, y: np.ndarray, split: Split) -> tuple[np.ndarray, Split]:
         """A solver's multipliers and split, in the normalised problem's units."""
-        u, v, z_u, z_v = split
+        u, v, z_u, z_v = map(local, split)
         return y / self.unit, Split(u * self.unit, v * self.unit, z_u / self.unit, z_v / self.unit)
 
 
 def unit_terms(explicit: Explicit) -> list[UnitTerm]:
     """A single norm is at unit size already."""
     return [
-        _in_unit(term, 1.0 if explicit.is_single_norm and term.measure.in_objective else term.width)
+        _in_unit(term, 1.0 if explicit.is_single_norm and term.loss.in_objective else term.width)
         for term in explicit.terms
     ]
 
 
 def _in_unit(term: ExplicitTerm, unit: float) -> UnitTerm:
-    bend = None if term.huber_threshold is None else np.sqrt(2 * term.huber_threshold / unit)
+    bend = np.sqrt(2 * term.loss.threshold / unit) if isinstance(term.loss, HuberLoss) else None
     A = term.A if unit == 1 else term.A / unit
-    return UnitTerm(A, term.b / unit, term.measure, bend, unit, float(term.measure.value(unit)))
+    return UnitTerm(A, term.b / unit, term.loss, bend, unit, float(term.loss.value(unit)))
 
 
 def size_of(problem: Normalised) -> tuple[int, int]:
     """The terms' rows and the matrix entries of the explicit problem, found without building it."""
-    designs, frame = [term.design for term in problem.terms], problem.frame
+    designs = [term.design for term in problem.terms]
     # `size` counts the stored entries of a sparse matrix.
-    entries = sum(design.rows.m * problem.k if design.kept is None else design.kept.size for design in designs)
-    entries += frame.inequalities.matrix.size + frame.equalities.matrix.size
+    entries = sum(design.rows.m * problem.k if design.matrix is None else design.matrix.size for design in designs)
+    entries += problem.basis.inequalities.matrix.size + problem.basis.equalities.matrix.size
     return sum(design.rows.m for design in designs), entries
 
 

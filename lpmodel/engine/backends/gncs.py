@@ -5,8 +5,8 @@ residual near zero can still change sign; from p = 2 on this is Newton's method 
 """
 
 from ..solvers.contract import Candidate, Monitor
-from ..solvers.newton import descend
 from ..solvers.normalised import Normalised
+from ..solvers.papers.gncs import descend
 
 
 def solve(problem: Normalised, monitor: Monitor) -> Candidate:

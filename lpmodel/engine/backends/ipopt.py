@@ -21,7 +21,8 @@ _DEFAULT_ITERATIONS = 600
 _MOST_ATTEMPTS = 3
 # IPOPT's measure is looser than the proof, so its tolerance is this many times below tol, within the range in which
 # it can be met and gives useful multipliers.
-_TIGHTER, _TOLERANCE_RANGE = 100, (1e-13, 1e-10)
+_TIGHTER = 100
+_TOLERANCE_RANGE = (1e-13, 1e-10)
 _STOPPED = {
     pyo.TerminationCondition.optimal: Status.INACCURATE,
     pyo.TerminationCondition.other: Status.INACCURATE,
@@ -39,7 +40,7 @@ def solve(problem: Normalised, monitor: Monitor, *, solver_options: Mapping[str,
         return Candidate(np.zeros(problem.k))
     model = SmoothModel(problem.explicit())
     given = dict(solver_options or {})
-    options = OPTIONS_WITH_TERMS | {"tol": float(np.clip(monitor.tol / _TIGHTER, *_TOLERANCE_RANGE))} | given
+    options = OPTIONS_WITH_TERMS | {"tol": float(np.clip(problem.target / _TIGHTER, *_TOLERANCE_RANGE))} | given
     if monitor.max_iter is None:
         options.setdefault("max_iter", _DEFAULT_ITERATIONS)
     # The user's own tolerance is meant as it stands, and a limit among the options is for the whole solve.

@@ -4,8 +4,8 @@ After Merle and Späth, "Computational experience with discrete lp-approximation
 """
 
 from ..solvers.contract import Candidate, Monitor
-from ..solvers.newton import descend
 from ..solvers.normalised import Normalised
+from ..solvers.papers.gncs import descend
 
 
 def solve(problem: Normalised, monitor: Monitor) -> Candidate:

@@ -10,7 +10,8 @@ from ...formulation.pyomo.nlp import Positions
 from ...formulation.pyomo.outcome import Outcome
 from ...formulation.pyomo.term import power, term_of
 from ...problem.kinds import Matrix
-from ...problem.problem import OBJECTIVE, exponent
+from ...problem.losses import OBJECTIVE
+from ...problem.powers import loss_degree
 from ...result import Status
 from ..solvers.contract import Candidate, Explicit, Split
 from .external import UnitTerm, unit_terms
@@ -23,7 +24,8 @@ class SmoothModel:
     """`pyomo` is the model. A single norm is minimised as its loss, which has a derivative at an exact fit."""
 
     def __init__(self, explicit: Explicit) -> None:
-        self._is_single_norm, self._terms = explicit.is_single_norm, unit_terms(explicit)
+        self._is_single_norm = explicit.is_single_norm
+        self._terms = unit_terms(explicit)
         model = self.pyomo = pyo.ConcreteModel()
         model.z = pyo.Var(range(explicit.G.shape[1]), initialize=0.0)
         model.terms = pyo.Block(range(len(self._terms)))
@@ -33,17 +35,18 @@ class SmoothModel:
             own = [
                 value
                 for term, value in zip(self._terms, values, strict=True)
-                if term.measure.term_constraint == term_constraint
+                if term.loss.constraint == term_constraint
             ]
             return pyo.quicksum(own if cost is None else own + self._rows(cost[None], np.zeros(1)))
 
-        below, equal = self._rows(explicit.G, -explicit.h), self._rows(explicit.E, -explicit.f)
-        spent = [
+        below = self._rows(explicit.G, -explicit.h)
+        equal = self._rows(explicit.E, -explicit.f)
+        on_terms = [
             (None, total(number, cost), float(limit)) for number, (limit, cost) in enumerate(explicit.term_constraints)
         ]
         model.inequality = pyo.Constraint(range(len(below)), rule=lambda _, i: (None, below[i], 0.0))
         model.equality = pyo.Constraint(range(len(equal)), rule=lambda _, i: (equal[i], 0.0))
-        model.term_constraints = pyo.Constraint(range(len(spent)), rule=lambda _, i: spent[i])
+        model.term_constraints = pyo.Constraint(range(len(on_terms)), rule=lambda _, i: on_terms[i])
         model.objective = pyo.Objective(expr=total(OBJECTIVE, explicit.cost))
         model.scaling_factor = pyo.Suffix()
 
@@ -52,27 +55,29 @@ class SmoothModel:
 
     def _pose(self, block: BlockData, term: UnitTerm) -> NumericValue:
         """Add a term's split to its block as `fit`, and return its value."""
-        residuals, measure = self._rows(-term.A, term.b), term.measure
+        residuals = self._rows(-term.A, term.b)
+        loss = term.loss
         if term.bend is not None:
             block.within_threshold = pyo.Var(range(len(residuals)), initialize=0.0)
             rows = zip(residuals, term.bend.tolist(), block.within_threshold.values(), strict=True)
             block.fit = lp_term([residual - bend * w for residual, bend, w in rows], 1)
             return term.factor * (block.fit.loss + pyo.quicksum(w**2 for w in block.within_threshold.values()))
-        block.fit = lp_term(residuals, measure.p, quantile=measure.quantile)
-        if measure.degree == exponent(measure.p) or (self._is_single_norm and measure.in_objective):
+        block.fit = lp_term(residuals, loss.p, quantile=loss.quantile)
+        if loss.degree == loss_degree(loss.p) or (self._is_single_norm and loss.in_objective):
             return term.factor * block.fit.loss
         return term.factor * _convex_norm(block)
 
     def objective(self, minimand: float) -> float:
         """The normalised objective, from the model's."""
-        return power(max(minimand, 0.0), 1 / exponent(self._terms[0].measure.p)) if self._is_single_norm else minimand
+        return power(max(minimand, 0.0), 1 / loss_degree(self._terms[0].loss.p)) if self._is_single_norm else minimand
 
     def magnify(self, minimand: float) -> bool:
         """Count the objective so that this value is 1 a row, and say whether that calls for another solve.
 
         IPOPT's tolerances are absolute, so it stops early where the optimum lies far below the start.
         """
-        model, rows = self.pyomo, max(sum(len(term.b) for term in self._terms), 1)
+        model = self.pyomo
+        rows = max(sum(len(term.b) for term in self._terms), 1)
         factor = rows * power(abs(minimand), -1)
         if not _LEAST_MAGNIFICATION * model.scaling_factor.get(model.objective, 1.0) < factor < np.inf:
             return False
@@ -81,7 +86,9 @@ class SmoothModel:
 
     def candidate(self, outcome: Outcome, stopped: Status) -> Candidate:
         """The point and the multipliers of an `Outcome`, as far as it has finite ones."""
-        model, column_of, row_of = self.pyomo, Positions(outcome.variables), Positions(outcome.constraints)
+        model = self.pyomo
+        column_of = Positions(outcome.variables)
+        row_of = Positions(outcome.constraints)
         # The last entry is for what IPOPT never saw, such as a constraint with no variables.
         values, duals, at_lower = (np.append(part, 0.0) for part in (outcome.values, outcome.duals, outcome.at_lower))
         candidate = Candidate(np.zeros(len(model.z)), stopped=stopped, note=f"{outcome.message}.")
@@ -93,7 +100,8 @@ class SmoothModel:
             return candidate
 
         for term, block in zip(self._terms, model.terms.values(), strict=True):
-            u, v = column_of(block.fit.u.values()), column_of(block.fit.v.values())
+            u = column_of(block.fit.u.values())
+            v = column_of(block.fit.v.values())
             of_split = duals[row_of(block.fit.split.values())]
             y, split = term.restored(of_split, Split(values[u], values[v], at_lower[u], at_lower[v]))
             candidate.y.append(y)
@@ -112,7 +120,8 @@ def _convex_norm(block: BlockData) -> NumericValue:
     convex with a bounded slope, and its best t is the p-mean of s.
     """
     term = term_of(block.fit)
-    p, sizes = term.p, term.sizes()
+    p = term.p
+    sizes = term.sizes()
     m = len(sizes)
     # The model's units are chosen from its slopes at s = 1, which a smaller t would raise to the power p.
     t = block.mean = pyo.Var(domain=pyo.NonNegativeReals, initialize=max(1.0, *map(pyo.value, sizes)))

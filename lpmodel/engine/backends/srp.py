@@ -1,5 +1,5 @@
 """The backend "srp": the fixed point of Silva, Ribeiro and Periçaro."""
 
-from ..solvers.fixed_point import solve
+from ..solvers.papers.fixed_point import solve
 
 __all__ = ["solve"]

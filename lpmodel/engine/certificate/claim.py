@@ -1,10 +1,10 @@
-"""What is put before the judge."""
+"""What a solver hands to the judge."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.rows import Vector
+from ...problem.kinds import Vector
 
 
 class Split(NamedTuple):
@@ -16,7 +16,7 @@ class Split(NamedTuple):
     z_v: Vector
 
 
-class Hint(NamedTuple):
+class TermDual(NamedTuple):
     """For one term: `multiple`·y are the multipliers of its scaled rows, and `unit`·u and `unit`·v its split."""
 
     y: Vector | None = None
@@ -26,10 +26,10 @@ class Hint(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """A point in the user's coordinates, with hints for its proof. They belong to the objective over 2^exponent."""
+    """A point in the user's coordinates, and guesses at the multipliers for the objective over 2^exponent."""
 
     x: np.ndarray
-    hints: list[Hint]
-    multipliers: np.ndarray
-    term_multipliers: np.ndarray
+    duals: list[TermDual]
+    multipliers: np.ndarray  # μ
+    term_multipliers: np.ndarray  # ω
     exponent: float = 0.0

@@ -8,29 +8,26 @@ import numpy as np
 
 from ..linalg.blocks import Block
 from ..linalg.rows import rowless
-from .claim import Claim, Hint
+from .claim import Claim, TermDual
 from .evaluation import Evaluation
 
 
 def complementary(claim: Claim, point: Evaluation) -> Claim:
     """The claim at this point, without the multipliers that are not complementary to it."""
-    prepared = point.prepared
-    slack = np.where(claim.multipliers > 0, point.above_lower, point.below_upper)
-    tight_term_constraints = point.spent >= [constraint.limit for constraint in prepared.problem.term_constraints]
-    hints = []
-    for hint, data, term, measure in zip(claim.hints, prepared.terms, point.terms, point.measures, strict=True):
-        counts = measure.in_objective or tight_term_constraints[measure.term_constraint]
-        has_kink = measure.degree == 1 and not data.huber_threshold
-        if hint.y is None or not (counts and has_kink):
-            hints.append(Hint())
+    is_tight = point.constraint_values >= point.workspace.problem.term_limits
+    duals = []
+    for dual, term in zip(claim.duals, point.terms, strict=True):
+        counts = term.loss.in_objective or is_tight[term.loss.constraint]
+        if dual.y is None or not (counts and term.loss.is_norm):
+            duals.append(TermDual())
             continue
-        y = data.rows.vector()
-        data.rows.sweep(_at_kinks, read=[hint.y, term.residuals], write=[y])
-        hints.append(Hint(y, hint.multiple))
-    multipliers = np.where(slack != 0, 0.0, claim.multipliers)
-    return Claim(point.x, hints, multipliers, claim.term_multipliers * tight_term_constraints, claim.exponent)
+        y = term.data.rows.vector()
+        term.data.rows.sweep(_at_zero_residuals, read=[dual.y, term.residuals], write=[y])
+        duals.append(TermDual(y, dual.multiple))
+    multipliers = np.where(point.slacks_for(claim.multipliers) != 0, 0.0, claim.multipliers)
+    return Claim(point.x, duals, multipliers, claim.term_multipliers * is_tight, claim.exponent)
 
 
 @rowless
-def _at_kinks(block: Block, y: np.ndarray, residuals: np.ndarray, kept: np.ndarray) -> None:
-    kept[:] = np.where(residuals == 0, y, 0.0)
+def _at_zero_residuals(block: Block, y: np.ndarray, residuals: np.ndarray, out: np.ndarray) -> None:
+    out[:] = np.where(residuals == 0, y, 0.0)

@@ -1,17 +1,13 @@
-"""The dual defect d = Σ Aᵀy + Cᵀμ − c of some multipliers, with a bound on its rounding error."""
+"""The defect Σ Aᵀy + Cᵀμ − c of some multipliers, with a bound on its rounding error."""
 
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.problem import times_power_of_two
+from ...problem.powers import times_power_of_two
 from ..linalg.precise import EPS, Precise, transposed_product
-from .repair import Multipliers
-
-# The error of a sum, in roundings of its terms' total size. The sums here are taken in short runs or compensated.
-_ROUNDINGS = 2.0
-_UNDERFLOW = 1e-300
+from .multipliers import Multipliers
 
 
 class Defect(NamedTuple):
@@ -34,30 +30,32 @@ class Defect(NamedTuple):
 
 def defect_of(multipliers: Multipliers, without: Collection[int] = ()) -> Defect:
     """`without` holds the numbers of any terms to leave out."""
-    prepared, mu = multipliers.prepared, multipliers.mu
-    parts, terms = [], np.zeros(prepared.n)
-    for number, (audit, data) in enumerate(zip(multipliers.audits, prepared.terms, strict=True)):
+    workspace = multipliers.workspace
+    parts = []
+    terms = np.zeros(workspace.n)
+    for number, (sums, data) in enumerate(zip(multipliers.sums, workspace.terms, strict=True)):
         if number not in without:
-            parts.append(audit.product)
-            terms += audit.terms * data.roundings
-    if mu.high.any():
-        parts.append(transposed_product(prepared.limits.matrix, mu))
-        terms += prepared.limit_sizes.transposed_times(np.abs(mu.high))
-    unit = Precise(np.full(1, times_power_of_two(1.0, -multipliers.point.exponent)))
-    costs = [(prepared.problem.cost, unit)]
-    costs += [
-        (constraint.cost, multipliers.exact_term_multipliers[j : j + 1])
-        for j, constraint in enumerate(prepared.problem.term_constraints)
-    ]
+            parts.append(sums.product if isinstance(sums.product, Precise) else Precise(sums.product))
+            terms += sums.terms * data.entry_roundings
+    if multipliers.mu.high.any():
+        parts.append(transposed_product(workspace.limits.matrix, multipliers.mu))
+        terms += workspace.limits.sizes.transposed_times(np.abs(multipliers.mu.high))
     has_terms = terms > 0
-    for cost, term_multiplier in costs:
-        if cost is not None:
-            parts.append(-transposed_product(cost[None], term_multiplier))
-            terms += np.abs(term_multiplier.high * cost)
-            has_terms |= (cost != 0) & (term_multiplier is unit or term_multiplier.high[0] != 0)
-    first = parts[0] if parts else np.zeros(prepared.n)
-    value = first if isinstance(first, Precise) else Precise(first)
-    for part in parts[1:]:
-        value = value + part
-    precision = _ROUNDINGS * EPS * (4 * EPS if multipliers.compensated else 1.0)
-    return Defect(value, terms, precision, _UNDERFLOW * has_terms)
+
+    costs = []
+    if workspace.problem.cost is not None:
+        costs.append(
+            (workspace.problem.cost, Precise(np.full(1, times_power_of_two(1.0, -multipliers.point.exponent))))
+        )
+    for number, constraint in enumerate(workspace.problem.term_constraints):
+        if constraint.cost is not None and multipliers.omega.high[number] != 0:
+            costs.append((constraint.cost, multipliers.omega[number : number + 1]))
+    for cost, factor in costs:
+        parts.append(-transposed_product(cost[None], factor))
+        terms += np.abs(factor.high * cost)
+        has_terms |= cost != 0
+
+    value = sum(parts[1:], parts[0]) if parts else Precise(np.zeros(workspace.n))
+    # The sums are taken in short runs or compensated, so they are off by at most two roundings of their terms.
+    precision = 2 * EPS * (4 * EPS if multipliers.is_precise else 1.0)
+    return Defect(value, terms, precision, 1e-300 * has_terms)

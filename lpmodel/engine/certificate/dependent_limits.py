@@ -12,33 +12,32 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from ...problem.kinds import Matrix
-from ...problem.problem import times_power_of_two
-from ..linalg.basis import Part, dense_basis
+from ...problem.losses import norm
+from ...problem.powers import times_power_of_two
+from .. import tuning
+from ..linalg.basis import Part, dense_directions
 from ..linalg.columns import Columns
 from ..linalg.equations import Equations
 from ..linalg.executors import rows_of
-from ..linalg.matrices import as_dense, as_sparse, entry_counts, inverse, lengths, pattern, rows_where, scale_rows
-from ..linalg.sums import norm
-from ..workspace.coordinates import Coordinates, rows_in_frame
-from .limits import excesses
+from ..linalg.matrices import (
+    as_dense,
+    as_sparse,
+    column_maxima,
+    entry_counts,
+    inverse,
+    lengths,
+    pattern,
+    rows_where,
+    scale_rows,
+)
+from ..workspace.basis import WorkingBasis
+from ..workspace.building import limits_in_basis
+from .tolerances import DEPENDENT_AMPLIFICATION
 from .verdict import Verdict
-
-# Limits depend on each other almost exactly if mending them takes a step this many times as long as their breach.
-_AMPLIFICATION = 1e5
-# An inequality is tight if its room is at most this many times the largest breach.
-_TIGHT = 1e3
-# A limit takes part in a dependence if it has this share of the largest weight in it.
-_INVOLVED = 1e-6
-# The most limits in one dense least-distance problem, and the most such problems.
-_MOST_SUSPECTS, _MOST_GROUPS = 200, 20
-# The most exact dependences that are set aside in one of them.
-_MOST_EXACT = 10
-# A step of more than this many breaches is beyond what that problem can resolve.
-_UNRESOLVED = 1e13
 
 
 class Breaches(NamedTuple):
-    """Some limits, which a step mends if least ≤ rows·step ≤ most. The rows have unit length in the frame."""
+    """Some limits, which a step mends if least ≤ rows·step ≤ most. The rows have unit length in the working basis."""
 
     numbers: np.ndarray
     rows: Matrix
@@ -49,42 +48,46 @@ class Breaches(NamedTuple):
         return Breaches(self.numbers[chosen], self.rows[chosen], self.least[chosen], self.most[chosen])
 
 
-def dependent_limits(verdict: Verdict, coordinates: Coordinates) -> np.ndarray:
+def dependent_limits(verdict: Verdict, basis: WorkingBasis) -> np.ndarray:
     """Which rows of the limits those are."""
     point = verdict.point
     found = np.zeros(len(point.above_lower), dtype=bool)
-    if not (verdict.feasible and verdict.problem.constraints and excesses(point).any() and coordinates.frame.k):
+    if not (verdict.feasible and verdict.problem.constraints and point.limit_breaches.any() and basis.k):
         return found
-    rows = rows_in_frame(point.prepared, coordinates.W, coordinates.precise)
+    rows = limits_in_basis(point.workspace, basis.W, basis.is_precise)
     factors = inverse(lengths(rows, axis=1))
-    unit = (factors * excesses(point)).max()  # the largest breach
+    unit = (factors * point.limit_breaches).max()  # the largest breach
     if not 0 < unit < np.inf:
         return found
-    least, most = -point.above_lower * factors / unit, point.below_upper * factors / unit
-    tight = np.flatnonzero((factors > 0) & ((least >= -_TIGHT) | (most <= _TIGHT)))
-    for group in _suspects(Breaches(tight, scale_rows(rows[tight], factors[tight]), least[tight], most[tight])):
-        found[_culprits(verdict, coordinates, group, unit)] = True
+    least = -point.above_lower * factors / unit
+    most = point.below_upper * factors / unit
+    tight = np.flatnonzero((factors > 0) & ((least >= -tuning.NEARLY_TIGHT) | (most <= tuning.NEARLY_TIGHT)))
+    for group in _groups_to_examine(
+        Breaches(tight, scale_rows(rows[tight], factors[tight]), least[tight], most[tight])
+    ):
+        found[_dependent_in(verdict, basis, group, unit)] = True
         if found.any():
             break
     return found
 
 
-def _culprits(verdict: Verdict, coordinates: Coordinates, group: Breaches, unit: float) -> np.ndarray:
+def _dependent_in(verdict: Verdict, basis: WorkingBasis, group: Breaches, unit: float) -> np.ndarray:
     """The numbers of the dependent limits in a group, if mending them changes the objective."""
-    C, free = verdict.point.prepared.limits.matrix, verdict.problem.lower < verdict.problem.upper
+    C = verdict.workspace.limits.matrix
+    free = verdict.problem.free
     # In an orthogonal basis of the rows' span, the problem is no larger than their number.
-    touched = np.flatnonzero(abs(group.rows).sum(axis=0))
+    touched = np.flatnonzero(column_maxima(group.rows))
     (reflectors, scales), R = qr(as_dense(group.rows[:, touched]).T, mode="raw", check_finite=False)
     group = group._replace(rows=R.T)
-    for _ in range(_MOST_EXACT):
+    for _ in range(tuning.MOST_DEPENDENT_GROUPS):
         step, weights = _shortest_step(group)
-        if step is not None and norm(step) < _AMPLIFICATION:
+        if step is not None and norm(step) < DEPENDENT_AMPLIFICATION:
             break
-        involved = group.numbers[weights >= _INVOLVED * weights.max()]
+        involved = group.numbers[weights >= tuning.INVOLVED * weights.max()]
         if step is not None:
-            z = np.zeros(coordinates.frame.k)
+            z = np.zeros(basis.k)
             z[touched] = lapack.dorgqr(reflectors[:, : len(scales)], scales)[0] @ step
-            return involved if _changes_objective(verdict, unit * coordinates.displacement(z).high) else involved[:0]
+            return involved if _changes_objective(verdict, unit * basis.displacement(z).high) else involved[:0]
         if not _depend_exactly(C[involved], free):
             return involved
         # Exactly dependent limits say the same thing twice, whatever the last digits of their sides are.
@@ -92,26 +95,28 @@ def _culprits(verdict: Verdict, coordinates: Coordinates, group: Breaches, unit:
     return group.numbers[:0]
 
 
-def _suspects(tight: Breaches) -> Iterator[Breaches]:
-    """Groups to examine. Of very many limits, only those that a short least-squares step leaves unmet."""
+def _groups_to_examine(tight: Breaches) -> Iterator[Breaches]:
+    """Of very many limits, only those that a short least-squares step leaves unmet."""
     import scipy.sparse as sp
     from scipy.sparse.csgraph import connected_components
 
     count, k = tight.rows.shape
-    if count <= _MOST_SUSPECTS:
+    if count <= tuning.MOST_DEPENDENT_LIMITS:
         yield tight
         return
     equations = Equations(tight.rows, np.zeros(count, dtype=bool))
-    equations.update(np.ones(count), diagonal=_AMPLIFICATION**-2)
-    misses = np.abs(equations.solve(np.zeros(k), np.clip(0.0, tight.least, tight.most), enough=_INVOLVED).forces)
-    unmet = np.argsort(-misses)[: np.count_nonzero(misses > _INVOLVED)]
+    equations.update(np.ones(count), diagonal=DEPENDENT_AMPLIFICATION**-2)
+    misses = np.abs(
+        equations.solve(np.zeros(k), np.clip(0.0, tight.least, tight.most), enough=tuning.INVOLVED).multipliers
+    )
+    unmet = np.argsort(-misses)[: np.count_nonzero(misses > tuning.INVOLVED)]
     if not len(unmet):
         return
-    # Rows that share no coordinate cannot depend on each other.
+    # Rows that share no unknown cannot depend on each other.
     links = pattern(as_sparse(tight.rows[unmet]))
     groups = connected_components(sp.block_array([[None, links], [links.T, None]]), directed=False)[1][: len(unmet)]
-    for group in list(dict.fromkeys(groups))[:_MOST_GROUPS]:
-        yield tight.take(unmet[groups == group][:_MOST_SUSPECTS])
+    for group in list(dict.fromkeys(groups))[: tuning.MOST_DEPENDENT_GROUPS]:
+        yield tight.take(unmet[groups == group][: tuning.MOST_DEPENDENT_LIMITS])
 
 
 def _shortest_step(group: Breaches) -> tuple[np.ndarray | None, np.ndarray]:
@@ -123,16 +128,17 @@ def _shortest_step(group: Breaches) -> tuple[np.ndarray | None, np.ndarray]:
 
     count, k = group.rows.shape
     needed = np.r_[group.least, -group.most]
-    sides = np.flatnonzero(needed >= -_TIGHT)
+    sides = np.flatnonzero(needed >= -tuning.NEARLY_TIGHT)
     if not (needed > 0).any():
         return np.zeros(k), np.zeros(count)
-    system = np.vstack([np.vstack([group.rows, -group.rows]).T, needed])[:, sides]
+    rows = as_dense(group.rows)
+    system = np.vstack([np.vstack([rows, -rows]).T, needed])[:, sides]
     try:
         of_sides, distance = nnls(system, np.eye(1, k + 1, k)[0], maxiter=30 * len(sides))
     except RuntimeError:  # it cycles, as only dependent rows can make it
         return None, np.ones(count)
     weights = np.bincount(sides % count, of_sides, count)
-    if not distance * _UNRESOLVED > max(weights.max(), 1.0):
+    if not distance > 1e-13 * max(weights.max(), 1.0):  # the step is too long for float64 to resolve
         return None, weights
     # The step is the residual over its last entry, which equals its squared length and is all rounding if computed.
     return (system @ of_sides)[:k] / distance**2, weights
@@ -144,11 +150,12 @@ def _depend_exactly(rows: Matrix, free: np.ndarray) -> bool:
     columns = rows_where(columns, free & (entry_counts(columns) > 0))
     swept = rows_of(columns)
     part = Part(swept, 1.0, Columns(columns, swept, None, with_gram=False))
-    basis = dense_basis([part], np.ones(columns.shape[1], dtype=bool), shortest=False)
-    return basis.rank + basis.weak.shape[1] < columns.shape[1]
+    directions = dense_directions([part], np.ones(columns.shape[1], dtype=bool), shortest=False)
+    return directions.rank + directions.weak.shape[1] < columns.shape[1]
 
 
 def _changes_objective(verdict: Verdict, change: np.ndarray) -> bool:
-    here, there = verdict.point, verdict.at(verdict.x + change).point
+    here = verdict.point
+    there = verdict.at(verdict.x + change).point
     difference = times_power_of_two(there.value, there.exponent - here.exponent) - here.value
     return not abs(difference) <= verdict.tol * here.magnitude + verdict.rounding.most_exact_value

@@ -1,144 +1,186 @@
 """A point, measured on the user's own numbers."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.problem import Measure, times_power_of_two
+from ...problem.kinds import Vector
+from ...problem.losses import Loss, Norm
+from ...problem.powers import times_power_of_two
+from .. import tuning
 from ..linalg.blocks import Block
+from ..linalg.matrices import SAFE
 from ..linalg.precise import EPS, Precise, product
-from ..linalg.residuals import HuberThreshold, residuals_of, size_of
-from ..linalg.rows import Vector
-from ..linalg.sums import Largest, Norm
-from ..workspace.prepared import Prepared
-from .audit import Audit, audit_block
-from .claim import Claim, Hint
-
-# The share of the tolerance that the rounding of b − A x may take before it is evaluated in double-double arithmetic.
-_SHARE_OF_TOL = 0.02
+from ..linalg.sums import Largest
+from ..workspace import Workspace
+from ..workspace.terms import TermRows
+from .claim import Claim, TermDual
+from .dual_sums import DualSums, sum_duals
 
 
 class TermValue(NamedTuple):
+    data: TermRows
+    loss: Loss  # in the evaluation's unit
     residuals: Vector  # b − A x, without the row scale
     size: float
     rounding: float  # the most that errors of eps·(|A||x| + |b|) in the residuals change `size` by
-    rounding_error: float  # by how much `size` may be wrong
-    residual_error: float  # the norm of the residuals' own error, which is `rounding_error` but for Huber's loss
-    dual: Vector
-    audit: Audit
+    size_error: float  # by how much `size` may be wrong
+    residual_error: float  # the norm of the residuals' own error
+    dual: Vector  # the claim's multipliers, for the user's own rows
+    dual_sums: DualSums
+
+    @property
+    def value(self) -> float:
+        return float(self.loss.value(self.size))
+
+    def rise(self, added_size: float) -> float:
+        """By how much the value rises if the size does by this much."""
+        return float(self.loss.value(self.size + added_size)) - self.value
 
 
 class Evaluation:
-    """Values of the objective are in units of 2^exponent, which keeps a high power in range.
+    """The pass that finds the residuals also sums the claim's multipliers, which saves the proof one of its own.
 
-    The pass that finds the residuals also audits the claim's multipliers, which saves the proof one of its own.
+    Attributes
+    ----------
+    value, magnitude, scaled_cost
+        The objective, the sum of the sizes of its parts, and its linear part. They are counted in units of
+        2^exponent, which keeps a high power in range.
+    above_lower, below_upper
+        The slacks of the linear limits.
+    constraint_values, constraint_sizes
+        For each term constraint, its left side, and the sum of the sizes of its parts.
     """
 
-    def __init__(self, prepared: Prepared, claim: Claim, tol: float) -> None:
-        problem, self.prepared, self.x = prepared.problem, prepared, claim.x
-        self.exponent, self.finite = claim.exponent, bool(np.isfinite(claim.x).all())
-        self.terms = [self._measure_term(number, hint, min(tol, 1e-8)) for number, hint in enumerate(claim.hints)]
-        self.cost = self.linear(problem.cost)
-        self._count_in(self.exponent)
-        if not 1e-100 < self.magnitude < 1e100 and not problem.is_single_norm:
-            logs = [
-                m.log2_value(term.size) for m, term in zip(prepared.measures, self.terms, strict=True) if m.in_objective
-            ]
-            largest = max([*logs, np.log2(abs(self.cost))])
-            self._count_in(float(np.floor(largest)) if np.isfinite(largest) else self.exponent)
+    def __init__(self, workspace: Workspace, claim: Claim, tol: float) -> None:
+        problem = workspace.problem
+        self.workspace = workspace
+        self.x = claim.x
+        self.is_finite = bool(np.isfinite(claim.x).all())
+        self.terms = [self._measure_term(number, dual, tol) for number, dual in enumerate(claim.duals)]
+        self._cost = self.linear(problem.cost)
+        self._count_in(claim.exponent)
+        if not 1 / SAFE < self.magnitude < SAFE and not problem.is_single_norm:
+            pairs = zip(workspace.losses, self.terms, strict=True)
+            logs = [loss.log2_value(term.size) for loss, term in pairs if loss.in_objective]
+            largest = max([*logs, np.log2(abs(self._cost))])
+            self._count_in(float(np.floor(largest)) if np.isfinite(largest) else claim.exponent)
 
-        C, lower, upper = prepared.limits
+        limits = workspace.limits
         self.above_lower = self.below_upper = np.zeros(0)
-        if len(lower):
-            levels = product(C, Precise(self.x))
-            self.above_lower, self.below_upper = _room(levels, lower), _room(-levels, -upper)
-        self.spent = np.array([self.linear(constraint.cost) for constraint in problem.term_constraints])
-        self.term_constraint_sizes = np.abs(self.spent)
-        for measure, value in zip(self.measures, self.values, strict=True):
-            if not measure.in_objective:
-                self.spent[measure.term_constraint] += value
-                self.term_constraint_sizes[measure.term_constraint] += value
+        if limits.count:
+            limit_values = product(limits.matrix, Precise(self.x))
+            self.above_lower = _slacks(limit_values, limits.lower)
+            self.below_upper = _slacks(-limit_values, -limits.upper)
+        self.constraint_values = np.array([self.linear(constraint.cost) for constraint in problem.term_constraints])
+        self.constraint_sizes = np.abs(self.constraint_values)
+        for term in self.terms:
+            if not term.loss.in_objective:
+                self.constraint_values[term.loss.constraint] += term.value
+                self.constraint_sizes[term.loss.constraint] += term.value
 
     @classmethod
-    def at(cls, prepared: Prepared, x: np.ndarray, tol: float) -> "Evaluation":
+    def at(cls, workspace: Workspace, x: np.ndarray, tol: float) -> "Evaluation":
         """With no multipliers."""
-        hints, problem = [Hint() for _ in prepared.terms], prepared.problem
-        return cls(
-            prepared,
-            Claim(x, hints, np.zeros(len(prepared.limits.lower)), np.zeros(len(problem.term_constraints))),
-            tol,
-        )
+        duals = [TermDual() for _ in workspace.terms]
+        omega = np.zeros(len(workspace.problem.term_constraints))
+        return cls(workspace, Claim(x, duals, np.zeros(workspace.limits.count), omega), tol)
 
     def linear(self, cost: np.ndarray | None) -> float:
+        """costᵀx, with a single rounding."""
         return 0.0 if cost is None else float(product(cost[None], Precise(self.x)).high[0])
 
-    def _count_in(self, exponent: float) -> None:
-        self.exponent, self.scaled_cost = exponent, float(times_power_of_two(self.cost, -exponent))
-        self.measures = [m.in_units(exponent) if m.in_objective else m for m in self.prepared.measures]
-        self.values = [float(measure.value(term.size)) for measure, term in zip(self.measures, self.terms, strict=True)]
-        total = sum(value for measure, value in zip(self.measures, self.values, strict=True) if measure.in_objective)
-        self.value, self.magnitude = total + self.scaled_cost, total + abs(self.scaled_cost)
+    def slacks_for(self, mu: np.ndarray) -> np.ndarray:
+        """Of each limit, on the side that its multiplier belongs to."""
+        return np.where(mu > 0, self.above_lower, self.below_upper)
 
     @property
-    def rounding_error(self) -> float:
-        """By how much `value` may be too low."""
-        parts = zip(self.measures, self.terms, self.values, strict=True)
-        return float(
-            sum(m.value(term.size + term.rounding_error) - value for m, term, value in parts if m.in_objective)
-        )
+    def limit_breaches(self) -> np.ndarray:
+        return np.maximum(-np.minimum(self.above_lower, self.below_upper), 0.0)
 
-    def _measure_term(self, number: int, hint: Hint, tol: float) -> TermValue:
-        data, measure = self.prepared.terms[number], self.prepared.measures[number]
-        rows, y = data.rows, () if hint.y is None else (hint.y,)
-        residuals, dual = rows.vector(), rows.vector()
+    @property
+    def term_constraint_breaches(self) -> np.ndarray:
+        return np.maximum(self.constraint_values - self.workspace.problem.term_limits, 0.0)
+
+    @property
+    def objective_terms(self) -> list[TermValue]:
+        return [term for term in self.terms if term.loss.in_objective]
+
+    @cached_property
+    def value_error(self) -> float:
+        """By how much `value` may be too low."""
+        return float(sum(term.rise(term.size_error) for term in self.objective_terms))
+
+    def _count_in(self, exponent: float) -> None:
+        self.exponent = exponent
+        self.scaled_cost = float(times_power_of_two(self._cost, -exponent))
+        for number, loss in enumerate(self.workspace.losses):
+            if loss.in_objective:
+                self.terms[number] = self.terms[number]._replace(loss=loss.in_units(exponent))
+        of_terms = sum(term.value for term in self.objective_terms)
+        self.value = of_terms + self.scaled_cost
+        self.magnitude: float = of_terms + abs(self.scaled_cost)
+
+    def _measure_term(self, number: int, guess: TermDual, tol: float) -> TermValue:
+        """In float64; and again in double-double arithmetic if its rounding would use up much of the tolerance."""
+        data = self.workspace.terms[number]
+        loss = self.workspace.losses[number]
+        residuals = data.rows.vector()
+        dual = data.rows.vector()
 
         def sweep(x: np.ndarray | Precise) -> TermValue:
-            vectors = {"read": [data.b, data.huber_threshold, y], "write": [residuals, dual]}
-            size, terms, slope, audit = rows.sweep(_measure, x, np.abs(self.x), hint.multiple, measure, **vectors)
-            rounding = EPS * max(measure.tilt) * float(terms.value)
-            # A sum of n products is rarely off by more than √n/2 roundings of its terms.
-            error = (data.roundings + self.prepared.n**0.5 / 2) * rounding * (4 * EPS if isinstance(x, Precise) else 1)
-            return TermValue(
-                residuals, float(size.value), slope.value * rounding, slope.value * error, error, dual, audit
+            sums = data.rows.sweep(
+                _measure, x, np.abs(self.x), guess.multiple, read=[data.b, loss, guess.y], write=[residuals, dual]
             )
+            rounding = EPS * max(loss.tilt) * float(sums.row_terms.value)
+            # A sum of n products is rarely off by more than √n/2 roundings of its terms.
+            error = (data.entry_roundings + self.workspace.n**0.5 / 2) * rounding
+            error *= 4 * EPS if isinstance(x, Precise) else 1
+            slope = sums.slope.value
+            size = float(sums.size.value)
+            return TermValue(data, loss, residuals, size, slope * rounding, slope * error, error, dual, sums.dual)
 
         plain = sweep(self.x)
-        if measure.degree * plain.rounding_error <= _SHARE_OF_TOL * tol * plain.size or not self.finite:
+        if loss.degree * plain.size_error <= tuning.negligible_share(tol) * plain.size or not self.is_finite:
             return plain
         return sweep(Precise(self.x))
 
 
-def _room(levels: Precise, limits: np.ndarray) -> np.ndarray:
-    finite = np.isfinite(limits)
-    return np.where(finite, (levels - np.where(finite, limits, 0.0)).high, np.inf)
+def _slacks(values: Precise, lower: np.ndarray) -> np.ndarray:
+    is_finite = np.isfinite(lower)
+    return np.where(is_finite, (values - np.where(is_finite, lower, 0.0)).high, np.inf)
+
+
+class _Sums(NamedTuple):
+    size: Norm
+    row_terms: Norm  # of |A||x| + |b|
+    slope: Largest[float]  # `Loss.steepest_slope`
+    dual: DualSums
 
 
 def _measure(
     block: Block,
     b: np.ndarray,
-    huber_threshold: HuberThreshold,
-    y: tuple[np.ndarray, ...],
+    loss: Loss,
+    y: np.ndarray | None,
     residuals: np.ndarray,
     dual: np.ndarray,
     x: np.ndarray | Precise,
     x_size: np.ndarray,
     multiple: float,
-    measure: Measure,
-) -> tuple[Norm, Norm, Largest, Audit]:
-    """The size, the size of the rows' terms, the steepest slope of the size in a residual, and the audit."""
-    residuals[:] = residuals_of(block, b, x)
-    if y:
-        np.multiply(block.scaled(y[0]), multiple, out=dual)
-    else:
+) -> _Sums:
+    """Write the residuals, and the multipliers multiple·y as those of the user's own rows."""
+    residuals[:] = block.residuals(b, x)
+    if y is None:
         dual[:] = 0
-    if measure.quantile in (0, 1):
-        dual[(dual > 0) != (measure.quantile == 1)] = 0
-    row_size, audit = audit_block(block, residuals, (dual,), huber_threshold, x_size, measure)
-    row_size += np.abs(b)
-    r, row_size = block.scaled(residuals), block.scaled(row_size)
-    slope = (
-        min(float(((np.abs(r) + len(x_size) * EPS * row_size) / huber_threshold[0]).max()), 1.0)
-        if huber_threshold
-        else 1.0
-    )
-    return size_of(r, huber_threshold, measure), Norm.of(row_size, measure.p), Largest(slope), audit
+    else:
+        np.multiply(block.scaled(y), multiple, out=dual)
+    if loss.is_hinge:
+        dual[loss.tilts(dual) == 0] = 0
+    dual_sums, row_terms = sum_duals(block, loss, residuals, dual, None, x_size)
+    row_terms += np.abs(b)
+    row_terms = block.scaled(row_terms)
+    r = block.scaled(residuals)
+    slope = 1.0 if loss.is_homogeneous else loss.steepest_slope(r, len(x_size) * EPS * row_terms)
+    return _Sums(loss.size(r), Norm.of(row_terms, loss.p), Largest(slope), dual_sums)

@@ -1,24 +1,19 @@
-"""How far the optimum can be from x, as the terms that grow with their residuals prove it."""
+"""How far the optimum can be from x, as proven by the terms that grow with their residuals of either sign."""
 
 from functools import cached_property
 
 import numpy as np
 
-from ...problem import inputs
+from ...problem.losses import norm
 from ..linalg.basis.basis import EXACTLY_NULL
-from ..linalg.blocks import Unformed
 from ..linalg.matrices import single_entries
 from ..linalg.precise import EPS
-from ..linalg.sums import norm
-from ..workspace.coordinates import Coordinates
-from .repair import Multipliers
-
-# The least share of a direction that some terms must see, for their Gram matrix to measure it.
-_VISIBLE = 1e-12
+from . import tolerances
+from .multipliers import Multipliers
 
 
 class Growth:
-    """At the optimum, the growing terms' weighted residuals differ from those at x by at most `distance` in length.
+    """At the optimum, the `growing` terms' weighted residuals differ from those at x by at most `distance` in length.
 
     Without a cost, no term can exceed the present objective, or the limit of its constraint. Beside a cost only a loss
     of degree above 1 counts. It takes a defect into its own multipliers, which costs the bound no more than that defect
@@ -26,66 +21,67 @@ class Growth:
     """
 
     def __init__(self, multipliers: Multipliers) -> None:
-        self._coordinates: Coordinates = multipliers.coordinates
-        self._prepared, point = multipliers.prepared, multipliers.point
+        self._multipliers = multipliers
+        self._basis = multipliers.basis
+        self._workspace = multipliers.workspace
         self.most_charge = np.inf
-        self.two_sided = [number for number, measure in enumerate(point.measures) if min(measure.tilt) > 0]
+        self.two_sided = [number for number, loss in enumerate(self._workspace.losses) if not loss.is_hinge]
+        # For each term that limits it, the most by which its residuals can differ in length.
         self.changes: dict[int, float] = {}
         for number in self.two_sided:
-            measure, data = point.measures[number], self._prepared.terms[number]
-            total, cost = point.magnitude, self._prepared.problem.cost
-            if not measure.in_objective:
-                total, cost = self._prepared.problem.term_constraints[measure.term_constraint]
-            size = measure.size_at(total)
-            if cost is not None:
-                if measure.degree == 1 or not measure.in_objective or not total > 0:
-                    continue
-                slope = multipliers.audits[number].dual_norm.value / (measure.degree * measure.rate)
-                size = 2 * max(size, slope ** (1 / (measure.degree - 1)) / measure.rate)
-                self.most_charge = min(self.most_charge, min(measure.degree - 1, 1.0) * total)
-            size += point.terms[number].size
-            size += np.sqrt(2 * size * data.mean_threshold * data.rows.m) if data.huber_threshold else 0.0
-            self.changes[number] = size * data.rows.m ** max(0.0, 0.5 - 1 / measure.p) / min(measure.tilt)
+            if (size := self._most_size(number)) is not None:
+                term = multipliers.point.terms[number]
+                self.changes[number] = term.loss.most_length(size + term.size, term.data.m)
 
-        weighted = {number: self._coordinates.weights.terms[number] * size for number, size in self.changes.items()}
+        weighted = {number: self._basis.weights.terms[number] * change for number, change in self.changes.items()}
         # A term whose rate is negligible allows any distance, and is better left out than counted.
         least = min(weighted.values(), default=0.0)
         self.growing = [number for number, change in weighted.items() if change <= least / EPS]
         self.distance = float(norm(np.array([0.0, *(weighted[number] for number in self.growing)])))
 
+    def _most_size(self, number: int) -> float | None:
+        """Of that term's residuals at the optimum, or None if nothing limits them."""
+        point = self._multipliers.point
+        problem = self._workspace.problem
+        loss = point.terms[number].loss
+        total = point.magnitude if loss.in_objective else problem.term_limits[loss.constraint]
+        size = float(loss.size_at(total))
+        if problem.cost_of(loss.constraint) is None:
+            return size
+        if loss.grows_linearly or not loss.in_objective or not total > 0:
+            return None
+        slope = self._multipliers.sums[number].dual_norm.value / (loss.degree * loss.rate)
+        self.most_charge = min(self.most_charge, min(loss.degree - 1, 1.0) * total)
+        return 2 * max(size, slope ** (1 / (loss.degree - 1)) / loss.rate)
+
     @cached_property
-    def in_frame(self) -> float:
-        """The least that a unit step in the frame changes the growing terms by; or 0 if that is not known."""
+    def per_step(self) -> float:
+        """The least that a unit step in z changes the growing terms by; or 0 if that is not known."""
         return self.least_singular_value(self.growing)
 
     @cached_property
-    def by_coefficient(self) -> np.ndarray:
+    def per_coefficient(self) -> np.ndarray:
         """The least that a unit step in each coefficient changes them by, from the rows that hold it alone; or 0."""
-        lengths = np.zeros(self._prepared.n)
+        lengths = np.zeros(self._workspace.n)
         for number in self.growing:
-            data = self._prepared.terms[number]
-            if inputs.is_sparse(data.term.A):
+            data = self._workspace.terms[number]
+            if data.is_sparse:
                 rows, columns, values = single_entries(data.sparse)
-                values = values if data.term.scale is None else values * data.term.scale[rows]
-                np.maximum.at(lengths, columns, self._coordinates.weights.terms[number] * np.abs(values))
+                values = values if data.scale is None else values * data.scale[rows]
+                np.maximum.at(lengths, columns, self._basis.weights.terms[number] * np.abs(values))
         return lengths
 
     def least_singular_value(self, numbers: list[int]) -> float:
-        """Of these terms' rows in a dense frame. It is 0 in a sparse one, or if it is lost in rounding."""
-        frame = self._coordinates.frame
-        if frame.sparse or not numbers or not frame.k:
+        """Of these terms' rows in a dense basis. It is 0 in a sparse one, or if it is lost in rounding."""
+        basis = self._basis
+        if basis.is_sparse or not numbers or not basis.k:
             return 0.0
-        if frame.orthogonal:
-            return frame.column_length
-        # A null direction that the frame has stretched far enough seems visible, by the rounding of its own entries.
-        column_terms = self._coordinates.basis.norms @ np.abs(self._coordinates.W.high)
-        if EXACTLY_NULL * column_terms.max() > frame.column_length:
+        if basis.is_orthogonal:
+            return basis.column_length
+        # A null direction that the basis has stretched far enough seems visible, by the rounding of its own entries.
+        column_terms = basis.directions.norms @ abs(basis.W.high)
+        if EXACTLY_NULL * column_terms.max() > basis.column_length:
             return 0.0
-        gram = sum(map(self._gram, numbers))
+        gram = sum(basis.designs[number].dense_gram(basis.plain_grams[number]) for number in numbers)
         square = np.linalg.eigvalsh(gram)[0] if np.isfinite(gram).all() else 0.0
-        return float(np.sqrt(square)) if square > _VISIBLE * frame.column_length**2 else 0.0
-
-    def _gram(self, number: int) -> np.ndarray:
-        frame = self._coordinates.frame
-        gram, Q = frame.plain_grams[number], np.asarray(frame.designs[number].kept)
-        return Q.T @ Q if isinstance(gram, Unformed) else frame.designs[number].lower_gram(gram)
+        return float(np.sqrt(square)) if square > tolerances.LEAST_VISIBLE * basis.column_length**2 else 0.0

@@ -4,23 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.blocks import Block
+from ...problem.kinds import Matrix, Vector
+from ...problem.losses import norm
 from ..linalg.precise import EPS, Precise
-from ..linalg.rows import Vector, rowless
-from ..linalg.sums import norm
-from ..workspace.coordinates import Coordinates, Weights, cost_rows, find_basis
-from . import weak
-from .balance import CLEAN, Balance
+from ..workspace.building import find_directions
+from . import tolerances, weak
 from .bound import Bound, lower_bound
+from .charge import Charge
 from .defect import Defect
 from .evaluation import Evaluation
-from .leftover import Charge, Leftover
+from .multipliers import Multipliers
 from .overshoots import remove_overshoots
-from .repair import Multipliers
+from .repair import Repair
 
 
 class Anchor(NamedTuple):
-    """Where a proof was made, if its `defect` was not charged for the whole distance to any optimum."""
+    """The point at which a proof was made, with its defect and the charge for that. See `Proof.bound_at`."""
 
     x: np.ndarray
     defect: np.ndarray
@@ -36,147 +35,144 @@ class Proof(NamedTuple):
     duals: list[Vector]
     multipliers: np.ndarray
     term_multipliers: np.ndarray
-    left_out: Precise | None  # weak directions along which the bound says nothing
-    followed: bool  # whether the residuals follow those, in which case there is no bound
-    anchor: Anchor | None = None
+    left_out: Precise[Matrix] | None = None  # weak directions along which the bound says nothing
+    needs_left_out: bool = False  # whether the residuals follow those, in which case there is no bound
+    anchor: Anchor | None = None  # if the charge was not for the whole distance to any optimum
     interpolates: bool = False  # whether a plain fit has full row rank, so that its optimum is exactly zero
 
     @classmethod
     def of_nothing(cls, point: Evaluation) -> "Proof":
         """The trivial one, for a point that was evaluated with no multipliers."""
-        prepared, duals = point.prepared, [term.dual for term in point.terms]
-        trivial, mu = _trivial_bound(point), np.zeros(len(prepared.limits.lower))
-        return cls(
-            trivial, trivial, point.exponent, duals, mu, np.zeros(len(prepared.problem.term_constraints)), None, False
-        )
+        trivial = _trivial_bound(point)
+        duals = [term.dual for term in point.terms]
+        mu = np.zeros(point.workspace.limits.count)
+        return cls(trivial, trivial, point.exponent, duals, mu, np.zeros(len(point.constraint_values)))
 
     def withdrawn(self) -> "Proof":
         """For a bound that a point contradicts, or that left out a direction which matters."""
-        return self._replace(bound=self.trivial, followed=self.left_out is not None, anchor=None)
+        return self._replace(bound=self.trivial, needs_left_out=self.left_out is not None, anchor=None)
 
-    def bound_through(self, x: np.ndarray) -> float:
-        """The bound, with the defect charged for the way to x too."""
+    def bound_at(self, x: np.ndarray) -> float:
+        """The bound for judging another point: the defect is charged for the way to x too."""
         if self.anchor is None:
             return self.bound
         uncharged = float(self.anchor.defect @ (x - self.anchor.x)) - self.anchor.charge
         return max(self.trivial, self.bound - max(uncharged, 0.0))
 
 
-def prove(multipliers: Multipliers, tol: float) -> Proof:
-    coordinates, point = multipliers.coordinates, multipliers.point
-    balance, left_out, rank = Balance(multipliers, tol), coordinates.left_out, coordinates.frame.k
-    if balance.settle():
-        remove_overshoots(multipliers, balance.settle)
-    charge, defect, leftover = balance.charge, balance.defect, balance.leftover
-    if not (charge.amount <= balance.affordable or balance.is_late):
-        found = _without_weak_directions(multipliers, leftover, defect)
-        if found and found[0].amount < charge.amount:
-            charge, left_out, rank = found
+class _Scope(NamedTuple):
+    """A charge, the weak directions that it does not cover, and the number of directions that it does."""
 
-    reduced = left_out.shape[1] > 0 and point.value < np.inf
-    followed = reduced and not leftover.frame_holds_cost
-    followed = followed or (reduced and weak.follows(point, multipliers.duals, coordinates, left_out, rank))
-    bound = Bound(-np.inf, 0.0, 0 * multipliers.term_multipliers)
-    if charge.amount < np.inf and not followed:
-        bound = _bound(multipliers, charge.amount)
-    # A loss is put in units of 2^exponent through exponent/degree, whose rounding error grows with the exponent.
-    has_loss = any(measure.degree != 1 for measure in point.measures)
-    roundings = 8 + (abs(point.exponent) if has_loss else 0.0)
-    value = bound.value + point.scaled_cost - roundings * EPS * point.magnitude
+    charge: Charge
+    left_out: Precise[Matrix]
+    rank: int
+
+
+def prove(multipliers: Multipliers, tol: float) -> Proof:
+    """Repair the multipliers, and compute the bound that they give. They are changed in place."""
+    point = multipliers.point
+    repair = Repair(multipliers, tol)
+    if repair.run():
+        remove_overshoots(multipliers, repair)
+    charge, left_out, rank = _scope(multipliers, repair)
+
+    leaves_out = left_out.shape[1] > 0 and point.value < np.inf
+    needs_left_out = leaves_out and (not repair.charges.basis_holds_cost or weak.follows(multipliers, left_out, rank))
     trivial = _trivial_bound(point)
-    if not value > trivial:
-        value, bound = trivial, Bound(0.0, 0.0, 0 * bound.term_multipliers)
-    duals = [dual[0] for dual in multipliers.duals]
-    for data, dual in zip(point.prepared.terms, duals, strict=True):
-        data.rows.sweep(_scale, bound.multiple, write=[dual])
+    bound = Bound(trivial, 0.0, 0 * multipliers.omega.high)
+    if charge.amount < np.inf and not needs_left_out:
+        found = _bound(multipliers, charge.amount)
+        bound = found if found.value > trivial else bound
+
+    for term in point.terms:
+        term.data.rows.multiply(term.dual, bound.multiple)
     anchor = None
-    if bound.multiple and not charge.proven:
-        anchor = Anchor(point.x, bound.multiple * defect.value.high, bound.multiple * charge.amount)
+    if bound.multiple and not charge.is_complete:
+        anchor = Anchor(point.x, bound.multiple * repair.defect.value.high, bound.multiple * charge.amount)
     return Proof(
-        value,
-        trivial,
-        point.exponent,
-        duals,
-        _limit_multipliers(multipliers, defect, bound.multiple),
-        bound.term_multipliers,
-        left_out if reduced else None,
-        followed,
-        anchor,
-        _interpolates(coordinates),
+        bound=bound.value,
+        trivial=trivial,
+        exponent=point.exponent,
+        duals=[term.dual for term in point.terms],
+        multipliers=_limit_multipliers(multipliers, repair.defect, bound.multiple),
+        term_multipliers=bound.term_multipliers,
+        left_out=left_out if leaves_out else None,
+        needs_left_out=needs_left_out,
+        anchor=anchor,
+        interpolates=_interpolates(multipliers),
     )
 
 
-def _interpolates(coordinates: Coordinates) -> bool:
-    prepared, basis = coordinates.prepared, coordinates.basis
-    return prepared.problem.plain and basis.sound and not basis.singular and basis.rank == prepared.m
+def _interpolates(multipliers: Multipliers) -> bool:
+    workspace = multipliers.workspace
+    directions = multipliers.basis.directions
+    is_known = directions.is_orthonormal and not directions.singular
+    return workspace.problem.is_plain and is_known and directions.rank == workspace.m
 
 
 def _trivial_bound(point: Evaluation) -> float:
-    return 0.0 if point.prepared.problem.cost is None else -np.inf
+    return 0.0 if point.workspace.problem.cost is None else -np.inf
 
 
-def _without_weak_directions(
-    multipliers: Multipliers, leftover: Leftover, defect: Defect
-) -> tuple[Charge, Precise, int] | None:
-    """The charge if the terms' own weak directions are left out, with those and the rank; for a defect of rounding.
+def _scope(multipliers: Multipliers, repair: Repair) -> _Scope:
+    """That of the basis; or, if it gives a smaller charge, one that leaves out the terms' own weak directions.
 
-    A limit on one side of such a direction keeps it in the frame, but may be on the wrong side to take up its defect.
+    A limit on one side of such a direction keeps it in the basis, but may be on the wrong side to take up its defect.
+    The second choice is only for a defect that is rounding error.
     """
-    prepared, coordinates, distance = multipliers.prepared, multipliers.coordinates, leftover.growth.distance
-    if not (multipliers.compensated and coordinates.weights.limits.any() and distance) or len(cost_rows(prepared)):
-        return None
-    typical = sum(
-        audit.length.value * data.columns.norms / data.rows.m**0.5
-        for audit, data in zip(multipliers.audits, prepared.terms, strict=True)
-    )
-    if not (np.abs(defect.value.high) <= CLEAN * EPS * (defect.terms + typical)).all():
-        return None
-    basis = find_basis(prepared, Weights.of_terms(prepared, coordinates.weights.terms))
-    if prepared.sparse or not (basis.weak.shape[1] and basis.sound):
-        return None
-    amount = norm(basis.strong.transposed_times(defect.value).high) * distance
-    return Charge(amount, proven=False), basis.weak, basis.rank
+    workspace = multipliers.workspace
+    basis = multipliers.basis
+    scope = _Scope(repair.charge, basis.left_out, basis.k)
+    distance = repair.charges.growth.distance
+    if repair.charge.amount <= repair.negligible or repair.is_late or workspace.is_sparse:
+        return scope
+    if not (multipliers.is_precise and basis.weights.limits.any() and distance) or len(workspace.problem.cost_rows):
+        return scope
+    rounding = tolerances.ROUNDINGS * EPS * (repair.defect.terms + multipliers.typical_column_terms())
+    if not (np.abs(repair.defect.value.high) <= rounding).all():
+        return scope
+    directions = find_directions(workspace, workspace.term_weights(basis.weights.terms))
+    if not (directions.weak.shape[1] and directions.is_orthonormal):
+        return scope
+    amount = float(norm(directions.strong.transposed_times(repair.defect.value).high)) * distance
+    if not amount < repair.charge.amount:
+        return scope
+    return _Scope(Charge(amount, is_complete=False), directions.weak, directions.rank)
 
 
 def _bound(multipliers: Multipliers, charge: float) -> Bound:
-    point, problem = multipliers.point, multipliers.prepared.problem
-    parts = [*(audit.level for audit in multipliers.audits), *-multipliers.limit_costs()]
-    parts += [
-        term_multiplier * point.linear(constraint.cost)
-        for term_multiplier, constraint in zip(multipliers.term_multipliers, problem.term_constraints, strict=True)
-    ]
+    """On the whole objective, less the charge and all rounding."""
+    point = multipliers.point
+    problem = multipliers.workspace.problem
+    omega = multipliers.omega.high
+    parts = [*(sums.y_dot_r for sums in multipliers.sums), *-multipliers.slack_costs()]
+    parts += [factor * point.linear(each.cost) for factor, each in zip(omega, problem.term_constraints, strict=True)]
     duals = [multipliers.dual_size(number) for number in range(len(point.terms))]
-    rounding_error = sum(
-        dual.size * (term.residual_error + 8 * EPS * term.size) for dual, term in zip(duals, point.terms, strict=True)
-    )
-    level = float(np.sum(parts)) - charge - rounding_error - 4 * EPS * float(np.abs(parts).sum())
-    return lower_bound(
-        point.measures,
+    pairs = zip(duals, point.terms, strict=True)
+    residual_error = sum(dual.size * (term.residual_error + 8 * EPS * term.size) for dual, term in pairs)
+    linear_part = float(np.sum(parts)) - charge - residual_error - 4 * EPS * float(np.abs(parts).sum())
+    losses = [term.loss for term in point.terms]
+    bound = lower_bound(
+        losses,
         duals,
-        level,
+        linear_part,
         problem.term_constraints,
-        multipliers.term_multipliers,
-        problem.is_single_norm,
-        problem.cost is not None,
+        omega,
+        is_single_norm=problem.is_single_norm,
+        has_cost=problem.cost is not None,
     )
+    # A loss is put in units of 2^exponent through exponent/degree, whose rounding error grows with the exponent.
+    roundings = 8 + (0.0 if all(loss.grows_linearly for loss in losses) else abs(point.exponent))
+    return bound._replace(value=bound.value + point.scaled_cost - roundings * EPS * point.magnitude)
 
 
 def _limit_multipliers(multipliers: Multipliers, defect: Defect, multiple: float) -> np.ndarray:
     """μ times `multiple`. The multiplier of a bound that holds a coefficient takes up that coefficient's defect."""
-    prepared, mu = multipliers.prepared, multipliers.mu.high.copy()
+    limits = multipliers.workspace.limits
     if not multiple:
-        return np.zeros(len(mu))
-    count = len(prepared.bounded)
-    reduced_costs = mu[:count] - defect.value.high[prepared.bounded]
-    slacks = np.where(reduced_costs > 0, multipliers.point.above_lower[:count], multipliers.point.below_upper[:count])
-    holds = (slacks == 0) | (np.sign(reduced_costs) == np.sign(mu[:count]))
-    mu[:count] = np.where(holds, reduced_costs, mu[:count])
-    return multiple * mu
-
-
-@rowless
-def _scale(block: Block, dual: np.ndarray, multiple: float) -> None:
-    if multiple:
-        dual *= multiple
-    else:
-        dual[:] = 0
+        return np.zeros(limits.count)
+    mu = multipliers.mu.high
+    count = len(limits.bounded)
+    reduced_costs = np.r_[mu[:count] - defect.value.high[limits.bounded], mu[count:]]
+    holds = (multipliers.point.slacks_for(reduced_costs) == 0) | (np.sign(reduced_costs) == np.sign(mu))
+    return multiple * np.where(holds, reduced_costs, mu)

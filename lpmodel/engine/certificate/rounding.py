@@ -4,28 +4,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ...problem.problem import Measure
+from ...problem.losses import Loss, Norm
 from ..linalg.blocks import Block
 from ..linalg.precise import EPS
-from ..linalg.residuals import HuberThreshold, size_of
-from ..linalg.sums import Norm
-from .evaluation import Evaluation
-
-# Terms that cancel by more than this, beside the spread of b, make no row exact: their rounding rivals the data.
-_MOST_CANCELLATION = 1e9
-# The same beside the largest of b, for a fit that passes through every row.
-_MOST_BESIDE_OUTLIER = 1e6
-_SAMPLED_ROWS = 2000
-# A residual is exact within this many roundings of its row's terms, and √n more for summing them.
-_ROUNDINGS = 8
+from ..linalg.sampling import Sample
+from . import tolerances
+from .evaluation import Evaluation, TermValue
 
 
 class Rounding:
     """Both are measured on the rows, and only when asked for. `x_size` stands for |x|, without any huge null part."""
 
     def __init__(self, point: Evaluation, x_size: np.ndarray, interpolates: bool) -> None:
-        self._point, self.x_size, self._interpolates = point, x_size, interpolates
-        self._roundings = _ROUNDINGS + point.prepared.n**0.5
+        self.x_size = x_size
+        self._point = point
+        self._interpolates = interpolates
+        self._roundings = tolerances.EXACT_ROUNDINGS + point.workspace.n**0.5
 
     @cached_property
     def costs(self) -> list[float]:
@@ -33,52 +27,44 @@ class Rounding:
 
         The first differences of all terms and limits cancel at an optimum, so only kinks and curvature count.
         """
-        costs, point = [], self._point
-        for data, measure, term, value in zip(
-            point.prepared.terms, point.measures, point.terms, point.values, strict=True
-        ):
-            up, down, error = data.rows.sweep(_moved, self.x_size, measure, read=[term.residuals, data.huber_threshold])
-            if measure.p == np.inf:  # any of the largest residuals may be the one that grows
-                costs.append(float(2 * measure.rate * max(measure.tilt) * error.value))
+        costs = []
+        for term in self._point.terms:
+            loss = term.loss
+            up, down, error = term.data.rows.sweep(_moved_sizes, self.x_size, read=[term.residuals, loss])
+            if loss.p == np.inf:  # any of the largest residuals may be the one that grows
+                costs.append(float(2 * loss.rate * max(loss.tilt) * error.value))
             else:
-                costs.append(float(max(measure.value(up.value) + measure.value(down.value) - 2 * value, 0.0)))
+                costs.append(float(max(loss.value(up.value) + loss.value(down.value) - 2 * term.value, 0.0)))
         return costs
 
     @cached_property
-    def exact(self) -> list[bool]:
+    def is_exact(self) -> list[bool]:
         """For each term, whether every residual is within the rounding of its own row, or of the median row."""
-        return [self._is_exact(number) for number in range(len(self._point.terms))]
+        return [self._is_exact(term) for term in self._point.terms]
 
     @property
     def most_exact_value(self) -> float:
         """If all terms of the objective are exact, the value up to which they would still be; or else 0."""
-        point, total = self._point, 0.0
-        for measure, term, exact in zip(point.measures, point.terms, self.exact, strict=True):
-            if measure.in_objective:
-                if not exact:
-                    return 0.0
-                total += measure.value(self._roundings * term.rounding)
-        return float(total)
+        pairs = zip(self._point.terms, self.is_exact, strict=True)
+        if not all(is_exact for term, is_exact in pairs if term.loss.in_objective):
+            return 0.0
+        return float(sum(term.loss.value(self._roundings * term.rounding) for term in self._point.objective_terms))
 
-    def _is_exact(self, number: int) -> bool:
-        data, term, measure = (
-            self._point.prepared.terms[number],
-            self._point.terms[number],
-            self._point.measures[number],
-        )
-        roundings = self._roundings
-        if term.size == 0 or not term.size <= 2 * roundings * term.rounding:
+    def _is_exact(self, term: TermValue) -> bool:
+        if term.size == 0 or not term.size <= 2 * self._roundings * term.rounding:
             return term.size == 0
-        samples = data.rows.sweep(_sample, self.x_size, 1 + data.rows.m // _SAMPLED_ROWS, read=[data.b])
-        b, terms = map(np.concatenate, samples)
-        spread = _lower_median(np.abs(b - np.median(b))) or _lower_median(np.abs(b)) if len(b) else 0.0
-        # With no b at all, the coefficients are not chosen to cancel but made to by limits or other terms.
-        most = _MOST_CANCELLATION * spread + 1e3 * _lower_median(np.abs(b)) if spread else np.inf
+        data = term.data
+        b, row_terms = map(np.concatenate, data.rows.sweep(_sample, self.x_size, Sample.of(data.m), read=[data.b]))
+        usual_b = _lower_median(np.abs(b))
+        spread = usual_b and (_lower_median(np.abs(b - np.median(b))) or usual_b)
+        # A row's terms count up to this size. With no b at all, they cancel because of limits or other terms.
+        most = tolerances.MOST_CANCELLATION * spread + tolerances.MODEST_TERMS * usual_b if spread else np.inf
         if self._interpolates:  # then the fit must follow an outlier too, and its terms must be as large as that takes
-            most = max(most, _MOST_BESIDE_OUTLIER * np.abs(b).max(initial=0.0))
-        typical = _lower_median(np.minimum(terms, most) + np.abs(b))
-        arguments = self.x_size, most, typical, roundings * EPS, measure
-        return not data.rows.sweep(_count_inexact, *arguments, read=[data.b, term.residuals])
+            most = max(most, tolerances.MOST_CANCELLATION_AT_OUTLIER * np.abs(b).max(initial=0.0))
+        median_row = _lower_median(np.minimum(row_terms, most) + np.abs(b))
+        allowed = self._roundings * EPS
+        read = [data.b, term.residuals, term.loss]
+        return not data.rows.sweep(_count_inexact, self.x_size, most, median_row, allowed, read=read)
 
 
 def _lower_median(sizes: np.ndarray) -> float:
@@ -86,36 +72,31 @@ def _lower_median(sizes: np.ndarray) -> float:
     return float(np.quantile(sizes[sizes > 0], 0.5, method="lower")) if sizes.any() else 0.0
 
 
-def _row_terms(block: Block, x_size: np.ndarray) -> np.ndarray:
-    return block.unscaled.audit(x_size, np.zeros(block.size))[0]
+def _moved_sizes(block: Block, residuals: np.ndarray, loss: Loss, x_size: np.ndarray) -> tuple[Norm, Norm, Norm]:
+    """The size of the residuals plus their rounding, minus it, and the norm of that rounding."""
+    r = block.scaled(residuals)
+    error = block.scaled(EPS * block.unscaled.row_sizes(x_size))
+    return loss.size(r + error), loss.size(r - error), Norm.of(error, loss.p)
 
 
-def _moved(
-    block: Block, residuals: np.ndarray, huber_threshold: HuberThreshold, x_size: np.ndarray, measure: Measure
-) -> tuple[Norm, Norm, Norm]:
-    r, error = block.scaled(residuals), block.scaled(EPS * _row_terms(block, x_size))
-    return (
-        size_of(r + error, huber_threshold, measure),
-        size_of(r - error, huber_threshold, measure),
-        Norm.of(error, measure.p),
-    )
-
-
-def _sample(block: Block, b: np.ndarray, x_size: np.ndarray, stride: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    chosen = np.flatnonzero(block.scaled(np.ones(block.size)))[::stride]
-    return [b[chosen]], [_row_terms(block, x_size)[chosen]]
+def _sample(
+    block: Block, b: np.ndarray, x_size: np.ndarray, sample: Sample
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """b and |A|·x_size, for a sample of the rows of positive weight."""
+    chosen = np.flatnonzero(block.scaled(np.ones(block.size)))[sample.positions()]
+    return [b[chosen]], [block.unscaled.row_sizes(x_size)[chosen]]
 
 
 def _count_inexact(
     block: Block,
     b: np.ndarray,
     residuals: np.ndarray,
+    loss: Loss,
     x_size: np.ndarray,
     most: float,
-    typical: float,
-    error: float,
-    measure: Measure,
+    median_row: float,
+    allowed: float,
 ) -> int:
-    allowed = error * np.maximum(np.minimum(_row_terms(block, x_size), most) + np.abs(b), typical)
-    counted = block.scaled(np.where(residuals > 0, *measure.tilt)) > 0
-    return int(np.count_nonzero(counted & ~(np.abs(residuals) <= allowed)))
+    row_terms = np.maximum(np.minimum(block.unscaled.row_sizes(x_size), most) + np.abs(b), median_row)
+    counts = block.scaled(loss.tilts(residuals)) > 0
+    return int(np.count_nonzero(counts & ~(np.abs(residuals) <= allowed * row_terms)))

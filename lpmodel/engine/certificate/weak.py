@@ -1,55 +1,63 @@
 """Whether the residuals follow directions that are null only to rounding, so that leaving those out is wrong."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ...problem.kinds import Matrix
+from ...problem.losses import Norm, norm
 from ..linalg.blocks import Block
 from ..linalg.precise import Precise
-from ..linalg.residuals import unscaled
-from ..linalg.rows import Vector
-from ..linalg.sums import Norm, norm
-from ..workspace.coordinates import Coordinates
-from .evaluation import Evaluation
-
-_T_RATIO = 6.0
-# With few degrees of freedom a t-ratio of 6 is common, and the threshold is what chance exceeds this rarely.
-_CHANCE = 1e-5
+from . import tolerances
+from .multipliers import Multipliers
 
 
-def follows(
-    point: Evaluation, duals: list[tuple[Vector, ...]], coordinates: Coordinates, weak: Precise, rank: int
-) -> bool:
-    """The t-ratio of the residuals along `weak`, and that of the multipliers, which outliers cannot drown."""
-    prepared, count, rows = point.prepared, weak.shape[1], 0
-    products, sizes = [Precise(np.zeros(prepared.n))] * 2, np.zeros(2)
-    weights = coordinates.weights.terms
-    units = np.array(
-        [[w * term.size, term.audit.length.value / w] for w, term in zip(weights, point.terms, strict=True)]
-    )
-    units = np.maximum(units.reshape(-1, 2).max(axis=0, initial=0.0), 1e-300)
-    for data, term, dual, w in zip(prepared.terms, point.terms, duals, weights, strict=True):
-        *of_term, live = data.rows.sweep(_products, units[0] / w, units[1] * w, read=[term.residuals, dual[0]])
-        products = [total + part * w for total, part in zip(products, of_term[:2], strict=True)]
-        sizes, rows = np.hypot(sizes, [part.value for part in of_term[2:]]), rows + live
-    freedom = rows - rank - count
-    for product, size in zip(products, sizes, strict=True):
+def follows(multipliers: Multipliers, weak: Precise[Matrix], rank: int) -> bool:
+    """By the t-ratio of the residuals along `weak`, and by that of the multipliers, which outliers cannot drown."""
+    basis = multipliers.basis
+    terms = list(zip(multipliers.point.terms, basis.weights.terms, strict=True))
+    # Units that keep the sums in range.
+    r_unit = max([1e-300, *(weight * term.size for term, weight in terms)])
+    y_unit = max([1e-300, *(term.dual_sums.length.value / weight for term, weight in terms)])
+    products = [Precise(np.zeros(multipliers.workspace.n))] * 2
+    lengths = np.zeros(2)
+    rows = 0
+    for term, weight in terms:
+        sums = term.data.rows.sweep(_sums, r_unit / weight, y_unit * weight, read=[term.residuals, term.dual])
+        products = [total + part * weight for total, part in zip(products, sums.products, strict=True)]
+        lengths = np.hypot(lengths, [length.value for length in sums.lengths])
+        rows += sums.rows
+
+    count = weak.shape[1]
+    degrees_of_freedom = rows - rank - count
+    for product, length in zip(products, lengths, strict=True):
         along = norm(weak.transposed_times(product).high)
         # What least squares would still remove is no part of the noise.
-        explained = 0.0 if prepared.sparse else norm(coordinates.gradient(product)) / coordinates.frame.column_length
-        noise = max(size**2 - along**2 - explained**2, 0.0)
-        if freedom > 0 and along**2 * freedom > threshold(count, freedom) ** 2 * noise:
+        explained = 0.0 if basis.is_sparse else norm(basis.gradient(product)) / basis.column_length
+        noise = max(length**2 - along**2 - explained**2, 0.0)
+        if degrees_of_freedom > 0 and along**2 * degrees_of_freedom > threshold(count, degrees_of_freedom) ** 2 * noise:
             return True
     return False
 
 
-def threshold(count: int, freedom: int) -> float:
+def threshold(count: int, degrees_of_freedom: int) -> float:
     """For the length of `count` t-ratios together."""
     from scipy.special import fdtri
 
-    return max(_T_RATIO + count**0.5 - 1, float(np.sqrt(count * fdtri(count, freedom, 1 - _CHANCE))))
+    by_chance = np.sqrt(count * fdtri(count, degrees_of_freedom, 1 - tolerances.WEAK_PROBABILITY))
+    return max(tolerances.WEAK_T_RATIO + count**0.5 - 1, float(by_chance))
 
 
-def _products(block: Block, residuals: np.ndarray, dual: np.ndarray, r_unit: float, y_unit: float) -> tuple:
-    vectors = block.scaled(residuals) / r_unit, unscaled(block, dual) / y_unit
-    products = [block.unscaled.precise_tdot(Precise(block.scaled(vector))) for vector in vectors]
-    live = np.count_nonzero(block.scaled(np.ones(block.size)))
-    return *products, *(Norm.of(vector, 2.0) for vector in vectors), live
+class _Sums(NamedTuple):
+    """Aᵀv and ‖v‖₂, for v the residuals and then the multipliers; and the rows of positive weight."""
+
+    products: tuple[Precise, ...]
+    lengths: tuple[Norm, ...]
+    rows: int
+
+
+def _sums(block: Block, residuals: np.ndarray, dual: np.ndarray, r_unit: float, y_unit: float) -> _Sums:
+    vectors = block.scaled(residuals) / r_unit, block.without_scale(dual) / y_unit
+    products = tuple(block.unscaled.precise_tdot(Precise(block.scaled(vector))) for vector in vectors)
+    lengths = tuple(Norm.of(vector, 2.0) for vector in vectors)
+    return _Sums(products, lengths, int(np.count_nonzero(block.scaled(np.ones(block.size)))))

@@ -12,13 +12,16 @@ from ...kernels.padded import combine, zeros
 from ...kernels.pieces import Side
 from ...kernels.small import NOISE, POWER, QUANTILE
 from ...kernels.smooth import LOGGED_FIGURES, fit_smooth
-from ..solvers.sampling import REGULARISATION, aperiodic, share_within_error
+from ..linalg.sampling import Sample, share_within_error
+from ..tuning import SUBPROBLEM_RIDGE as REGULARISATION
 from .memory import room
 
 # Up to this many rows for each one in doubt, pivoting on all of them is quicker than choosing among them.
 _FEW_ROWS = 3
 # From this many rows, and so many for each column, a rough fit of a sample is worth having first.
-_LEAST_ROWS, _TALL, _SAMPLE_TOL = 10_000, 1000, 1e-4
+_LEAST_ROWS = 10_000
+_TALL = 1000
+_SAMPLE_TOL = 1e-4
 # The rows in doubt are those within this many errors of the start, for each unit of leverage.
 _BAND = 2.5
 # An answer that adds less than this share to them is a good start for the next.
@@ -72,8 +75,10 @@ class Solver(NamedTuple):
         if len(jobs.b) > 1 or leverages is None or not self.powers[0] < 2:
             return self._solve_whole(jobs, m, 0.0, log).log
         # The sample and the band that it leaves in doubt are then of about one size.
-        stride = aperiodic(int((m / k) ** (1 / 3) / 2))
-        r, count, tied = jobs.b[0], m / 2 if warm else m / stride, 0.0
+        stride = Sample.of(int((m / k) ** (1 / 3) / 2), 1).stride
+        r = jobs.b[0]
+        count = m / 2 if warm else m / stride
+        tied = 0.0
         if not warm:
             tied = self._fit_sample(jobs, m, stride, leverages)
             combine(jobs.Q[0], jobs.z[0], r := jobs.scratch[0], 0)
@@ -90,8 +95,11 @@ class Solver(NamedTuple):
     def _solve_whole(
         self, jobs: Jobs, m: int, distance: float, log: np.ndarray = _NO_LOG, exactly: bool = True
     ) -> Smoothed:
-        k, (least, most) = jobs.Q.shape[1], self.powers
-        wanted, widths, plain = 20 * k + m // 200 + 100, np.empty(len(jobs.b)), tuple(jobs)
+        k = jobs.Q.shape[1]
+        (least, most) = self.powers
+        wanted = 20 * k + m // 200 + 100
+        widths = np.empty(len(jobs.b))
+        plain = tuple(jobs)
         wanted = wanted if m > _FEW_ROWS * wanted + 2 * k * k else 0
         widths.fill(distance)
         logged = 0
@@ -116,13 +124,15 @@ class Solver(NamedTuple):
         levers = leverages[:m] > (stride * k) ** 0.5
         usual = stride * np.flatnonzero(~levers[::stride])
         rows = np.concatenate([usual, np.flatnonzero(levers)])
-        count, part = len(rows), _part(jobs, len(rows) + k)
+        count = len(rows)
+        part = _part(jobs, len(rows) + k)
         for copy, source in zip(
             (*part.Q[0], part.b[0], part.sizes[0]), (*jobs.Q[0], jobs.b[0], jobs.sizes[0]), strict=True
         ):
             source.take(rows, out=copy[:count], mode="clip")
             copy[: len(usual)] *= stride ** (1 / jobs.facts[0, POWER])
-        part.Q[0, :, count : count + k], part.sizes[0, count : count + k] = REGULARISATION * np.eye(k), part.sizes.max()
+        part.Q[0, :, count : count + k] = REGULARISATION * np.eye(k)
+        part.sizes[0, count : count + k] = part.sizes.max()
         rough = self._replace(tol=_SAMPLE_TOL, orthogonal=False)
         (width,) = rough._solve_whole(part, count + k, 0.0, exactly=False).widths
         jobs.z[:] = part.z if np.isfinite(part.z).all() else 0.0
@@ -130,9 +140,15 @@ class Solver(NamedTuple):
 
     def _solve_band(self, jobs: Jobs, m: int, r: np.ndarray, share: float, reach: np.ndarray) -> None:
         """Solve on the rows that the start leaves in doubt, as `folding` says. `r` are the residuals there."""
-        Q, y, z, quantile_skew = jobs.Q[0], jobs.y[0], jobs.z[0], 2 * jobs.facts[0, QUANTILE] - 1
-        scratch, chosen, count = jobs.scratch[1], np.empty(len(r) + 1, np.int64), 0
-        start, distance = z, folding.band(r, jobs.sizes[0], 1e-6, int(share * m))
+        Q = jobs.Q[0]
+        y = jobs.y[0]
+        z = jobs.z[0]
+        quantile_skew = 2 * jobs.facts[0, QUANTILE] - 1
+        scratch = jobs.scratch[1]
+        chosen = np.empty(len(r) + 1, np.int64)
+        count = 0
+        start = z
+        distance = folding.band(r, jobs.sizes[0], 1e-6, int(share * m))
         width = folding.band(r, reach, 1e-6, int(_BAND * share * m))
         for _ in range(folding.MOST_ROUNDS):
             count = count or folding.choose(r, reach, width, quantile_skew, y, chosen)
@@ -140,18 +156,23 @@ class Solver(NamedTuple):
                 break
             part = _part(jobs, count + 1)
             folding.gather(Q, r, quantile_skew, chosen[:count], y, part.Q[0], part.b[0], 0)
-            part.sizes[0, :count], part.sizes[0, count] = jobs.sizes[0, chosen[:count]], 1.0
+            part.sizes[0, :count] = jobs.sizes[0, chosen[:count]]
+            part.sizes[0, count] = 1.0
             combine(part.Q[0], z, part.y[0], 0)
-            part.b[0], part.z[0] = part.b[0] + part.y[0], start
+            part.b[0] = part.b[0] + part.y[0]
+            part.z[0] = start
             self._solve_whole(part, count + 1, distance / 2)
-            known, step = count, part.z[0] - z
+            known = count
+            step = part.z[0] - z
             count = folding.add_changed(Q, r, step, jobs.facts[0, NOISE], y, chosen, count, scratch)
             if count == known:
-                y[chosen[:count]], z[:] = part.y[0, :count], part.z[0]
+                y[chosen[:count]] = part.y[0, :count]
+                z[:] = part.z[0]
                 return
             start = part.z[0] if count < _NEARLY * known else z
             if count > folding.MOST_GROWTH * known:
-                width, count = folding.WIDENING * width, 0
+                width = folding.WIDENING * width
+                count = 0
         self._solve_whole(jobs, m, distance)
 
 

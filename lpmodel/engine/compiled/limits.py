@@ -8,14 +8,15 @@ from ...kernels import proof, small
 from ...kernels.padded import padded
 from ...kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
 from ...problem.batch import CoefficientTerms
-from ..certificate.limits import allowed_excess
+from ..certificate.violation import allowed_breach
 from ..linalg.matrices import as_dense
 from ..linalg.precise import EPS, Precise, product
 
 # A coefficient within this many roundings of a bound is put on it.
 _ROUNDINGS = 64
 # The share of what the certificate allows that a limit may be broken by. One within this many times that is tight.
-_BROKEN, _TIGHT = 1e-3, 10.0
+_BROKEN = 1e-3
+_TIGHT = 10.0
 # The least singular value of the tight limits' unit rows, for which mending them keeps clear of all the others.
 _INDEPENDENT = 1e-3
 
@@ -27,12 +28,10 @@ class Sides:
     """
 
     def __init__(self, given: CoefficientTerms) -> None:
-        self.n, self.ridged, self.lower, self.upper = (
-            len(given.lower),
-            given.ridge is not None,
-            given.lower,
-            given.upper,
-        )
+        self.n = len(given.lower)
+        self.ridged = given.ridge is not None
+        self.lower = given.lower
+        self.upper = given.upper
         self.ridge = np.zeros(self.n) if given.ridge is None else given.ridge
         lower = np.concatenate([given.lower, *(constraint.lower for constraint in given.constraints)])
         upper = np.concatenate([given.upper, *(constraint.upper for constraint in given.constraints)])
@@ -63,13 +62,19 @@ class Posed:
     """For fits with x = origin + unit·(z @ T), whose objective is counted in units of unit^p."""
 
     def __init__(self, sides: Sides, T: np.ndarray, origins: np.ndarray, facts: np.ndarray) -> None:
-        self._sides, self._origins, self._p = sides, origins, facts[:, small.POWER]
-        count, n, limits, unit = len(T), sides.n, len(sides.limit), facts[:, small.UNIT, None]
+        self._sides = sides
+        self._origins = origins
+        self._p = facts[:, small.POWER]
+        count = len(T)
+        n = sides.n
+        limits = len(sides.limit)
+        unit = facts[:, small.UNIT, None]
         # What turns the solvers' multipliers into derivatives of F. Those of a single norm may have any scale.
         self._slope = (
             unit ** np.where(self._p < np.inf, self._p - 1, 0.0)[:, None] if sides.ridged else np.ones((count, 1))
         )
-        curvature, pieces = np.zeros((count, n + 1, padded(n))), np.zeros((count, n + EXTRA_ROWS, padded(limits)))
+        curvature = np.zeros((count, n + 1, padded(n)))
+        pieces = np.zeros((count, n + EXTRA_ROWS, padded(limits)))
         if sides.ridged:
             pulls = T * (2 * sides.ridge / self._slope)[:, None]
             curvature[:, :n, :n] = unit[..., None] * np.einsum("fik,fjk->fij", pulls, T)
@@ -79,7 +84,8 @@ class Posed:
         self._lengths[self._lengths == 0] = 1.0
         pieces[:, :n, :limits] = rows / self._lengths[:, None]
         pieces[:, TARGET, :limits] = -self._rooms(origins) / self._lengths / unit
-        pieces[:, LOW, :limits], pieces[:, HIGH, :limits] = sides.low, sides.high
+        pieces[:, LOW, :limits] = sides.low
+        pieces[:, HIGH, :limits] = sides.high
         self.side = curvature, pieces
 
     def _rooms(self, x: np.ndarray) -> np.ndarray:
@@ -87,8 +93,10 @@ class Posed:
 
     def claim(self, padded_x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Put x on its active bounds and y in the scale of F. Returns the limits' multipliers, and the extras."""
-        sides, n = self._sides, self._sides.n
-        x, of_bounds = padded_x[:, :n], sides.source < n
+        sides = self._sides
+        n = self._sides.n
+        x = padded_x[:, :n]
+        of_bounds = sides.source < n
         mu = np.clip(self.side[1][:, Y, : len(sides.limit)], sides.low, sides.high) * self._slope / self._lengths
         y *= self._slope
         close = _ROUNDINGS * EPS * (np.abs(x) + np.abs(self._origins))
@@ -98,7 +106,8 @@ class Posed:
         x[fits, sides.source[active]] = sides.limit[active]
         np.clip(x, sides.lower, sides.upper, out=x)
 
-        self._x, self._room = x, self._rooms(x)
+        self._x = x
+        self._room = self._rooms(x)
         if not of_bounds.all():
             self._room = (product(sides.C, Precise(x.T)) - sides.limit[:, None]).high.T
         extras = np.zeros((len(x), 3, padded_x.shape[1]))
@@ -107,19 +116,23 @@ class Posed:
         extras[:, proof.PULL_SIZE, :n] = size * (1 + len(sides.limit) ** 0.5 / 4)
         # What a broken limit gains is charged too, like the room of one that is not met.
         extras[:, proof.SCALARS, 0] = (np.abs(mu) * np.abs(self._room)).sum(axis=1)
-        extras[:, proof.SCALARS, 1], extras[:, proof.SCALARS, 2] = (sides.ridge * x * x).sum(axis=1), sides.ridged
+        extras[:, proof.SCALARS, 1] = (sides.ridge * x * x).sum(axis=1)
+        extras[:, proof.SCALARS, 2] = sides.ridged
         return mu, extras
 
     def is_feasible(self, sizes: np.ndarray, lengths: np.ndarray, m: int) -> np.ndarray:
         """Whether the claimed points meet the limits, or break them by rounding, next to a point that meets them."""
-        sides, room = self._sides, self._room
+        sides = self._sides
+        room = self._room
         excess = np.maximum(np.where(sides.high > 0, -room, -np.inf), np.where(sides.low < 0, room, -np.inf))
         feasible = np.asarray((excess <= 0).all(axis=1))
         if len(doubted := np.flatnonzero(~feasible & np.isfinite(excess).all(axis=1) & np.isfinite(sizes))):
-            x, excess, C = self._x[doubted], excess[doubted], np.abs(sides.C)
+            x = self._x[doubted]
+            excess = excess[doubted]
+            C = np.abs(sides.C)
             steps = (sizes * m ** (0.5 - 1 / self._p))[doubted, None] / lengths[doubted, : sides.n]
             terms = np.einsum("fk,lk->fl", np.abs(x), C) + np.abs(sides.limit)
-            allowed = allowed_excess(terms, sides.limit, np.einsum("fk,lk->fl", steps, C), 0.0)
+            allowed = allowed_breach(terms, sides.limit, np.einsum("fk,lk->fl", steps, C), 0.0)
             tight = (excess >= -_TIGHT * allowed) & (sides.source >= sides.n)
             feasible[doubted] = (excess <= _BROKEN * allowed).all(axis=1) & self._can_be_mended(x, tight, steps)
         return feasible
@@ -129,9 +142,11 @@ class Posed:
 
         If they nearly depend on each other, the smallest breach may be worth any amount.
         """
-        sides, count = self._sides, min(int(tight.sum(axis=1).max()), self._sides.n + 1)
+        sides = self._sides
+        count = min(int(tight.sum(axis=1).max()), self._sides.n + 1)
         first = np.argsort(~tight, axis=1, kind="stable")[:, :count]
-        present, rows = np.take_along_axis(tight, first, axis=1), sides.C[first] * steps[:, None]
+        present = np.take_along_axis(tight, first, axis=1)
+        rows = sides.C[first] * steps[:, None]
         rows /= np.linalg.norm(rows, axis=2, keepdims=True)
         rows = np.nan_to_num(rows) * present[..., None] * ((sides.lower < x) & (x < sides.upper))[:, None]
         grams = np.einsum("fik,fjk->fij", rows, rows) + np.eye(count) * ~present[..., None]

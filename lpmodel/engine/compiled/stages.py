@@ -7,16 +7,19 @@ import numpy as np
 from ...kernels import bases, proof, small
 from ...kernels.padded import zeros
 from ...kernels.smooth import LOGGED_FIGURES
-from ..plan import MOST_COMPILED_COLUMNS
+from ..tuning import MOST_COMPILED_COLUMNS
 from .jobs import Jobs, Solver, is_tall
 from .limits import Sides
 from .memory import room
 
 # The shares of `tol` that a solver aims at, and that the proof may use. The rest is a margin to the general proof.
-_AIM, _ACCEPTED = 0.2, 0.5
+_AIM = 0.2
+_ACCEPTED = 0.5
 # The error of x is about the root of the gap, so a fit whose steps cost next to nothing aims closer.
-_CHEAP_VALUES, _CLOSE_AIM = 10_000, 1e-4
-_NO_EXTRAS, _NOTHING = np.zeros((1, 3, MOST_COMPILED_COLUMNS)), np.zeros(0)
+_CHEAP_VALUES = 10_000
+_CLOSE_AIM = 1e-4
+_NO_EXTRAS = np.zeros((1, 3, MOST_COMPILED_COLUMNS))
+_NOTHING = np.zeros(0)
 
 
 class Designs:
@@ -28,13 +31,17 @@ class Designs:
     def __init__(self, A: "np.ndarray | Designs", scale: np.ndarray | None, count: int = 1, gaps: bool = False) -> None:
         """A has one leading axis, or is a loaded design. With `gaps`, rows of scale zero may hold anything."""
         self.m, self.n = m, n = (A.m, A.n) if isinstance(A, Designs) else A.shape[1:]
-        size, known = count * n, zeros(count * (n + 2), n)
+        size = count * n
+        known = zeros(count * (n + 2), n)
         # One piece of memory for both copies: the allocator would return two to the system, and fault them in again.
         copies = room(size * (1 if isinstance(A, Designs) else 2), m, cleared=False)
-        rows, self.Q = room(count + 1, m), copies[:size].reshape(count, n, -1)
-        self.leverages, self.scale = rows[0] if is_tall(m, n) else None, rows[1:]
+        rows = room(count + 1, m)
+        self.Q = copies[:size].reshape(count, n, -1)
+        self.leverages = rows[0] if is_tall(m, n) else None
+        self.scale = rows[1:]
         self.scale[:, :m] = 1.0 if scale is None else scale
-        self.T, self.columns = known[:size].reshape(count, n, -1), known[size:].reshape(count, 2, -1)
+        self.T = known[:size].reshape(count, n, -1)
+        self.columns = known[size:].reshape(count, 2, -1)
         if isinstance(A, Designs):
             loaded = A.arrays[0]
         else:
@@ -42,7 +49,8 @@ class Designs:
             if A.dtype == np.float64 and A.strides[2] == 8 and A.flags.aligned:
                 bases.load_designs(A, loaded)
             else:
-                loaded[:, :, :m], loaded[:, :, m:] = A.transpose(0, 2, 1), 0.0
+                loaded[:, :, :m] = A.transpose(0, 2, 1)
+                loaded[:, :, m:] = 0.0
             if gaps:
                 np.copyto(loaded, 0.0, where=self.scale[:, None] == 0)
         self.arrays: tuple[np.ndarray, ...] = loaded, self.scale, self.Q, self.T, self.columns
@@ -94,11 +102,22 @@ def solve(
     keeps_steps: bool = False,
 ) -> Solved:
     """Fit number i has the design which[i]. `start` is a guess, unless it `is_near`. Only one fit `keeps_steps`."""
-    count, m, n, arrays = len(which), designs.m, designs.n, designs.arrays
-    kept, work, facts = room(2 * count, m), room(count + 3, m), np.empty((count, 4))
-    r, y, values, scratch = kept[:count], kept[count:], work[:count], work[count:]
-    x, z = zeros(count, n), zeros(count, n)
-    values[:, :m], facts[:, small.POWER], facts[:, small.QUANTILE] = b, p, quantile
+    count = len(which)
+    m = designs.m
+    n = designs.n
+    arrays = designs.arrays
+    kept = room(2 * count, m)
+    work = room(count + 3, m)
+    facts = np.empty((count, 4))
+    r = kept[:count]
+    y = kept[count:]
+    values = work[:count]
+    scratch = work[count:]
+    x = zeros(count, n)
+    z = zeros(count, n)
+    values[:, :m] = b
+    facts[:, small.POWER] = p
+    facts[:, small.QUANTILE] = quantile
     if start is not None:
         x[:, :n] = start
     small.centre(arrays, which, values, m, x, r, facts, scratch[0], is_near)

@@ -2,21 +2,18 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import chebyshev, columnwise, rowwise, sparse
 from ...kernels.lanes import WIDTH
 from ...problem.kinds import Matrix, SparseMatrix
+from .. import tuning
 from .matrices import Products, magnitudes, scale_rows
 from .precise import Precise, product, transposed_product
 
-# Up to this width the tiled kernel beats scaling the whole block and calling BLAS once.
-_NARROW = 48
-# Up to this one, starting on a row is much of its cost.
-_SHORT = 128
-_MANY_ROWS = 4096
 _NO_WEIGHTS = np.zeros(0)
 
 
@@ -42,17 +39,17 @@ class Map(NamedTuple):
         return np.hstack([block.dot(self.T.high[:, : self.exact_from]), exact]) if self.exact_from else exact
 
 
-class Unformed(NamedTuple):
-    """In place of AᵀDA, from rows that enter the equations as they are: the diagonal of D."""
+class RowWeights(NamedTuple):
+    """In place of AᵀDA, from rows that enter the linear system one by one: the diagonal of D."""
 
     weights: np.ndarray
 
 
-Gram = np.ndarray | Unformed
+Gram = np.ndarray | RowWeights
 
 
 def weighted(gram: Gram, weight: float) -> Gram:
-    return Unformed(weight * gram.weights) if isinstance(gram, Unformed) else weight * gram
+    return RowWeights(weight * gram.weights) if isinstance(gram, RowWeights) else weight * gram
 
 
 class Block(ABC):
@@ -75,7 +72,7 @@ class Block(ABC):
         """AᵀDA for d ≥ 0."""
 
     @abstractmethod
-    def rows(self, index: Any) -> np.ndarray:
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
         """Some rows, dense."""
 
     @abstractmethod
@@ -102,6 +99,23 @@ class Block(ABC):
         """The user's per-row values, in the scale of these rows."""
         return values if self.scale is None else self.scale * values
 
+    def without_scale(self, dual: np.ndarray) -> np.ndarray:
+        """The multipliers of these scaled rows, from those of the user's rows."""
+        if self.scale is None:
+            return dual
+        return np.divide(dual, self.scale, out=np.zeros(len(dual)), where=self.scale > 0)
+
+    def residuals(self, b: np.ndarray, x: np.ndarray | Precise) -> np.ndarray:
+        """b − A x without the row scale; for a `Precise` x, with a single rounding."""
+        if isinstance(x, Precise):
+            return (-self.unscaled.precise_dot(x) + b).high
+        fitted = self.unscaled.dot(x)
+        return np.subtract(b, fitted, out=fitted)
+
+    def row_sizes(self, x_size: np.ndarray) -> np.ndarray:
+        """|A|·x_size."""
+        return self.audit(x_size, np.zeros(self.size))[0]
+
     def open(self) -> "Block":
         """The block to use for one visit, which may hold work that is dropped afterwards."""
         return self
@@ -121,10 +135,12 @@ class Dense(Block):
 
     def __init__(self, array: np.ndarray, start: int, scale: np.ndarray | None = None) -> None:
         self.array = array if has_lines(array) else np.array(array, np.float64, order="C")
-        self.start, self.size, self.scale = start, len(array), scale
+        self.start = start
+        self.size = len(array)
+        self.scale = scale
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        if x.ndim == 1 and self._has_many_rows_of(_SHORT):
+        if x.ndim == 1 and self._has_many_rows_of(tuning.MOST_KERNEL_PRODUCT_COLUMNS):
             return rowwise.times(self.array, np.array(x, float))
         return self.array @ x
 
@@ -133,7 +149,7 @@ class Dense(Block):
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
         A = self.array
-        if (n := A.shape[1]) <= _NARROW:
+        if (n := A.shape[1]) <= tuning.MOST_KERNEL_GRAM_COLUMNS:
             return self._kernels.gram(A, _NO_WEIGHTS if d is None else d)[:n, :n]
         if d is not None and d.all():
             A = A * np.sqrt(d)[:, None]
@@ -142,26 +158,28 @@ class Dense(Block):
             A *= np.sqrt(d[counted])[:, None]
         return A.T @ A
 
-    def rows(self, index: Any) -> np.ndarray:
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
         return self.array[index]
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self._kernels.audit(self.array, np.array(x_size, float), np.ascontiguousarray(y))
 
     @property
-    def _kernels(self) -> Any:
+    def _kernels(self) -> ModuleType:
         return rowwise if self.array.strides[1] == 8 else columnwise
 
     def _has_many_rows_of(self, most: int) -> bool:
         """Whether there are enough contiguous rows, of at most so many entries, to be worth a kernel."""
-        return self.size >= _MANY_ROWS and 1 < self.array.shape[1] <= most and self._kernels is rowwise
+        return self.size >= tuning.LEAST_KERNEL_ROWS and 1 < self.array.shape[1] <= most and self._kernels is rowwise
 
 
 class Converted(Dense):
     """Rows of another dtype or with gaps between their entries, made float64 for one visit at a time."""
 
     def __init__(self, source: np.ndarray, start: int) -> None:
-        self.source, self.start, self.size = source, start, len(source)
+        self.source = source
+        self.start = start
+        self.size = len(source)
 
     @cached_property
     def array(self) -> np.ndarray:  # type: ignore[override]
@@ -175,7 +193,10 @@ class Transformed(Dense):
     """The rows of source·T, computed for one visit at a time."""
 
     def __init__(self, source: Block, T: Map) -> None:
-        self.source, self.T, self.start, self.size = source, T, source.start, source.size
+        self.source = source
+        self.T = T
+        self.start = source.start
+        self.size = source.size
         self.scale = source.scale
 
     @cached_property
@@ -192,7 +213,10 @@ class Scaled(Block):
     scale: np.ndarray
 
     def __init__(self, inner: Block, scale: np.ndarray) -> None:
-        self.inner, self.scale, self.start, self.size = inner, scale, inner.start, inner.size
+        self.inner = inner
+        self.scale = scale
+        self.start = inner.start
+        self.size = inner.size
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         return (self.scale if x.ndim == 1 else self.scale[:, None]) * self.inner.dot(x)
@@ -203,7 +227,7 @@ class Scaled(Block):
     def gram(self, d: np.ndarray | None = None) -> Gram:
         return self.inner.gram(self.scale**2 if d is None else d * self.scale**2)
 
-    def rows(self, index: Any) -> np.ndarray:
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
         return self.scale[index, None] * self.inner.rows(index)
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -225,7 +249,9 @@ class Sparse(Block):
     """CSR rows, with a dense Gram matrix."""
 
     def __init__(self, matrix: SparseMatrix, start: int) -> None:
-        self.matrix, self.start, self.size = matrix, start, matrix.shape[0]
+        self.matrix = matrix
+        self.start = start
+        self.size = matrix.shape[0]
         self._products = Products(matrix)
         self._parts = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
 
@@ -239,7 +265,7 @@ class Sparse(Block):
         lower = sparse.dense_gram(*self._parts, np.ones(self.size) if d is None else d)
         return lower + np.tril(lower, -1).T
 
-    def rows(self, index: Any) -> np.ndarray:
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
         return self.matrix[index].toarray()
 
     def entries(self) -> tuple[Matrix, None]:
@@ -250,12 +276,14 @@ class Sparse(Block):
         return size.times(x_size), self.precise_tdot(Precise(y)).high, size.transposed_times(np.abs(y))
 
 
-class Kept(Block):
-    """A whole term in one block, whose rows are kept in the equations rather than summed into a Gram matrix."""
+class Augmented(Block):
+    """A whole term in one block, whose rows enter the linear system one by one, and not as a Gram matrix."""
 
     def __init__(self, matrix: Matrix, scale: np.ndarray | None = None) -> None:
         self._inner = Dense(matrix, 0) if isinstance(matrix, np.ndarray) else Sparse(matrix, 0)
-        self.start, self.size, self.scale = 0, matrix.shape[0], scale
+        self.start = 0
+        self.size = matrix.shape[0]
+        self.scale = scale
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         return self._inner.dot(x)
@@ -264,9 +292,9 @@ class Kept(Block):
         return self._inner.tdot(y)
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
-        return Unformed(np.ones(self.size) if d is None else d)
+        return RowWeights(np.ones(self.size) if d is None else d)
 
-    def rows(self, index: Any) -> np.ndarray:
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
         return self._inner.rows(index)
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -287,7 +315,11 @@ class Chebyshev(Block):
     """The rows (T_0(t), …, T_(n−1)(t)), with t the points mapped onto [−1, 1]: O(n) work a row, and no matrix."""
 
     def __init__(self, points: np.ndarray, domain: tuple[float, float], n: int, start: int) -> None:
-        self._points, self._domain, self.n, self.start, self.size = points, domain, n, start, len(points)
+        self._points = points
+        self._domain = domain
+        self.n = n
+        self.start = start
+        self.size = len(points)
         self.t = onto_unit_interval(points, *domain)
 
     def dot(self, x: np.ndarray) -> np.ndarray:
@@ -302,7 +334,7 @@ class Chebyshev(Block):
         i = np.arange(self.n)
         return (moments[i[:, None] + i] + moments[np.abs(i[:, None] - i)]) / 2
 
-    def rows(self, index: Any) -> np.ndarray:
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
         return np.polynomial.chebyshev.chebvander(self.t[index], self.n - 1)
 
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
@@ -322,7 +354,10 @@ class Powers(Dense):
     """The rows (1, t, …, t^(n − 1)), computed for one visit at a time. The powers are those of t, and not rounded."""
 
     def __init__(self, t: np.ndarray, n: int, start: int) -> None:
-        self.t, self.n, self.start, self.size = t, n, start, len(t)
+        self.t = t
+        self.n = n
+        self.start = start
+        self.size = len(t)
 
     @cached_property
     def _matrix(self) -> Precise:

@@ -13,7 +13,6 @@ import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import islice
 from operator import getitem
 from typing import Any, NamedTuple
 
@@ -28,24 +27,28 @@ from ... import deadline
 from ...errors import InputError
 from ...problem import inputs
 from ...problem.dask_shuffles import OWN_VECTOR
-from .blocks import Block, Transformed
+from ...problem.kinds import DesignMatrix, PerRow, RemoteVector, Vector
+from .. import tuning
+from .blocks import Block, Map, Transformed
 from .fingerprints import Fingerprint, fingerprint
-from .rows import ChebyshevMatrix, LocalRows, Rows, Vector, split_into_blocks
+from .rows import ChebyshevMatrix, LocalRows, RowArgument, Rows, Sums, map_vectors, split_into_blocks
 from .sums import join
 from .threads import single_threaded_blas
 
-# Partial sums are joined this many at a time, so that the client receives one set however many chunks there are.
-_FAN_IN = 32
-# Dask's workers have malloc return everything above 64 kB to the system at once, so larger temporaries fault each time.
-_TALLEST_BLOCK = 8000
 
-
-class DaskVector:
+class DaskVector(RemoteVector):
     """A handle on the current values of a per-row vector: a Dask array, or None before the first write."""
 
     def __init__(self, array: Any = None) -> None:
         self.array = array
         self.fingerprints: list[Fingerprint] | None = None  # of the chunks, if they are the user's
+
+
+class _Slot(RemoteVector):
+    """Stands for a vector in a task's arguments, by its position among the task's chunks."""
+
+    def __init__(self, position: int) -> None:
+        self.position = position
 
 
 class _UsersData:
@@ -67,16 +70,27 @@ class _UsersData:
 
 
 class DaskRows(Rows):
-    local = may_copy = False
+    is_local = False
+    may_copy = False
 
-    def __init__(self, data: _UsersData, template: Any, scale: Any, transforms: tuple[Any, ...] = ()) -> None:
-        self.data, self.template, self.scale, self.transforms = data, template, scale, transforms
+    def __init__(
+        self,
+        data: _UsersData,
+        template: ChebyshevMatrix | None,
+        scale: DaskVector | None,
+        transforms: tuple[Map, ...] = (),
+    ) -> None:
+        self.data = data
+        self.template = template
+        self.scale = scale
+        self.transforms = transforms
         source = data.source.array
-        self.m, self.heights = source.shape[0], source.chunks[0]
+        self.m = source.shape[0]
+        self.heights = source.chunks[0]
         self.n = transforms[-1].shape[1] if transforms else (template or source).shape[1]
 
     @classmethod
-    def of(cls, A: Any, scale: Any) -> "DaskRows":
+    def of(cls, A: DesignMatrix, scale: PerRow | None) -> "DaskRows":
         source, template = (A.t, A.with_points(np.zeros(0))) if isinstance(A, ChebyshevMatrix) else (A, None)
         rows = cls(_UsersData(source), template, None)
         rows.scale = None if scale is None else rows.adopt(scale)
@@ -85,20 +99,25 @@ class DaskRows(Rows):
     def vector(self) -> DaskVector:
         return DaskVector()
 
-    def adopt(self, array: Any) -> DaskVector:
+    def adopt(self, array: PerRow | Vector) -> DaskVector:
         vector = DaskVector(da.asarray(array).rechunk((self.heights,)))
         self.data.unseen.append(vector)
         return vector
 
-    def publish(self, vector: DaskVector) -> Any:
+    def publish(self, vector: Vector) -> PerRow:
+        assert isinstance(vector, DaskVector)
         return vector.array.map_blocks(_or_raise, meta=np.zeros(0))
 
-    def transformed(self, T: Any, keep: bool = False) -> "DaskRows":
+    def transformed(self, T: Map, keep: bool = False) -> "DaskRows":
         return DaskRows(self.data, self.template, self.scale, (*self.transforms, T))
 
     def sweep(
-        self, function: Callable[..., Any], *small: Any, read: Sequence[Vector] = (), write: Sequence[Vector] = ()
-    ) -> Any:
+        self,
+        function: Callable[..., Sums],
+        *small: object,
+        read: Sequence[RowArgument] = (),
+        write: Sequence[RowArgument] = (),
+    ) -> Sums:
         deadline.check(self.sweep_time)
         data = self.data
         if data.unseen and write:
@@ -107,12 +126,19 @@ class DaskRows(Rows):
         if data.unseen and data.on_cluster:
             data.persist_unseen()
         name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
-        layout = [len(item) if isinstance(item, tuple) else -1 for item in (*read, *write)]
-        read, write = _flat(read), _flat(write)
+        vectors: list[DaskVector] = []
+
+        def slot_for(vector: DaskVector) -> _Slot:
+            vectors.append(vector)
+            return _Slot(len(vectors) - 1)
+
+        arguments = map_vectors(slot_for, tuple(read))
+        reads = len(vectors)
+        arguments += map_vectors(slot_for, tuple(write))
         # A new vector is computed beside the design, whose fingerprint then shows that they belong together.
         source = None if hasattr(function, "rowless") and not data.unseen else data.source
-        job = _Job(function, small, self.template, self.transforms, layout, len(write), data.is_stored)
-        total, written = self._graph(name, job, [source, self.scale, *read, *write])
+        job = _Job(function, small, self.template, self.transforms, arguments, len(vectors) - reads, data.is_stored)
+        total, written = self._graph(name, job, [source, self.scale, *vectors])
 
         adopted = [vector for vector in data.unseen if vector is not data.source and not data.on_cluster]
         options = {} if data.on_cluster or dask.config.get("scheduler", None) else {"scheduler": "threads"}
@@ -120,7 +146,7 @@ class DaskRows(Rows):
             total, *written, *[vector.array for vector in adopted], optimize_graph=False, **options
         )
         sums, fingerprints = _or_raise(_value(total))
-        for vector, array in zip((*write, *adopted), arrays, strict=True):
+        for vector, array in zip((*vectors[reads:], *adopted), arrays, strict=True):
             vector.array = array
         for i, vector in enumerate(data.unseen):
             vector.fingerprints = [of_chunk[i] for of_chunk in fingerprints]
@@ -187,14 +213,15 @@ def _inside_task() -> bool:
 
 
 def _has_cluster() -> bool:
-    owner, distributed = getattr(dask.base.get_scheduler(), "__self__", None), sys.modules.get("distributed")
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    distributed = sys.modules.get("distributed")
     return distributed is not None and isinstance(owner, distributed.Client)
 
 
 def _join_tree(graph: dict[Any, Any], keys: list[Any], name: str) -> Any:
     """Add the tasks that join the values of `keys` in order, and return the key of the total."""
     while True:
-        groups = [keys[i : i + _FAN_IN] for i in range(0, len(keys), _FAN_IN)]
+        groups = [keys[i : i + tuning.DASK_FAN_IN] for i in range(0, len(keys), tuning.DASK_FAN_IN)]
         keys = [f"join-{len(keys)}-{i}-{name}" for i in range(len(groups))]
         for key, group in zip(keys, groups, strict=True):
             graph[key] = Task(key, _join, *map(TaskRef, group))
@@ -205,10 +232,6 @@ def _join_tree(graph: dict[Any, Any], keys: list[Any], name: str) -> Any:
 def _join(*parts: Any) -> Any:
     with np.errstate(all="ignore"):
         return _fault_among(parts) or reduce(join, parts)
-
-
-def _flat(vectors: Sequence[Vector]) -> list[DaskVector]:
-    return [vector for item in vectors for vector in (item if isinstance(item, tuple) else [item])]
 
 
 class _Place(NamedTuple):
@@ -225,9 +248,9 @@ class _Job:
 
     function: Callable[..., Any]
     small: tuple
-    template: Any
-    transforms: tuple[Any, ...]
-    layout: list[int]  # for each argument, the length of its tuple of vectors, or −1 for a single vector
+    template: ChebyshevMatrix | None
+    transforms: tuple[Map, ...]
+    arguments: tuple[RowArgument, ...]  # with a `_Slot` for each vector
     writes: int
     design_is_stored: bool
 
@@ -238,8 +261,8 @@ class _Job:
         scale, *vectors = [None if part is None else np.ascontiguousarray(part) for part in parts]
         reads = len(vectors) - self.writes
         written = [np.empty(place.height) if vector is None else vector.copy() for vector in vectors[reads:]]
-        remaining = iter([*vectors[:reads], *written])
-        arguments = [tuple(islice(remaining, length)) if length >= 0 else next(remaining) for length in self.layout]
+        vectors[reads:] = written
+        arguments = map_vectors(lambda slot: vectors[slot.position], self.arguments)
         rows = LocalRows(self._blocks(design, scale, place), 0, False, threaded=False)
         with np.errstate(all="ignore"):
             sums = single_threaded_blas(rows.sweep)(self.function, *self.small, write=arguments)
@@ -268,7 +291,7 @@ class _Job:
             design = self.template.with_points(np.ascontiguousarray(design))
         else:
             design = inputs.matrix(design, "A")
-        blocks = split_into_blocks(design, scale, place.start, _TALLEST_BLOCK)
+        blocks = split_into_blocks(design, scale, place.start, tuning.MOST_DASK_BLOCK_ROWS)
         for T in self.transforms:
             blocks = [Transformed(block, T) for block in blocks]
         return blocks

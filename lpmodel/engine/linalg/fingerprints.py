@@ -1,7 +1,6 @@
 """Fingerprints of chunks. A proof takes several passes, and holds only if they all saw the same numbers."""
 
 import weakref
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ Fingerprint = tuple[int, ...]
 _remembered: dict[int, Fingerprint] = {}  # by the identity of chunks that are still alive
 
 
-def fingerprint(chunk: Any, stored: bool = False) -> Fingerprint:
+def fingerprint(chunk: object, stored: bool = False) -> Fingerprint:
     """Of a dense or sparse chunk. Nothing writes to one that Dask has `stored`, so that is read only once."""
     if not stored:
         return _of_values(chunk)
@@ -24,7 +23,7 @@ def fingerprint(chunk: Any, stored: bool = False) -> Fingerprint:
     return found
 
 
-def _of_values(chunk: Any) -> Fingerprint:
+def _of_values(chunk: object) -> Fingerprint:
     if inputs.is_sparse(chunk):
         matrix = inputs.matrix(chunk, "A")
         return tuple(map(_hash, (matrix.indptr, matrix.indices, matrix.data)))

@@ -2,36 +2,42 @@
 
 import copy
 from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from ...kernels import sparse
 from ...problem import inputs
-from ...problem.kinds import Matrix, SparseMatrix
+from ...problem.kinds import Matrix, SparseMatrix, local
 from .sums import total
 
-# A sum of squares within this range has lost nothing to overflow or underflow.
-_SAFE_SQUARE = 1e250
-_BALANCING_SWEEPS = 10
+# Squares and products of numbers between 1/SAFE and SAFE neither overflow nor underflow in a sum over the rows.
+SAFE = 1e100
+# A power of two that is still a little way from the end of float64's range.
+LARGEST_EXPONENT = 990.0
+
+M = TypeVar("M", bound=Matrix)
 
 
-def scale_rows(matrix: Matrix, factors: np.ndarray) -> Matrix:
+def scale_rows(matrix: M, factors: np.ndarray) -> M:
     if isinstance(matrix, np.ndarray):
-        return factors[:, None] * matrix
-    return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+        return cast(M, factors[:, None] * matrix)
+    return cast(M, with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr))))
 
 
-def scale_columns(matrix: Matrix, factors: np.ndarray) -> Matrix:
+def scale_columns(matrix: M, factors: np.ndarray) -> M:
     if isinstance(matrix, np.ndarray):
-        return matrix * factors
-    return with_values(matrix, matrix.data * factors[matrix.indices])
+        return cast(M, matrix * factors)
+    return cast(M, with_values(matrix, matrix.data * factors[matrix.indices]))
 
 
 def with_values(matrix: SparseMatrix, values: np.ndarray) -> SparseMatrix:
     """SciPy's constructor would check the pattern again, which takes longer than most that is done with it."""
-    twin = copy.copy(matrix)
-    twin.data, twin.indices, twin.indptr = values, matrix.indices.copy(), matrix.indptr.copy()
-    return twin
+    result = copy.copy(matrix)
+    result.data = values
+    result.indices = matrix.indices.copy()
+    result.indptr = matrix.indptr.copy()
+    return result
 
 
 def pattern(matrix: SparseMatrix) -> SparseMatrix:
@@ -39,8 +45,9 @@ def pattern(matrix: SparseMatrix) -> SparseMatrix:
     return with_values(matrix, np.ones(len(matrix.data)))
 
 
-def without_zeros(matrix: SparseMatrix) -> SparseMatrix:
-    """It may be the matrix itself."""
+def without_zeros(matrix: Matrix) -> SparseMatrix:
+    """In CSR form, with no stored zeros. It may be the matrix itself."""
+    matrix = as_sparse(matrix)
     if not matrix.data.all():
         matrix = matrix.copy()
         matrix.eliminate_zeros()
@@ -51,14 +58,20 @@ def magnitudes(matrix: Matrix) -> Matrix:
     return np.abs(matrix) if isinstance(matrix, np.ndarray) else with_values(matrix, np.abs(matrix.data))
 
 
-def rows_where(matrix: Matrix, chosen: np.ndarray) -> Matrix:
+def column_maxima(matrix: Matrix) -> np.ndarray:
+    """Of the absolute values."""
+    return np.abs(matrix).max(axis=0) if isinstance(matrix, np.ndarray) else abs(matrix).max(axis=0).toarray().ravel()
+
+
+def rows_where(matrix: M, chosen: np.ndarray) -> M:
     """A sparse one may be the matrix itself."""
     if isinstance(matrix, np.ndarray):
-        return matrix[chosen]
+        return cast(M, matrix[chosen])
     if chosen.all():
         return matrix
     counts = np.diff(matrix.indptr)
-    entries, starts = np.repeat(chosen, counts), np.zeros(np.count_nonzero(chosen) + 1, matrix.indptr.dtype)
+    entries = np.repeat(chosen, counts)
+    starts = np.zeros(np.count_nonzero(chosen) + 1, matrix.indptr.dtype)
     np.cumsum(counts[chosen], out=starts[1:])
     parts = matrix.data[entries], matrix.indices[entries], starts
     return type(matrix)(parts, shape=(len(starts) - 1, matrix.shape[1]))
@@ -73,12 +86,14 @@ def lengths(matrix: Matrix, axis: int) -> np.ndarray:
     """The Euclidean length of each column (axis 0) or row (axis 1), without overflow."""
     if isinstance(matrix, np.ndarray):
         squares = np.einsum("ij,ij->i" if axis else "ij,ij->j", matrix, matrix, dtype=np.float64)
-        doubtful = ~((squares > 1 / _SAFE_SQUARE) & (squares < _SAFE_SQUARE))
-        result, matrix = np.sqrt(squares), matrix[doubtful] if axis else matrix[:, doubtful]
+        out_of_range = ~((squares > SAFE**-2) & (squares < SAFE**2))
+        result = np.sqrt(squares)
+        matrix = matrix[out_of_range] if axis else matrix[:, out_of_range]
         top = np.abs(matrix).max(axis=axis, initial=1e-300, keepdims=True)
-        result[doubtful] = top.ravel() * np.linalg.norm(matrix / top, axis=axis)
+        result[out_of_range] = top.ravel() * np.linalg.norm(matrix / top, axis=axis)
         return result
-    owners, top = row_numbers(matrix) if axis else matrix.indices, np.full(matrix.shape[1 - axis], 1e-300)
+    owners = row_numbers(matrix) if axis else matrix.indices
+    top = np.full(matrix.shape[1 - axis], 1e-300)
     np.maximum.at(top, owners, np.abs(matrix.data))
     return top * np.sqrt(np.bincount(owners, (matrix.data / top[owners]) ** 2, len(top)))
 
@@ -102,13 +117,17 @@ def powers_of_two(values: np.ndarray) -> np.ndarray:
 def balancing_units(matrix: SparseMatrix) -> np.ndarray:
     """Powers of two for the columns, in which each row's entries are as alike in size as they can be made.
 
-    These are a few sweeps towards the least-squares scaling of Curtis and Reid.
+    These are ten sweeps towards the least-squares scaling of Curtis and Reid.
     """
     matrix = without_zeros(matrix)
-    rows, columns, logs = row_numbers(matrix), matrix.indices, np.log2(np.abs(matrix.data))
-    (m, n), of_columns = matrix.shape, np.zeros(matrix.shape[1])
-    per_row, per_column = inverse(np.bincount(rows, minlength=m)), inverse(np.bincount(columns, minlength=n))
-    for _ in range(_BALANCING_SWEEPS):
+    rows = row_numbers(matrix)
+    columns = matrix.indices
+    logs = np.log2(np.abs(matrix.data))
+    (m, n) = matrix.shape
+    of_columns = np.zeros(matrix.shape[1])
+    per_row = inverse(np.bincount(rows, minlength=m))
+    per_column = inverse(np.bincount(columns, minlength=n))
+    for _ in range(10):
         of_rows = np.bincount(rows, logs - of_columns[columns], m) * per_row
         of_columns = np.bincount(columns, logs - of_rows[rows], n) * per_column
     return np.exp2(-np.round(np.clip(of_columns, -500, 500)))
@@ -121,16 +140,16 @@ def as_dense(matrix: Matrix) -> np.ndarray:
 def as_sparse(matrix: Matrix) -> SparseMatrix:
     import scipy.sparse as sp
 
-    ready = isinstance(matrix, sp.csr_array) and matrix.dtype == np.float64
-    return matrix if ready else sp.csr_array(matrix, dtype=np.float64)
+    is_ready = isinstance(matrix, sp.csr_array) and matrix.dtype == np.float64
+    return cast(SparseMatrix, matrix) if is_ready else sp.csr_array(matrix, dtype=np.float64)
 
 
-def stacked(matrices: Sequence[Matrix]) -> Matrix:
+def stacked(matrices: Sequence[M]) -> M:
     """Dense if all are."""
     if len(matrices) == 1:
         return matrices[0]
     if all(isinstance(matrix, np.ndarray) for matrix in matrices):
-        return np.vstack(matrices)
+        return cast(M, np.vstack([local(matrix) for matrix in matrices]))
     import scipy.sparse as sp
 
     return sp.vstack([as_sparse(matrix) for matrix in matrices], format="csr")
@@ -141,17 +160,24 @@ def entry_counts(matrix: Matrix) -> np.ndarray:
     return np.count_nonzero(matrix, axis=1) if isinstance(matrix, np.ndarray) else np.diff(matrix.indptr)
 
 
-def single_entries(matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+class SingleEntries(NamedTuple):
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+def single_entries(matrix: SparseMatrix) -> SingleEntries:
     """The rows that have one entry, with its column and value."""
     rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
-    return rows, matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    return SingleEntries(rows, matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]])
 
 
-class Products:
+class Products(Generic[M]):
     """A matrix that multiplies vectors, on either side. SciPy's checks take longer than thousands of entries do."""
 
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix, (self._m, self._n) = matrix, matrix.shape
+    def __init__(self, matrix: M) -> None:
+        self.matrix = matrix
+        (self._m, self._n) = matrix.shape
         self._parts = (matrix.indptr, matrix.indices, matrix.data) if inputs.is_sparse(matrix) else ()
 
     def times(self, x: np.ndarray) -> np.ndarray:
@@ -171,7 +197,8 @@ class Mixed:
     """Dense and sparse matrices on top of each other, each kept as it is."""
 
     def __init__(self, parts: Sequence[Matrix]) -> None:
-        self.parts, self._ends = parts, np.cumsum([part.shape[0] for part in parts])
+        self.parts = parts
+        self._ends = np.cumsum([part.shape[0] for part in parts])
         self.shape = int(self._ends[-1]), parts[0].shape[1]
 
     def times(self, x: np.ndarray) -> np.ndarray:

@@ -1,49 +1,68 @@
 """Vectors and matrices of about 32 digits, for sums that cancel beyond double precision."""
 
-from typing import Any
+import typing
+from typing import TYPE_CHECKING, Generic, Self, cast
 
 import numpy as np
 
 from ...kernels import compensated
 from ...kernels.padded import EPS as EPS
-from ...problem.kinds import Matrix, SparseMatrix
-from .matrices import pattern
+from ...problem.kinds import Matrix, SparseMatrix, local
+from .matrices import as_dense, as_sparse, pattern
+
+Index = int | slice | np.ndarray | tuple[int | slice | np.ndarray | None, ...]
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    M = TypeVar("M", bound=Matrix, default=np.ndarray, covariant=True)
+else:
+    M = typing.TypeVar("M")
 
 
-class Precise:
-    """`high` + `low`, where `high` is the nearest float64. Both are dense, or both CSR with one pattern."""
+class Precise(Generic[M]):
+    """`high` + `low`, where `high` is the nearest float64. Both are dense, or both CSR with one pattern.
+
+    A sparse one can only be indexed and multiplied by a vector.
+    """
 
     __slots__ = ("high", "low")
     __array_ufunc__ = None
 
-    def __init__(self, high: Matrix, low: Matrix | None = None) -> None:
-        self.high, self.low = high, np.zeros(high.shape) if low is None else low
+    def __init__(self, high: M, low: M | None = None) -> None:
+        self.high: M = high
+        self.low: M = cast(M, np.zeros(high.shape)) if low is None else low
 
-    @classmethod
-    def side_by_side(cls, *parts: "Precise") -> "Precise":
-        return cls(np.hstack([part.high for part in parts]), np.hstack([part.low for part in parts]))
+    @staticmethod
+    def side_by_side(*parts: "Precise[Matrix]") -> "Precise":
+        """Of dense matrices."""
+        return Precise(np.hstack([local(part.high) for part in parts]), np.hstack([local(part.low) for part in parts]))
+
+    @property
+    def dense(self) -> "Precise":
+        return Precise(as_dense(self.high), as_dense(self.low))
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.high.shape
 
-    def __getitem__(self, index: Any) -> "Precise":
-        return Precise(self.high[index], self.low[index])
+    def __getitem__(self, index: Index) -> Self:
+        return type(self)(cast(M, self.high[index]), cast(M, self.low[index]))
 
-    def __neg__(self) -> "Precise":
+    def __neg__(self: "Precise") -> "Precise":
         return Precise(-self.high, -self.low)
 
-    def __add__(self, other: "Precise | np.ndarray | float") -> "Precise":
+    def __add__(self: "Precise", other: "Precise | np.ndarray | float") -> "Precise":
         high, low = (other.high, self.low + other.low) if isinstance(other, Precise) else (other, self.low)
         total, error = _two_sum(self.high, high)
         return Precise(*_two_sum(total, error + low))
 
     __radd__ = __add__
 
-    def __sub__(self, other: "Precise | np.ndarray | float") -> "Precise":
+    def __sub__(self: "Precise", other: "Precise | np.ndarray | float") -> "Precise":
         return self + -other
 
-    def __mul__(self, factors: np.ndarray | float) -> "Precise":
+    def __mul__(self: "Precise", factors: np.ndarray | float) -> "Precise":
         factors = np.broadcast_to(factors, self.shape).astype(np.float64).ravel()
         high, low = compensated.elementwise(factors, self.high.ravel(), self.low.ravel())
         return Precise(high.reshape(self.shape), low.reshape(self.shape))
@@ -53,7 +72,7 @@ class Precise:
     def __matmul__(self, other: np.ndarray) -> "Precise":
         return product(self.high, Precise(other)) + self.low @ other
 
-    def where(self, keep: np.ndarray) -> "Precise":
+    def where(self: "Precise", keep: np.ndarray) -> "Precise":
         """Zero where `keep` is false."""
         return Precise(np.where(keep, self.high, 0.0), np.where(keep, self.low, 0.0))
 
@@ -73,7 +92,8 @@ def csr_parts(matrix: SparseMatrix) -> compensated.Csr:
 
 def product(A: Matrix, x: Precise) -> Precise:
     """A x, for a vector or a dense matrix x."""
-    high, low = np.ascontiguousarray(x.high), np.ascontiguousarray(x.low)
+    high = np.ascontiguousarray(x.high)
+    low = np.ascontiguousarray(x.low)
     if not isinstance(A, np.ndarray):
         shape = (len(high), -1) if high.size else high.shape
         parts = compensated.sparse_times_matrix(csr_parts(A), high.reshape(shape), low.reshape(shape))
@@ -88,16 +108,18 @@ def product(A: Matrix, x: Precise) -> Precise:
 
 def transposed_product(A: Matrix, y: Precise) -> Precise:
     """Aᵀy, for a vector y."""
-    high, low = np.ascontiguousarray(y.high), np.ascontiguousarray(y.low)
+    high = np.ascontiguousarray(y.high)
+    low = np.ascontiguousarray(y.low)
     if isinstance(A, np.ndarray):
         return Precise(*compensated.vector_times_dense(_for_kernel(A), high, low))
     return Precise(*compensated.vector_times_sparse(csr_parts(A), A.shape[1], high, low))
 
 
-def sparse_product(A: SparseMatrix, B: Precise) -> SparseMatrix:
+def sparse_product(A: SparseMatrix, B: Precise[Matrix]) -> SparseMatrix:
     """A B for two sparse matrices, with each entry rounded once."""
-    result = (pattern(A) @ pattern(B.high)).tocsr()
-    compensated.sparse_times_sparse(csr_parts(A), csr_parts(B.high), B.low.data, B.shape[1], csr_parts(result))
+    high = as_sparse(B.high)
+    result = (pattern(A) @ pattern(high)).tocsr()
+    compensated.sparse_times_sparse(csr_parts(A), csr_parts(high), as_sparse(B.low).data, B.shape[1], csr_parts(result))
     result.eliminate_zeros()
     result.sort_indices()
     return result

@@ -1,12 +1,12 @@
-"""What a sweep returns. Parts from different blocks are joined with `+`, so each kind defines its own."""
+"""What a sweep returns. Parts from different blocks are joined with `+`, so each kind of result defines its own."""
 
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ...kernels.norms import power_sum
+Value = TypeVar("Value", float, np.ndarray)
 
 
 def join(first: Any, second: Any) -> Any:
@@ -19,50 +19,16 @@ def join(first: Any, second: Any) -> Any:
     return first + second
 
 
-class Largest:
+class Largest(Generic[Value]):
     """The elementwise maximum over all blocks."""
 
     __slots__ = ("value",)
 
-    def __init__(self, value: Any) -> None:
-        self.value = value
+    def __init__(self, value: Value) -> None:
+        self.value: Value = value
 
-    def __add__(self, other: "Largest") -> "Largest":
+    def __add__(self, other: "Largest[Value]") -> "Largest[Value]":
         return Largest(np.maximum(self.value, other.value))
-
-
-class Norm:
-    """A p-norm, held as top·total^(1/p) so that it neither overflows nor underflows."""
-
-    __slots__ = ("p", "top", "total")
-
-    def __init__(self, top: float, total: float, p: float) -> None:
-        self.top, self.total, self.p = top, total, p
-
-    @classmethod
-    def of(cls, values: np.ndarray, p: float) -> "Norm":
-        top, total = power_sum(values, p)
-        return cls(top, total, p)
-
-    def __add__(self, other: "Norm") -> "Norm":
-        big, small = (self, other) if self.top >= other.top or self.top != self.top else (other, self)
-        if self.p == np.inf or not 0 < big.top < np.inf:
-            return big
-        return Norm(big.top, big.total + small.total * (small.top / big.top) ** self.p, self.p)
-
-    @property
-    def value(self) -> np.float64:
-        return np.float64(self.top * self.total ** (1 / self.p))
-
-
-def norm(values: np.ndarray, p: float = 2.0) -> np.float64:
-    """‖values‖_p without overflow."""
-    return Norm.of(np.ascontiguousarray(values), p).value
-
-
-def conjugate(p: float) -> float:
-    """q with 1/p + 1/q = 1."""
-    return np.inf if p == 1 else 1.0 if p == np.inf else p / (p - 1)
 
 
 def total(parts: Iterable[np.ndarray]) -> np.ndarray:

@@ -90,7 +90,9 @@ def single_threaded_blas(function: Callable[Arguments, Returned]) -> Callable[Ar
 
     @wraps(function)
     def holding(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-        hold, own_limits, context = object(), _limits(_per_thread), copy_context()
+        hold = object()
+        own_limits = _limits(_per_thread)
+        context = copy_context()
         try:
             try:
                 context.run(_acquire, hold, own_limits)
@@ -107,7 +109,8 @@ def single_threaded_blas(function: Callable[Arguments, Returned]) -> Callable[Ar
 def _after_fork() -> None:
     """Only the forking thread exists in the child: forget the others' holds and the helpers."""
     global _lock, _jobs
-    _lock, _jobs = threading.Lock(), SimpleQueue()
+    _lock = threading.Lock()
+    _jobs = SimpleQueue()
     _helpers.clear()
     for hold, thread in list(_holders.items()):
         if thread != threading.get_ident():

@@ -15,14 +15,15 @@ from ...errors import InputError
 from ...host import say
 from ...problem import inputs
 from ...result import Record, Status
-from ..certificate.claim import Split
+from .. import tuning
+from ..certificate import Split
 from .normalised.forms import Candidate, Explicit
 
 __all__ = ["Candidate", "Explicit", "Monitor", "Split", "checked_monitor", "checked_tolerance"]
 
 
 class Monitor:
-    """Keeps the history of a fit, tells the user about it, and watches the limits."""
+    """Keeps the history of a fit, tells the user about it, and watches the limits. `tol` is the user's."""
 
     def __init__(
         self,
@@ -30,15 +31,20 @@ class Monitor:
         max_iter: int | None = None,
         time_limit: float | None = None,
         verbose: bool = False,
-        callback: Callable[[Record], Any] | None = None,
+        callback: Callable[[Record], object] | None = None,
         heading: str = "objective",
     ) -> None:
-        self.tol, self.max_iter, self.time_limit = tol, max_iter, time_limit
-        self.verbose, self.callback, self._heading = verbose, callback, heading
+        self.tol = tol
+        self.max_iter = max_iter
+        self.time_limit = time_limit
+        self.verbose = verbose
+        self.callback = callback
+        self._heading = heading
         self.history: list[Record] = []
         self.route: list[str] = []
         self.report: Callable[[float], float] = float  # from the normalised objective to what the user sees
-        self._kept_back = 0.0
+        self.runs = 0  # of a solver on the user's problem
+        self._kept_back = 0.0  # seconds, for the proof
         self._started = time.perf_counter()
         self._users_error_state: dict[str, Any] = dict(np.geterr()) if callback else {}
 
@@ -66,6 +72,10 @@ class Monitor:
         if self.iterations_left == 0:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.seconds_left == 0 else None
+
+    def may_retry(self) -> bool:
+        """All retries of a solve share one budget of runs, beside the user's limits."""
+        return self.runs < tuning.MOST_RUNS and not self.limit_reached()
 
     def begin(self, route: str) -> None:
         """Note that a route of `plan`, or a named backend, starts to run."""
@@ -96,9 +106,9 @@ class Monitor:
             with np.errstate(**self._users_error_state):
                 self.callback(entry)
 
-    def inner(self, tol: float | None = None) -> "Monitor":
+    def inner(self) -> "Monitor":
         """A silent monitor for a subproblem, under the same deadline."""
-        return Monitor(tol or self.tol, time_limit=self.seconds_left)
+        return Monitor(self.tol, time_limit=self.seconds_left)
 
 
 def checked_tolerance(tol: Any) -> float:

@@ -1,1 +1,5 @@
-"""What a solve works in: the problem's rows, a well-conditioned basis for them, the starting point and the scales."""
+"""What a solve works in, and what outlives it: the rows, the limits as one matrix, and a well-conditioned basis."""
+
+from .workspace import Workspace
+
+__all__ = ["Workspace"]

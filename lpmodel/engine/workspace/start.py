@@ -1,249 +1,241 @@
-"""Choose the origin, and with it the scales and the frame.
+"""Choose the origin, and with it the scales and the working basis.
 
 The origin is a least-squares fit of all terms, each weighted by its width. The widths depend on the point, so a few
-rounds settle both. Limits join as springs that pull broken ones back and otherwise hold still, which also keeps the
-fit from following directions that the terms can hardly see.
+rounds settle both. Limits join as quadratic penalties, which pull broken ones back and keep the others where they are.
+That also keeps the fit from following directions that the terms can hardly see.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ...problem.kinds import Vector
+from .. import tuning
 from ..linalg.blocks import Block, weighted
 from ..linalg.precise import EPS, Precise
-from ..linalg.rows import Vector
-from .coordinates import Coordinates, Weights, build_coordinates
-from .frame import LimitRows
-from .prepared import Prepared
-from .scales import Pressures, Scales, distance_to_limits, scales_at, stack_weights, widened
-from .survey import Survey, has_followed_outliers, survey
-
-_MOST_ROUNDS = 5
-# Centring on a guess this many times worse than least squares would leave little of b but rounding error.
-_HOPELESS = 1e6
-# A frame serves until a weight has changed by this factor.
-_STALE = 100.0
-# Residuals this far below b show the error of the normal equations.
-_NEARLY_EXACT = 1e-5
-_OUTNUMBERING = 100
-# A coefficient that moves the stack by less than this many residuals is zero but for the rounding of a step.
-_ROUNDING_OF_A_STEP = 1e-12
+from .basis import WorkingBasis
+from .scales import Scales, distance_to_limits, scales_at, widened
+from .trial import TrialPoint, has_followed_outliers
+from .weights import MultiplierSizes, stack_weights
+from .workspace import Workspace
 
 
 class Attempt(NamedTuple):
     """How to normalise. No one way suits every problem, so the engine may try several."""
 
-    x0: np.ndarray | None = None  # the user's start, which is dropped if it is hopeless
-    around: Precise | None = None  # an earlier answer to centre on
+    x0: np.ndarray | None = None  # the user's start, which is dropped if it is far worse than ours
+    centre: Precise | None = None  # an earlier answer, to be the origin
     alternative_starts: tuple[np.ndarray, ...] = ()  # points to choose from, in place of a least-squares fit
-    at: np.ndarray | None = None  # an answer that is only to be judged
-    far: bool = False  # start from the fit of the terms alone, however far outside the limits it is
-    by_size: bool = False  # weigh the limits in their own units, where those differ widely from the terms'
+    ignore_inequalities: bool = False  # start from the fit of the terms, however far outside the limits it is
+    by_own_size: bool = False  # as for `stack_weights`
+    earlier: MultiplierSizes | None = None  # as for `stack_weights`
     with_weak: bool = False  # include the directions that are null only to rounding
-    margin: float = 0.0  # roundings by which the inequalities are tightened
-    pressures: Pressures | None = None  # to weigh the limits by
+    ease_limits: bool = False  # by a few roundings
     log_size: float | None = None  # log₂ of the objective's size, in place of a guess from its cost
 
 
 class Start(NamedTuple):
-    at: Survey
+    origin: TrialPoint
     scales: Scales
-    coordinates: Coordinates
+    basis: WorkingBasis
 
 
-def find_start(prepared: Prepared, attempt: Attempt) -> Start:
-    return _plain_start(prepared, attempt) if prepared.problem.plain else _Search(prepared, attempt).run()
+def find_start(workspace: Workspace, attempt: Attempt) -> Start:
+    return _plain_start(workspace, attempt) if workspace.problem.is_plain else _Search(workspace, attempt).run()
 
 
-def _plain_start(prepared: Prepared, attempt: Attempt) -> Start:
-    coordinates = build_coordinates(prepared, Weights.of_terms(prepared), attempt.with_weak)
-    at = _least_squares(coordinates) if attempt.around is None else survey(prepared, attempt.around, True)
+def start_at(workspace: Workspace, x: np.ndarray) -> Start:
+    """For an answer that was found in another way, and is only to be judged."""
+    return _Search(workspace, Attempt()).start_at(TrialPoint.at(workspace, Precise(x)))
+
+
+def _plain_start(workspace: Workspace, attempt: Attempt) -> Start:
+    """For one norm with no limits, whose basis does not depend on the point."""
+    basis = workspace.basis(workspace.term_weights(), attempt.with_weak)
+    if attempt.centre is not None:
+        origin = TrialPoint.at(workspace, attempt.centre, is_precise=True)
+        return Start(origin, scales_at(origin), basis)
+    origin = _least_squares(workspace, basis)
     # Gross outliers make up most of b, and drag its least-squares fit far from all other rows.
-    data = prepared.terms[0]
-    unexplained = attempt.around is None and prepared.measures[0].p < 2 and at.lengths[0] > data.columns.b_norm / 2
-    if unexplained and has_followed_outliers(data, at.x.high, 0 * at.x.high):
-        zero = survey(prepared, Precise(np.zeros(prepared.n)))
-        at = zero if zero.sizes[0] < at.sizes[0] else at
+    data = workspace.terms[0]
+    may_be_dragged = workspace.losses[0].p < 2 and origin.lengths[0] > data.columns.b_norm / 2
+    if may_be_dragged and has_followed_outliers(data, origin.x.high, np.zeros(workspace.n)):
+        zero = TrialPoint.at(workspace, Precise(np.zeros(workspace.n)))
+        origin = zero if zero.sizes[0] < origin.sizes[0] else origin
     if attempt.x0 is not None:
-        given = survey(prepared, Precise(essential_part(coordinates, attempt.x0)))
-        at = given if given.sizes[0] < _HOPELESS * at.sizes[0] else at
-    return Start(at, scales_at(prepared, at), coordinates)
+        given = TrialPoint.at(workspace, Precise(without_null_part(workspace, basis, attempt.x0)))
+        origin = given if given.sizes[0] < tuning.WORST_START * origin.sizes[0] else origin
+    return Start(origin, scales_at(origin), basis)
 
 
-def essential_part(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
+def without_null_part(workspace: Workspace, basis: WorkingBasis, x: np.ndarray) -> np.ndarray:
     """For a plain fit, x without its part in the null space of A, however large that is."""
-    prepared = coordinates.prepared
-    if coordinates.basis.rank == len(x):
+    if basis.directions.rank == len(x):
         return x
-    fitted = prepared.terms[0].rows.vector()
-    prepared.terms[0].rows.sweep(_fitted, Precise(x), write=[fitted])
-    size = prepared.terms[0].columns.norms @ np.abs(x)
-    return _step(coordinates, [fitted], size, np.ones(1)).high if 0 < size < np.inf else 0 * x
+    data = workspace.terms[0]
+    fitted = data.rows.vector()
+    data.rows.sweep(_fitted, Precise(x), write=[fitted])
+    size = data.columns.norms @ np.abs(x)
+    return _step(basis, [fitted], size, np.ones(1)).high if 0 < size < np.inf else 0 * x
 
 
-def _least_squares(coordinates: Coordinates) -> Survey:
-    """From the normal equations, refined where their error could show."""
-    prepared, W = coordinates.prepared, coordinates.W.high
-    columns, x = prepared.terms[0].columns, np.zeros(prepared.n)
-    direct = coordinates.frame.orthogonal and not coordinates.precise and columns.product is not None
-    if direct:
-        x = W @ (columns.product @ (columns.norms[:, None] * W) / prepared.m)
-    at = survey(prepared, Precise(x if np.isfinite(x).all() else np.zeros(prepared.n)))
-    if direct and prepared.measures[0].p != 2 and at.lengths[0] > _NEARLY_EXACT * columns.b_norm:
-        return at
-    for _ in range(_MOST_ROUNDS):
-        before = at.lengths[0]
-        if (
-            not 0 < before < np.inf
-            or not np.isfinite((step := _step(coordinates, at.residuals, before, np.ones(1))).high).all()
-        ):
+def _least_squares(workspace: Workspace, basis: WorkingBasis) -> TrialPoint:
+    """For a plain fit: from the normal equations, refined where their error could show."""
+    columns = workspace.terms[0].columns
+    x = np.zeros(workspace.n)
+    is_direct = basis.is_orthogonal and not basis.is_precise and columns.product is not None
+    if is_direct:
+        x = basis.W.high @ (columns.product @ (columns.norms[:, None] * basis.W.high) / workspace.m)
+    point = TrialPoint.at(workspace, Precise(x if np.isfinite(x).all() else np.zeros(workspace.n)))
+    if is_direct and workspace.losses[0].p != 2 and point.lengths[0] > tuning.NEARLY_EXACT * columns.b_norm:
+        return point
+    for _ in range(tuning.MOST_START_ROUNDS):
+        length = point.lengths[0]
+        if not 0 < length < np.inf:
             break
-        at = survey(prepared, at.x + step, at.precise or coordinates.precise)
-        if not at.lengths[0] < before / 2:
+        step = _step(basis, point.residuals, length, np.ones(1))
+        if not np.isfinite(step.high).all():
             break
-    return at
+        point = TrialPoint.at(workspace, point.x + step, point.is_precise or basis.is_precise)
+        if not point.lengths[0] < length / 2:
+            break
+    return point
 
 
 def _step(
-    coordinates: Coordinates,
+    basis: WorkingBasis,
     residuals: list[Vector],
-    size: float,
+    unit: float,
     weights: np.ndarray,
-    targets: np.ndarray | None = None,
+    limit_targets: np.ndarray | None = None,
     from_zero: bool = False,
 ) -> Precise:
-    """The change of x that fits the residuals, with `weights` on the terms' squares. `size` keeps sums in range."""
-    frame, stack = coordinates.frame, coordinates.weights
-    rhs = np.zeros(frame.k)
-    for design, vector, in_stack, weight in zip(frame.designs, residuals, stack.terms, weights, strict=True):
-        if from_zero and (columns := design.columns) and columns.product is not None:
-            rhs += weight * design.lower(columns.product * (in_stack / size) * columns.norms)
+    """The change of x that fits the residuals by least squares, with `weights` on the terms' squares.
+
+    Sums are taken in `unit`, which keeps them in range. `from_zero` says that the residuals are b itself.
+    """
+    rhs = np.zeros(basis.k)
+    for design, vector, in_stack, weight in zip(basis.designs, residuals, basis.weights.terms, weights, strict=True):
+        if from_zero and design.columns and design.columns.product is not None:
+            product = design.columns.product * (in_stack / unit) * design.columns.norms
         else:
-            rhs += weight * design.lower(design.rows.sweep(_product, in_stack / size, read=[vector]))
-    if frame.orthogonal:
-        return coordinates.displacement(rhs / frame.column_length**2) * size
-    springs = (stack.limits[frame.inequalities.source] / frame.inequalities.multiple) ** 2
-    # A direction that only a cost sees has no spring.
-    slight = EPS * frame.column_length**2 if stack.costs.any() else 0.0
-    frame.update(list(map(weighted, frame.plain_grams, weights)), springs, slight)
-    return coordinates.displacement(frame.solve(rhs, None if targets is None else targets / size).z) * size
-
-
-def rooms(prepared: Prepared, at: Survey, rows: LimitRows) -> np.ndarray:
-    """How far each row may rise from the point."""
-    _, lower, upper = prepared.limits
-    limit = np.where(rows.multiple > 0, upper[rows.source], lower[rows.source])
-    return -rows.multiple * (at.levels[rows.source] - limit).high
+            product = design.rows.tdot(vector, in_stack / unit)
+        rhs += weight * design.to_basis(product)
+    if basis.is_orthogonal:
+        return basis.displacement(rhs / basis.column_length**2) * unit
+    penalties = (basis.weights.limits[basis.inequalities.source] / basis.inequalities.multiple) ** 2
+    # Along a direction that only a cost sees, the matrix would be singular.
+    shift = EPS * basis.column_length**2 if basis.weights.costs.any() else 0.0
+    basis.system.factor(list(map(weighted, basis.plain_grams, weights)), penalties, shift)
+    return basis.displacement(basis.system.solve(rhs, None if limit_targets is None else limit_targets / unit).z) * unit
 
 
 class _Search:
     """The rounds for a problem with more than one term, or with limits."""
 
-    def __init__(self, prepared: Prepared, attempt: Attempt) -> None:
-        self.prepared, self.attempt = prepared, attempt
-        self.fixed = prepared.problem.lower == prepared.problem.upper
-        self._unseen = ~np.any([data.columns.norms > 0 for data in prepared.terms], axis=0)
-        self._coordinates: Coordinates | None = None
+    def __init__(self, workspace: Workspace, attempt: Attempt) -> None:
+        self._workspace = workspace
+        self._problem = workspace.problem
+        self._attempt = attempt
+        self._is_unseen = ~np.any([data.columns.norms > 0 for data in workspace.terms], axis=0)
+        self._has_basis = False
 
     def run(self) -> Start:
-        attempt, problem = self.attempt, self.prepared.problem
-        if attempt.around is not None:
-            return self._start(self._visit(attempt.around, True))
-        if attempt.at is not None:
-            return self._start(self._visit(Precise(attempt.at)))
-        zero = self._visit(Precise(np.clip(0.0, problem.lower, problem.upper)))
-        if attempt.far:
-            return self._start(self._terms_alone(zero))
+        attempt = self._attempt
+        if attempt.centre is not None:
+            return self.start_at(self._point(attempt.centre, is_precise=True))
+        zero = self._point(Precise(self._problem.within_bounds()))
+        if attempt.ignore_inequalities:
+            return self.start_at(self._without_inequalities(zero))
         if attempt.alternative_starts:
-            best = min(
-                [zero] * self._is_within(zero) + [self._visit(Precise(x)) for x in attempt.alternative_starts],
-                key=self._demerit,
-            )
+            points = [zero] if zero.is_within_limits else []
+            points += [self._point(Precise(x)) for x in attempt.alternative_starts]
+            best = min(points, key=self._log_merit)
         else:
             best = self._rounds(zero)
         if attempt.x0 is not None:
-            given = self._visit(Precise(attempt.x0))
-            degree = max((measure.degree for measure in self.prepared.measures), default=1.0)
-            best = given if self._demerit(given) < self._demerit(best) + degree * np.log2(_HOPELESS) else best
-        return self._start(best)
+            given = self._point(Precise(attempt.x0))
+            degree = max((loss.degree for loss in self._workspace.losses), default=1.0)
+            if self._log_merit(given) < self._log_merit(best) + degree * np.log2(tuning.WORST_START):
+                best = given
+        return self.start_at(best)
 
-    def _visit(self, x: Precise, precise: bool = False) -> Survey:
-        x = x.where(~self.fixed) + np.where(self.fixed, self.prepared.problem.lower, 0.0) if self.fixed.any() else x
-        return survey(self.prepared, x, precise)
+    def start_at(self, point: TrialPoint) -> Start:
+        """The scales and the basis for this origin. The rounds share a basis while its weights stay about right."""
+        attempt = self._attempt
+        scales = scales_at(point, log_size=attempt.log_size)
+        weights = stack_weights(
+            point,
+            scales,
+            discount_broken=attempt.ignore_inequalities,
+            by_own_size=attempt.by_own_size,
+            earlier=attempt.earlier,
+        )
+        basis = self._workspace.basis(weights, attempt.with_weak, tuning.STALE_WEIGHT if self._has_basis else 1.0)
+        self._has_basis = True
+        return Start(point, scales, basis)
 
-    def _is_within(self, at: Survey) -> bool:
-        return not (at.excess(self.prepared) > 0).any()
+    def _point(self, x: Precise, is_precise: bool = False) -> TrialPoint:
+        """With the coefficients that their bounds fix put there."""
+        free = self._problem.free
+        if not free.all():
+            x = x.where(free) + np.where(free, 0.0, self._problem.lower)
+        return TrialPoint.at(self._workspace, x, is_precise)
 
-    def _demerit(self, at: Survey) -> float:
-        """log₂ of the largest mass per row, now or once the limits are met."""
-        scales = scales_at(self.prepared, at)
-        exponent = widened(self.prepared, scales, max(distance_to_limits(self.prepared, at, scales), 1.0))
-        solved = not at.sizes.any() and self._is_within(at) and self.prepared.problem.cost is None
-        return -np.inf if solved else float(np.nan_to_num(exponent, nan=np.inf))
+    def _log_merit(self, point: TrialPoint) -> float:
+        """log₂ of the largest mass per row, now or once the limits are met. Lower is better."""
+        if not point.sizes.any() and point.is_within_limits and self._problem.cost is None:
+            return -np.inf
+        scales = scales_at(point)
+        exponent = widened(self._workspace, scales, max(distance_to_limits(point, scales), 1.0))
+        return float(np.nan_to_num(exponent, nan=np.inf))
 
-    def _rounds(self, at: Survey) -> Survey:
-        best, least = at, self._demerit(at)
-        for number in range(_MOST_ROUNDS if self.prepared.terms and least > -np.inf else 0):
-            at = self._improved(self._start(at))
-            demerit = self._demerit(at)
-            # The first fit is taken unless it is clearly worse than no fit at all: it is centred on the data.
-            if demerit < least + (number == 0):
-                best = at
-            if not demerit < least - 0.5 or self._is_settled(at):
+    def _rounds(self, point: TrialPoint) -> TrialPoint:
+        """Refit with the widths at the last fit, for as long as that improves the merit by a factor of √2."""
+        best = point
+        least = self._log_merit(point)
+        for number in range(tuning.MOST_START_ROUNDS if self._workspace.terms and least > -np.inf else 0):
+            point = self._refitted(self.start_at(point))
+            merit = self._log_merit(point)
+            # The first fit is taken unless it is twice as bad as no fit at all: it is centred on the data.
+            if merit < least + (number == 0):
+                best = point
+            if not merit < least - 0.5 or self._is_settled(point):
                 break
-            least = demerit
+            least = merit
         return best
 
-    def _is_settled(self, at: Survey) -> bool:
+    def _is_settled(self, point: TrialPoint) -> bool:
         """Whether one term so outnumbers all other rows that a round would only repeat its least-squares fit."""
-        prepared = self.prepared
-        number = int(np.argmax([data.rows.m for data in prepared.terms]))
-        main = prepared.terms[number]
-        others = prepared.m - main.rows.m + len(prepared.limits.lower) + prepared.n
-        return main.rows.m >= _OUTNUMBERING * others and at.lengths[number] > _NEARLY_EXACT * main.columns.b_norm
-
-    def _improved(self, start: Start) -> Survey:
-        at, scales, coordinates = start
-        frame = coordinates.frame
-        targets = np.r_[
-            np.minimum(rooms(self.prepared, at, frame.inequalities), 0), rooms(self.prepared, at, frame.equalities)
-        ]
-        weights = (scales.relative / coordinates.weights.terms) ** 2
-        step = _step(coordinates, at.residuals, scales.scale, weights, targets, from_zero=not at.x.high.any())
-        if not np.isfinite(step.high).all():
-            return at
-        x = at.x + step
-        # A coefficient that no term sees takes its scale from its size, so rounding must not pass for a size.
-        is_rounding = self._unseen & (coordinates.basis.norms * np.abs(x.high) < _ROUNDING_OF_A_STEP * scales.scale)
-        return self._visit(x.where(~is_rounding), at.precise or coordinates.precise)
-
-    def _terms_alone(self, at: Survey) -> Survey:
-        scales = scales_at(self.prepared, at)
-        weights = stack_weights(self.prepared, at, scales, drop_far=False)
-        equal = self.prepared.limits.lower == self.prepared.limits.upper
-        coordinates = build_coordinates(
-            self.prepared, weights._replace(limits=weights.limits * equal), self.attempt.with_weak
+        workspace = self._workspace
+        number = self._problem.tallest_term
+        main = workspace.terms[number]
+        others = workspace.m - main.m + workspace.limits.count + workspace.n
+        return (
+            main.m >= tuning.OUTNUMBERING * others and point.lengths[number] > tuning.NEARLY_EXACT * main.columns.b_norm
         )
+
+    def _refitted(self, start: Start) -> TrialPoint:
+        point, scales, basis = start
+        targets = np.r_[np.minimum(point.slacks(basis.inequalities), 0), point.slacks(basis.equalities)]
+        weights = (scales.relative / basis.weights.terms) ** 2
+        step = _step(basis, point.residuals, scales.scale, weights, targets, from_zero=not point.x.high.any())
+        if not np.isfinite(step.high).all():
+            return point
+        x = point.x + step
+        # A coefficient that no term sees takes its scale from its size, so rounding must not pass for a size.
+        is_rounding = self._is_unseen & (basis.directions.norms * np.abs(x.high) < tuning.STEP_ROUNDING * scales.scale)
+        return self._point(x.where(~is_rounding), point.is_precise or basis.is_precise)
+
+    def _without_inequalities(self, point: TrialPoint) -> TrialPoint:
+        """The least-squares fit under the equalities alone, refined once."""
+        scales = scales_at(point)
+        weights = stack_weights(point, scales)
+        weights = weights._replace(limits=weights.limits * self._workspace.limits.is_equality)
+        basis = self._workspace.basis(weights, self._attempt.with_weak)
         for _ in range(2):
-            at = self._improved(Start(at, scales, coordinates))
-        return at
-
-    def _start(self, at: Survey) -> Start:
-        attempt, scales = self.attempt, scales_at(self.prepared, at, log_size=self.attempt.log_size)
-        first = attempt.around is None and not attempt.far
-        weights = stack_weights(self.prepared, at, scales, first, attempt.far, attempt.by_size, attempt.pressures)
-        if self._coordinates is None or _differ(weights, self._coordinates.weights):
-            self._coordinates = build_coordinates(self.prepared, weights, attempt.with_weak)
-        return Start(at, scales, self._coordinates)
-
-
-def _differ(first: Weights, second: Weights) -> bool:
-    first_all, second_all = np.concatenate(first), np.concatenate(second)
-    return bool(((first_all > _STALE * second_all) | (second_all > _STALE * first_all)).any())
-
-
-def _product(block: Block, r: np.ndarray, factor: float) -> np.ndarray:
-    return block.tdot(factor * r)
+            point = self._refitted(Start(point, scales, basis))
+        return point
 
 
 def _fitted(block: Block, out: np.ndarray, x: Precise) -> None:

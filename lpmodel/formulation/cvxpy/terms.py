@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from ...errors import InputError
 from ...problem import inputs
 from ...problem.checking import check_fit, check_quantile, row_scale
-from ...problem.kinds import Matrix
-from ...problem.problem import Measure
+from ...problem.kinds import DesignMatrix
+from ...problem.powers import tilt_of
 from ..norms import p_mean
 
 
@@ -59,7 +59,7 @@ class LpTerm:
     @property
     def tilt(self) -> tuple[float, float]:
         """The factors `above` and `below` on u and v."""
-        return Measure(self.p, quantile=self.quantile).tilt
+        return tilt_of(self.p, self.quantile)
 
     def residual_norm(self) -> float:
         """The weighted ‖r‖_p at the variables' current values, whether or not `norm` is tight."""
@@ -216,7 +216,8 @@ def build_problem(
     limits = _between(checked.lower, x, checked.upper)
     for matrix, lower, upper in checked.constraints:
         limits += _between(lower, matrix @ x, upper) if len(lower) else []
-    term = _term(b - A @ x, checked.p, checked.row_scale, scale, quantile)
+    row_scale = None if checked.row_scale is None else np.asarray(checked.row_scale)
+    term = _term(b - A @ x, checked.p, row_scale, scale, quantile)
     # Conic solvers are more reliable on the norm than on the loss.
     objective = term.norm
     if checked.ridge is not None:
@@ -231,9 +232,9 @@ def _stand_in(data: Any) -> Any:
     return np.broadcast_to(0.0, data.shape) if isinstance(data, cp.Expression) else data
 
 
-def _data(given: Any, checked: Matrix) -> cp.Expression:
+def _data(given: Any, checked: DesignMatrix) -> cp.Expression:
     if not isinstance(given, cp.Expression):
-        return cp.Constant(checked.astype(np.float64, copy=False))
+        return cp.Constant(checked if inputs.is_sparse(checked) else np.asarray(checked, np.float64))
     return given if given.shape == checked.shape else cp.reshape(given, checked.shape, order="F")
 
 

@@ -176,7 +176,7 @@ class Data:
 
 def sparse_rows(matrix: Matrix) -> Iterable[tuple[list[int], list[Any]]]:
     """The columns and values of each row's entries, without the zeros of a numeric matrix."""
-    if matrix.dtype == object:
+    if isinstance(matrix, np.ndarray) and matrix.dtype == object:
         columns = list(range(matrix.shape[1]))
         return ((columns, row.tolist()) for row in matrix)
     csr = sp.csr_array(matrix.astype(np.float64, copy=False))
@@ -185,4 +185,4 @@ def sparse_rows(matrix: Matrix) -> Iterable[tuple[list[int], list[Any]]]:
 
 
 def count_entries(matrix: Matrix) -> int:
-    return int(matrix.nnz if inputs.is_sparse(matrix) else np.count_nonzero(matrix))
+    return int(np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz)

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
 
-from ...problem.problem import exponent
+from ...problem.powers import loss_degree
 from ..norms import p_mean
 from .nlp import Nlp
 from .term import Term, power
@@ -76,7 +76,7 @@ class Scaling:
 
     def _set_scale(self, i: int, scale: float) -> None:
         term = self._places[i].term
-        room = power(_LARGEST_POWER, 1 / exponent(term.p))
+        room = power(_LARGEST_POWER, 1 / loss_degree(term.p))
         self._scales[i] = float(np.clip(scale, term.scale / room, term.scale * room))
 
     def _sizes(self, x: np.ndarray) -> list[float]:
@@ -162,7 +162,7 @@ class Scaling:
             return False
         magnitudes, changes = self._magnitudes(x), []
         for i, (place, size) in enumerate(zip(self._places, self._sizes(x), strict=True)):
-            p, old = exponent(place.term.p), self._scales[i]
+            p, old = loss_degree(place.term.p), self._scales[i]
             if max(_EXACT * magnitudes[i], self._zeros[i]) < size < np.inf:
                 finest = _finest(size, magnitudes[i], place.term.p)
                 self._set_scale(i, max(finest, _LARGEST_SHRINK * old))
@@ -176,7 +176,7 @@ class Scaling:
 
 def _finest(size: float, magnitude: float, p: float) -> float:
     """The smallest useful scale. The loss per row, size^p, is known to size^(p−1) times the rounding."""
-    return float(size * max(_ROUNDING_ROOM * magnitude / size, 1.0) ** (1 / exponent(p)))
+    return float(size * max(_ROUNDING_ROOM * magnitude / size, 1.0) ** (1 / loss_degree(p)))
 
 
 def declared_units(model: BlockData, nlp: Nlp) -> list[np.ndarray]:

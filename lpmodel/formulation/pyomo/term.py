@@ -25,7 +25,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from ...errors import InputError
 from ...problem.checking import row_scale
-from ...problem.problem import Measure
+from ...problem.powers import tilt_of
 from ..norms import p_mean
 from .arguments import Data
 from .growth import require_current
@@ -149,7 +149,7 @@ class Term:
     @property
     def tilt(self) -> tuple[float, float]:
         """The factors on u and on v."""
-        return Measure(self.p, quantile=self.quantile).tilt
+        return tilt_of(self.p, self.quantile)
 
     def sizes(self) -> list[NumericValue]:
         """s, as expressions."""

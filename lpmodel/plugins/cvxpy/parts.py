@@ -8,7 +8,7 @@ import numpy as np
 
 from ...formulation.cvxpy.terms import LpTerm
 from ...problem import terms
-from ...problem.problem import exponent
+from ...problem.powers import loss_degree
 from .affine import ROUNDING, Affine, Block, Columns, is_coordinatewise, ratios, stack
 from .pieces import Powers
 
@@ -44,7 +44,7 @@ class Part:
         scale = np.maximum(sizes.above, sizes.below)
         weights = weights * (scale > 0)
         scale = np.where(scale > 0, scale, 1.0)
-        above, below = ((side / scale) ** exponent(p) for side in (sizes.above, sizes.below))
+        above, below = ((side / scale) ** loss_degree(p) for side in (sizes.above, sizes.below))
         underflows = ((np.minimum(above, below) < _LOPSIDED) & (sizes.above * sizes.below > 0)).any()
         if not (sizes.dead.any() or underflows):
             return cls(sizes.residual, scale, weights * above, weights * below, p, degree, factor)

@@ -19,7 +19,7 @@ from ...formulation.norms import p_mean
 from ...formulation.pyomo.outcome import Outcome
 from ...formulation.pyomo.term import Term, power
 from ...minimizing import minimize
-from ...problem.problem import exponent
+from ...problem.powers import loss_degree
 from ...result import Solution, Status
 from .naming import with_names
 from .recognition import Reading, checked_structure
@@ -93,7 +93,7 @@ def _tolerance(structure: Structure, tol: float) -> float:
     aim = structure.aim
     if len(aim.uses) != 1 or aim.coefficients or not aim.uses[0].is_loss or not 0 < tol < _LOOSEST_TOLERANCE:
         return tol
-    return min(-math.expm1(exponent(aim.uses[0].term.p) * math.log1p(-tol)), _LOOSEST_TOLERANCE)
+    return min(-math.expm1(loss_degree(aim.uses[0].term.p) * math.log1p(-tol)), _LOOSEST_TOLERANCE)
 
 
 def _outcome(reading: Reading, solution: Solution) -> Outcome:

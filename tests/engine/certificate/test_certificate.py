@@ -98,7 +98,7 @@ def test_a_lying_backend_gets_no_bound_above_the_optimum(monkeypatch, p, keyword
     best = lpmodel.fit(A, b, p, **keywords).objective ** (1 / power)
     rng, honest = np.random.default_rng(0), specialized.iterate
 
-    def lying(point, method, monitor, finish, impatient):
+    def lying(point, method, monitor, crossover, may_restart):
         true = honest(point, method, monitor.inner())
         z = true.z + 0.05 * rng.normal(size=len(true.z))
         y = true.y[0] * rng.uniform(0.5, 3) + 0.01 * rng.normal(size=len(b))

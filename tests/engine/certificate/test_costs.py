@@ -18,8 +18,9 @@ from lpmodel import UnboundedError, certify, huber, linear, loss, minimize, norm
 from lpmodel.engine.backends import BACKENDS
 from lpmodel.engine.certificate import Verdict
 from lpmodel.engine.general import best_outcome
+from lpmodel.engine.request import Request
 from lpmodel.engine.solvers.contract import Monitor
-from lpmodel.engine.workspace.prepared import Prepared
+from lpmodel.engine.workspace import Workspace
 from lpmodel.fitting import no_convergence_warning
 from lpmodel.problem.assembly import assemble
 from validation.stress import examine
@@ -160,9 +161,9 @@ def test_a_cost_one_rounding_steeper_than_a_norm_is_not_optimal():
 
 
 def test_a_proof_that_a_feasible_point_contradicts_is_withdrawn():
-    prepared = Prepared(assemble(loss() + linear([-1, 1]), (0, INF), ()).problem)
+    workspace = Workspace(assemble(loss() + linear([-1, 1]), (0, INF), ()).problem)
     with np.errstate(all="ignore"):
-        true = best_outcome(prepared, BACKENDS["specialized"], Monitor(1e-8), 1e-8, {}).verdict
+        true = best_outcome(workspace, Request(BACKENDS["specialized"], Monitor(1e-8), 1e-8)).verdict
         forged = Verdict(true.point, true.proof._replace(bound=true.proof.bound / 2), true.kkt, 1e-8)
         assert (true.optimal, forged.optimal, forged.lower_bound) == (True, False, -INF)
 

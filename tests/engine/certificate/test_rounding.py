@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint
 
 import lpmodel
 from lpmodel.engine.linalg.precise import Precise, product, transposed_product
-from lpmodel.engine.workspace.placement import rounded_in_turn
+from lpmodel.engine.solvers.normalised.coefficients import rounded_in_turn
 
 exactly = np.vectorize(Fraction, otypes=[object])
 EPOCH, STEPS = 1.7e9, np.arange(200.0)

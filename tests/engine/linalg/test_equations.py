@@ -11,8 +11,8 @@ from lpmodel.engine.linalg.equations import Equations, condensed, pivoted, plann
 from lpmodel.engine.linalg.equations.pattern import Cost
 from lpmodel.engine.linalg.equations.structure import Structure
 from lpmodel.engine.linalg.matrices import Mixed
+from lpmodel.engine.workspace import Workspace
 from lpmodel.engine.workspace.layout import Layout
-from lpmodel.engine.workspace.prepared import Prepared
 from lpmodel.problem.checking import check_fit
 
 KINDS = {
@@ -20,7 +20,7 @@ KINDS = {
     "condensed": condensed.Condensed,
     "dense tail": condensed.DenseTail,
     "general": pivoted.General,
-    "set aside": pivoted.SetAside,
+    "set aside": pivoted.SchurComplement,
     "wide": lambda structure: wide.Wide(structure.rows.toarray()),
 }
 
@@ -43,9 +43,9 @@ def test_each_solves_the_augmented_system_with_stiff_rows(kind, monkeypatch):
     for _ in range(2):  # the second update reuses the ordering
         d, rhs, target = 10 ** rng.uniform(-3, 7, len(equal)), rng.normal(size=n), rng.normal(size=len(equal))
         equations.update(d, diagonal=1e-3)
-        z, forces, _ = equations.solve(rhs, target)
-        np.testing.assert_allclose(1e-3 * z + forces @ M, rhs, atol=1e-12 * np.abs(forces).max())
-        np.testing.assert_allclose(M @ z - np.where(equal, 0, forces / d), target, atol=1e-10)
+        z, multipliers, _ = equations.solve(rhs, target)
+        np.testing.assert_allclose(1e-3 * z + multipliers @ M, rhs, atol=1e-12 * np.abs(multipliers).max())
+        np.testing.assert_allclose(M @ z - np.where(equal, 0, multipliers / d), target, atol=1e-10)
 
 
 def test_a_zero_pivot_is_noticed_on_refactoring_too():
@@ -66,7 +66,7 @@ def test_a_known_pattern_serves_only_rows_that_have_it():
 
 
 def layout_of(A, **keywords):
-    return Prepared(check_fit(A, np.zeros(A.shape[0]), 1.5, **keywords).problem()).layout
+    return Workspace(check_fit(A, np.zeros(A.shape[0]), 1.5, **keywords).problem()).layout
 
 
 @pytest.mark.parametrize("n", [500, 1000, 1001])

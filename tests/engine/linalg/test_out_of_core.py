@@ -15,6 +15,7 @@ from problems import INF, noisy
 from scipy.optimize import LinearConstraint
 
 import lpmodel
+from lpmodel.engine import tuning
 from lpmodel.engine.linalg import rows
 
 A, b = noisy(9000, 4)
@@ -32,8 +33,8 @@ def test_a_memory_map_is_never_copied(tmp_path, monkeypatch, p, dtype, spread):
     stored = np.c_[A[:, :3], A[:, 1] + spread * A[:, 3]].astype(dtype)
     np.save(tmp_path / "A.npy", stored)
     expected = lpmodel.fit(stored, b, p)
-    monkeypatch.setattr(rows, "_MOST_BLOCK_ROWS", 1000)
-    monkeypatch.delattr(rows, "_multiply")  # the one function that keeps a transformed copy
+    monkeypatch.setattr(tuning, "MOST_BLOCK_ROWS", 1000)
+    monkeypatch.delattr(rows, "_transformed_copy")  # the one function that keeps a transformed copy
     mapped = np.load(tmp_path / "A.npy", mmap_mode="r")
     assert lpmodel.fit(mapped, b, p).norm == pytest.approx(expected.norm, rel=1e-8)
     assert lpmodel.fit(np.asarray(mapped)[:, :], b, p, "specialized").norm == pytest.approx(expected.norm, rel=1e-8)

@@ -7,7 +7,7 @@ from problems import INF
 from scipy.optimize import LinearConstraint, isotonic_regression
 
 import lpmodel
-from lpmodel.engine.workspace import prepared
+from lpmodel.engine.workspace import workspace
 from lpmodel.engine.workspace.layout import Layout
 
 
@@ -22,7 +22,7 @@ def either_layout(request, monkeypatch):
     def chosen(problem, limits):
         return request.param if problem.terms and sp.issparse(problem.terms[0].A) else Layout.DENSE, None
 
-    monkeypatch.setattr(prepared, "choose_layout", chosen)
+    monkeypatch.setattr(workspace, "choose_layout", chosen)
 
 
 @pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "bsr"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lpmodel
-from lpmodel.engine.solvers.complement import Complement
+from lpmodel.engine.solvers.newton.complement import Complement
 
 
 @pytest.mark.parametrize("p", [1.2, 3, 8, 40])

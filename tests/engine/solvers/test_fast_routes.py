@@ -8,9 +8,9 @@ from sklearn.linear_model import ElasticNet, QuantileRegressor
 
 import lpmodel
 from lpmodel import huber, linear, loss, minimize, norm
-from lpmodel.engine import attempts, plan
+from lpmodel.engine import attempts, plan, tuning
 from lpmodel.engine.solvers import interior, screening
-from lpmodel.engine.solvers.simplex import absolute
+from lpmodel.engine.solvers.simplex import folding
 
 RNG = np.random.default_rng(11)
 A = np.c_[np.ones(30_000), RNG.normal(size=(30_000, 3))]
@@ -115,15 +115,15 @@ def test_a_start_from_the_worst_rows_saves_newton_steps(p, lazy, monkeypatch):
 
 
 def test_a_working_set_never_outgrows_its_room(monkeypatch):
-    room, solve = 3500, absolute.solve_pieces
+    room, solve = 3500, folding.solve_rows
 
-    def checked(problem, side, Q, *others):
+    def checked(problem, penalties, Q, *others):
         assert len(Q) <= room + 1
-        return solve(problem, side, Q, *others)
+        return solve(problem, penalties, Q, *others)
 
-    monkeypatch.setattr(absolute, "MOST_VALUES", room * A.shape[1])
-    monkeypatch.setattr(absolute, "solve_pieces", checked)
-    monkeypatch.setattr(screening, "_approach", lambda problem, *others: [absolute.Near(np.zeros(problem.k))])
+    monkeypatch.setattr(tuning, "MOST_WORKING_SET_VALUES", room * A.shape[1])
+    monkeypatch.setattr(folding, "solve_rows", checked)
+    monkeypatch.setattr(screening, "_approach", lambda problem, *others: [folding.Near(np.zeros(problem.k))])
     assert minimize(loss(A, B, 1, quantile=0.55)).success
 
 
@@ -151,7 +151,7 @@ SIGNAL = WIDE[:, :5] @ [3, -2, 1, 1, -1] + 0.2 * RNG.normal(size=40)
 def test_a_wide_elastic_net_is_scikit_learns(share, positive, monkeypatch):
     peer = ElasticNet(0.05, l1_ratio=share, fit_intercept=False, positive=positive, tol=1e-12, max_iter=10**5)
     objective = loss(WIDE, SIGNAL, 2) + 4 * share * norm(p=1) + 2 * (1 - share) * loss(p=2)
-    forbid(monkeypatch, attempts.Run, "with_restarts")
+    forbid(monkeypatch, attempts.Run, "with_retries")
     solution = minimize(objective, **(POSITIVE if positive else {}))
     np.testing.assert_allclose(solution.x, peer.fit(WIDE, SIGNAL).coef_, atol=1e-7)
     assert ((solution.x == 0) == (peer.coef_ == 0)).all()
@@ -160,13 +160,13 @@ def test_a_wide_elastic_net_is_scikit_learns(share, positive, monkeypatch):
 def test_a_wide_quantile_lasso_is_scikit_learns(monkeypatch):
     peer = QuantileRegressor(quantile=0.7, alpha=0.1).fit(WIDE, SIGNAL)
     penalty = 8 * norm(p=1, weights=np.arange(901) > 0)
-    forbid(monkeypatch, attempts.Run, "with_restarts")
+    forbid(monkeypatch, attempts.Run, "with_retries")
     solution = minimize(loss(np.c_[np.ones(40), WIDE], SIGNAL, 1, quantile=0.7) + penalty)
     np.testing.assert_allclose(solution.x, np.r_[peer.intercept_, peer.coef_], atol=1e-7)
 
 
 def test_wide_non_negative_least_squares(monkeypatch):
-    forbid(monkeypatch, attempts.Run, "with_restarts")
+    forbid(monkeypatch, attempts.Run, "with_retries")
     result, (x, distance) = lpmodel.fit(WIDE**2, SIGNAL, 2, **POSITIVE), nnls(WIDE**2, SIGNAL)
     np.testing.assert_allclose(result.x, x, atol=1e-10)
     np.testing.assert_allclose(result.bound_multipliers, -result.residuals @ WIDE**2 / distance, atol=1e-10)

@@ -6,11 +6,11 @@ from problems import INF, noisy
 from scipy.optimize import LinearConstraint
 
 from lpmodel import huber, linear, loss, norm
-from lpmodel.engine.solvers.interior.point import Iterate, Step
+from lpmodel.engine.solvers.interior.iterate import Iterate, Step
 from lpmodel.engine.solvers.normalised import Attempt, normalise
-from lpmodel.engine.workspace.prepared import Prepared
+from lpmodel.engine.workspace import Workspace
 from lpmodel.problem.assembly import assemble
-from lpmodel.problem.problem import OBJECTIVE
+from lpmodel.problem.losses import OBJECTIVE
 
 A, b = noisy(12, 3)
 BOX, TOTAL = (0, 1), LinearConstraint(np.ones(3), 1, 1)
@@ -32,10 +32,10 @@ def variables(point, direction=None, step=0.0):
 
     state = {"z": moved(point.z, lambda: direction.dz), "terms": []}
     for number, term in enumerate(point.terms):
-        rows = [moved(term.state[i], lambda i=i, term=term: term.move[i]) for i in range(4)]
-        e = term.curved[0] + step * term.curved[1] if term.curved else 0.0
+        rows = [moved(term.variables[i], lambda i=i, term=term: term.changes[i]) for i in range(4)]
+        e = term.variables.extra[0] + step * term.changes.extra[0] if term.variables.extra else 0.0
         state["terms"].append((*rows, e, term.t * (1 + step * direction.dt[number] if direction else 1)))
-    for name, slacks in (("limits", point.limits), ("budgets", point.term_constraints)):
+    for name, slacks in (("limits", point.limits), ("on_terms", point.term_constraints)):
         if slacks:
             state[name] = slacks.slack + step * slacks.d_slack, slacks.lam + step * slacks.d_lam
     state["nu"] = point.limits.nu + step * point.limits.d_nu if point.limits else np.zeros(0)
@@ -44,11 +44,11 @@ def variables(point, direction=None, step=0.0):
 
 def conditions(point, form, state, targets):
     """Every optimality condition, as it is stated and before any elimination."""
-    z, (room, term_multipliers), found = state["z"], state["budgets"], []
+    z, (room, term_multipliers), found = state["z"], state["on_terms"], []
     balance = -term_multipliers @ point.term_constraints.costs - (0 if form.cost is None else form.cost)
     spent, targets = point.term_constraints.costs @ z + room - point.term_constraints.limits, iter(targets)
     for term, given, (u, v, z_u, z_v, e, t) in zip(point.terms, form.terms, state["terms"], strict=True):
-        (a, c), alpha, constraint = given.measure.tilt, 1 / given.measure.p, given.measure.term_constraint
+        (a, c), alpha, constraint = given.loss.tilt, 1 / given.loss.p, given.loss.constraint
         term_multiplier = 1 if constraint == OBJECTIVE else term_multipliers[constraint]
         s, g, y = a * u + c * v, (z_u + z_v) / (a + c), (a * z_v - c * z_u) / (a + c)
         balance = balance + y @ given.A
@@ -57,12 +57,12 @@ def conditions(point, form, state, targets):
             kappa, value = alpha * np.log(term_multiplier * term.rate) - (1 - alpha) * np.log(t), term.rate * t
             found.append([np.log(s @ g / (term_multiplier * term.rate * t))])
         else:
-            kappa = term.law.kappa + alpha * np.log(term_multiplier / term_multiplier.real)
-            value = s @ g / term_multiplier / given.measure.degree
+            kappa = term.shared.kappa + alpha * np.log(term_multiplier / term_multiplier.real)
+            value = s @ g / term_multiplier / given.loss.degree
         found.append(alpha * np.log(g) - (1 - alpha) * np.log(s) - kappa)
-        if given.huber_threshold is not None:
-            found.append(e * term_multiplier * term.rate / given.huber_threshold - y)
-            value = value + term.rate * e @ (e / given.huber_threshold) / 2
+        if given.loss.row_data:
+            found.append(e * term_multiplier * term.rate / given.loss.threshold - y)
+            value = value + term.rate * e @ (e / given.loss.threshold) / 2
         spent = spent + value * (np.arange(len(term_multipliers)) == constraint)
     if point.limits:
         slack, lam = state["limits"]
@@ -73,7 +73,7 @@ def conditions(point, form, state, targets):
 
 
 def complementarity_targets(point, mu, second):
-    pairs = [(1, term.move[i], term.move[i + 2]) for term in point.terms for i in (0, 1)]
+    pairs = [(1, term.changes[i], term.changes[i + 2]) for term in point.terms for i in (0, 1)]
     pairs += [
         (slacks.weight, slacks.d_slack, slacks.d_lam) for slacks in (point.limits, point.term_constraints) if slacks
     ]
@@ -83,7 +83,7 @@ def complementarity_targets(point, mu, second):
 @pytest.mark.parametrize(("objective", "bounds", "constraints"), PROBLEMS.values(), ids=PROBLEMS)
 def test_predictor_and_corrector_solve_the_full_system(objective, bounds, constraints):
     with np.errstate(all="ignore"):
-        problem = normalise(Prepared(assemble(objective, bounds, constraints).problem), Attempt(), 1e-8)
+        problem = normalise(Workspace(assemble(objective, bounds, constraints).problem), Attempt(), 1e-8)
         point, form = Iterate(problem), problem.explicit()
         point.advance(Step(0.0, 0.0), None)
         first = point.direction(0.3 * point.mu)
@@ -91,6 +91,6 @@ def test_predictor_and_corrector_solve_the_full_system(objective, bounds, constr
 
         for mu, second in ((0.0, 0.0), (0.1 * point.mu, 1.0)):
             targets = complementarity_targets(point, mu, second)
-            direction = point.direction(mu, second, correct=True)
+            direction = point.direction(mu, second, is_predictor=True)
             along = conditions(point, form, variables(point, direction, 1e-30j), targets)
             np.testing.assert_allclose(1e30 * along.imag, -along.real, atol=1e-9 * np.abs(along.real).max())

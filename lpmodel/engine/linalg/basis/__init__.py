@@ -1,4 +1,4 @@
-"""Coordinates in which the stacked rows of a problem are well conditioned, and what they leave out.
+"""The rank of a problem's stacked rows, and directions of x in which they are well conditioned.
 
 Each direction of x is of one of three kinds, judged after scaling the columns and, where it matters, the rows:
 
@@ -7,7 +7,7 @@ Each direction of x is of one of three kinds, judged after scaling the columns a
 - *null*: it is exactly null, to 27 digits, as with repeated columns. It is left out in silence.
 """
 
-from .basis import Basis
-from .dense import Part, dense_basis
+from .basis import Directions
+from .dense import Part, dense_directions
 
-__all__ = ["Basis", "Part", "dense_basis"]
+__all__ = ["Directions", "Part", "dense_directions"]

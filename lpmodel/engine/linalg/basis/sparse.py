@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from .... import deadline
 from ....problem.kinds import SparseMatrix
+from ... import tuning
 from ..equations import Equations
-from ..equations.factorisation import JITTER
 from ..equations.pattern import Pattern, is_wide
 from ..equations.planning import require_room, symmetric_plan
 from ..equations.structure import Structure
@@ -31,16 +31,7 @@ from ..matrices import (
     with_values,
 )
 from ..precise import Precise, product
-from .basis import EXACTLY_NULL, Basis, rank_threshold
-
-# The squared distance of a unit column from the span of the others, below which it is replaced.
-_SMALL_PIVOT = 1e-8
-# A component with more dependent columns than this, as in a wide design, is left to the factorisations' jitter.
-_MOST_REPLACED = 64
-_MOST_PASSES = 8
-# Rows are left as they are up to this far from the median size, so that what is orthogonal here is so for the solvers.
-_UNEVEN = 30.0
-_MOST_GROWTH = 1e3
+from .basis import EXACTLY_NULL, Directions, rank_threshold
 
 
 class _Round(NamedTuple):
@@ -52,67 +43,74 @@ class _Round(NamedTuple):
     length: np.ndarray
 
 
-def sparse_basis(
-    stack: SparseMatrix, loose: np.ndarray, norms: np.ndarray, free: np.ndarray, known: Pattern | None = None
-) -> Basis:
-    """`stack` holds the `loose` columns, without weights. Each other free one has a row to itself."""
+def sparse_directions(
+    stack: SparseMatrix, coupled: np.ndarray, norms: np.ndarray, free: np.ndarray, known: Pattern | None = None
+) -> Directions:
+    """`stack` holds the `coupled` columns, without weights. Each other free column is alone in some row."""
     n = len(free)
-    kept, groups = free.copy(), {kind: [] for kind in ("strong", "weak", "null")}  # type: ignore[var-annotated]
+    kept = free.copy()
+    groups: dict[str, list[Precise[SparseMatrix]]] = {"strong": [], "weak": [], "null": []}
     unresolved = 0
     live_rows = np.flatnonzero(np.diff(stack.indptr))
-    wide = len(loose) > _MOST_REPLACED + len(live_rows) and is_wide(len(live_rows), len(loose))
+    wide = len(coupled) > tuning.MOST_DENSE_PARTS + len(live_rows) and is_wide(len(live_rows), len(coupled))
     dependent = np.zeros(0, dtype=bool)
-    if len(loose) > 1 and not wide:
-        rows, units = _evened(stack)
+    if len(coupled) > 1 and not wide:
+        rows, units = _equilibrated(stack)
         dependent, long_rows = _small_pivots(rows, known)
     if dependent.any():
         of_rows, of_columns = _components(rows)
-        crowded = np.bincount(of_columns, dependent)[of_columns] > _MOST_REPLACED
-        unresolved = max(int((dependent & crowded).sum()) - long_rows, 0)
-        for found in _rounds(rows, dependent & ~crowded, ~dependent & ~crowded, of_rows, of_columns):
+        too_many = np.bincount(of_columns, dependent)[of_columns] > tuning.MOST_DENSE_PARTS
+        unresolved = max(int((dependent & too_many).sum()) - long_rows, 0)
+        for found in _rounds(rows, dependent & ~too_many, ~dependent & ~too_many, of_rows, of_columns):
             own = of_columns[found.columns]
             share = found.length[own] / np.sqrt(np.bincount(of_columns, found.combination.high**2)[own])
-            null, replaced = share <= EXACTLY_NULL, found.length[own] ** 2 < 100 * _SMALL_PIVOT
+            null = share <= EXACTLY_NULL
+            replaced = found.length[own] ** 2 < 100 * tuning.CANCELLED_SQUARE
             weak = ~null & (share <= rank_threshold(2.0, 4))
-            kept[loose[found.columns[replaced]]] = False
+            kept[coupled[found.columns[replaced]]] = False
             for kind, chosen in (("strong", replaced & ~null & ~weak), ("weak", weak), ("null", null)):
-                groups[kind].append(_as_columns(found.combination * units, own[chosen], of_columns, loose, n))
+                groups[kind].append(_as_columns(found.combination * units, own[chosen], of_columns, coupled, n))
     count = int(kept.sum())
     plain = sp.csr_array((np.ones(count), np.arange(count), np.r_[0, np.cumsum(kept)]), shape=(n, count))
     if not any(groups.values()) and not (wide or unresolved):
         nothing = sp.csr_array((n, 0))
-        return Basis(
+        return Directions(
             Precise(plain, with_values(plain, np.zeros(count))), Precise(nothing, nothing), count, count, norms
         )
     strong = _side_by_side([Precise(plain, 0 * plain), *groups["strong"]], n)
-    idle = _side_by_side(groups["null"] + groups["weak"], n).high
+    null = _side_by_side(groups["null"] + groups["weak"], n).high
     rank = strong.shape[1] - unresolved
-    if wide or (unresolved and len(live_rows) < len(loose)):  # the other side has few dependent columns
+    if wide or (unresolved and len(live_rows) < len(coupled)):  # the other side has few dependent columns
         everything = np.ones(len(live_rows), dtype=bool)
-        other = sparse_basis(stack[live_rows].T.tocsr(), np.flatnonzero(everything), 1.0 * everything, everything)
-        rank = int(free.sum()) - len(loose) + other.rank
+        other = sparse_directions(stack[live_rows].T.tocsr(), np.flatnonzero(everything), 1.0 * everything, everything)
+        rank = int(free.sum()) - len(coupled) + other.rank
     whole = stack if wide or unresolved else None
-    shorten = None if whole is None and not idle.shape[1] else partial(_shortened, whole, loose, idle, norms)
-    return Basis(
+    remove_null_part = (
+        None if whole is None and not null.shape[1] else partial(_without_null_part, whole, coupled, null, norms)
+    )
+    return Directions(
         strong,
         _side_by_side(groups["weak"], n),
         plain.shape[1],
         rank,
         norms,
-        shorten=shorten,
+        remove_null_part=remove_null_part,
         singular=whole is not None,
     )
 
 
-def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
+def _equilibrated(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
     """Rows of even size and columns of about unit length, with the factors on the columns. Nothing is rounded."""
     n = rows.shape[1]
-    logs, counts = np.bincount(rows.indices, np.log(np.abs(rows.data)), n), np.bincount(rows.indices, minlength=n)
+    logs = np.bincount(rows.indices, np.log(np.abs(rows.data)), n)
+    counts = np.bincount(rows.indices, minlength=n)
     first = 1 / powers_of_two(np.exp(logs / np.maximum(counts, 1)))
     rows = scale_columns(rows_where(rows, np.diff(rows.indptr) > 0), first)
     sizes = lengths(rows, axis=1)
     sizes /= np.median(sizes)
-    rows = scale_rows(rows, 1 / powers_of_two(sizes / np.clip(sizes, 1 / _UNEVEN, _UNEVEN)))
+    rows = scale_rows(
+        rows, 1 / powers_of_two(sizes / np.clip(sizes, 1 / tuning.UNEVEN_SPARSE_ROWS, tuning.UNEVEN_SPARSE_ROWS))
+    )
     second = 1 / powers_of_two(lengths(rows, axis=0))
     rows.sort_indices()
     return scale_columns(rows, second), first * second
@@ -121,21 +119,24 @@ def _evened(rows: SparseMatrix) -> tuple[SparseMatrix, np.ndarray]:
 def _small_pivots(rows: SparseMatrix, known: Pattern | None) -> tuple[np.ndarray, int]:
     """The columns that nearly depend on others in the short rows, and the number of long rows."""
     structure = everything = Structure(rows, np.zeros(rows.shape[0], dtype=bool), known)
-    long, alone = everything.pattern.long, rows_where(rows, ~everything.linking)
+    long = everything.pattern.long
+    alone = rows_where(rows, ~everything.linking)
     if everything.pattern.bordering.any():
         short = rows_where(everything.rows, ~long)
         structure = Structure(short, np.zeros(short.shape[0], dtype=bool), summed=True)
     cost, symmetric = symmetric_plan(structure.pattern)
     require_room(cost, rows)
-    factor, diagonal = symmetric(structure), np.bincount(alone.indices, alone.data**2, rows.shape[1])
+    factor = symmetric(structure)
+    diagonal = np.bincount(alone.indices, alone.data**2, rows.shape[1])
 
-    def pivots(jitter: float) -> np.ndarray:
+    def pivots(shift: float) -> np.ndarray:
         deadline.check(cost.time)
-        return factor.pivots(diagonal + jitter)
+        return factor.pivots(diagonal + shift)
 
-    # The pivot of a dependent column is the jitter times the size of its combination; the others hardly move with it.
-    coarse, fine = pivots(10 * JITTER), pivots(JITTER)
-    return (fine < _SMALL_PIVOT) | (coarse > 3 * fine), int(long.sum())
+    # The pivot of a dependent column is the shift times the size of its combination; the others hardly move with it.
+    coarse = pivots(10 * tuning.SPARSE_SHIFT)
+    fine = pivots(tuning.SPARSE_SHIFT)
+    return (fine < tuning.CANCELLED_SQUARE) | (coarse > 3 * fine), int(long.sum())
 
 
 def _components(rows: SparseMatrix) -> tuple[np.ndarray, np.ndarray]:
@@ -153,17 +154,20 @@ def _rounds(
     if not dependent.any():
         return
     independent = independent & np.isin(of_columns, of_columns[dependent])
-    others, count = rows[:, np.flatnonzero(independent)], of_columns.max() + 1
+    others = rows[:, np.flatnonzero(independent)]
+    count = of_columns.max() + 1
     equations = Equations(others, np.zeros(len(of_rows), dtype=bool))
     equations.update(np.ones(len(of_rows)))
     earlier: list[_Round] = []
     while len(left := np.flatnonzero(dependent)):
         columns = left[np.unique(of_columns[left], return_index=True)[1]]
         dependent[columns] = False
-        t, length = Precise(1.0 * np.isin(np.arange(len(dependent)), columns)), np.full(count, np.inf)
-        for _ in range(_MOST_PASSES):
+        t = Precise(1.0 * np.isin(np.arange(len(dependent)), columns))
+        length = np.full(count, np.inf)
+        for _ in range(tuning.MOST_ORTHOGONALISATIONS):
             deadline.check(equations.time)
-            fitted, before = product(rows, t).high, length
+            fitted = product(rows, t).high
+            before = length
             length = np.sqrt(np.bincount(of_rows, fitted**2, count))
             if ((length > before / 2) | (length <= EXACTLY_NULL)).all():
                 break
@@ -178,46 +182,46 @@ def _rounds(
         yield earlier[-1]
 
 
-def _as_columns(vector: Precise, chosen: np.ndarray, of_columns: np.ndarray, loose: np.ndarray, n: int) -> Precise:
+def _as_columns(
+    vector: Precise, chosen: np.ndarray, of_columns: np.ndarray, coupled: np.ndarray, n: int
+) -> Precise[SparseMatrix]:
     """One column for each of the `chosen` components, with the vector's entries in that component."""
     number = np.full(of_columns.max() + 1, -1)
     number[chosen] = np.arange(len(chosen))
     taken = np.flatnonzero((number[of_columns] >= 0) & (vector.high != 0))
-    places = loose[taken], number[of_columns[taken]]
+    places = coupled[taken], number[of_columns[taken]]
     return Precise(*(sp.csr_array((part[taken], places), shape=(n, len(chosen))) for part in (vector.high, vector.low)))
 
 
-def _side_by_side(parts: list[Precise], n: int) -> Precise:
+def _side_by_side(parts: list[Precise[SparseMatrix]], n: int) -> Precise[SparseMatrix]:
     empty = sp.csr_array((n, 0))
     high, low = (sp.hstack([empty, *(getattr(part, half) for part in parts)], format="csr") for half in ("high", "low"))
     return Precise(high, low)
 
 
-def _shortened(
-    rows: SparseMatrix | None, loose: np.ndarray, idle: SparseMatrix, norms: np.ndarray, x: np.ndarray
+def _without_null_part(
+    rows: SparseMatrix | None, coupled: np.ndarray, null: SparseMatrix, norms: np.ndarray, x: np.ndarray
 ) -> np.ndarray:
-    """x less its part along the `idle` directions; or if not all are known, the shortest x that `rows` cannot tell."""
-    size, n = np.abs(x).max(), len(x)
+    """x less its part along the `null` directions; or if not all are known, the shortest x that `rows` cannot tell."""
+    size = np.abs(x).max()
+    n = len(x)
     if not 0 < size < np.inf:
         return x
     if rows is None:
-        idle = scale_columns(idle, inverse(lengths(idle, axis=0)))
-        equations = Equations(idle, np.zeros(n, dtype=bool))
+        null = scale_columns(null, inverse(lengths(null, axis=0)))
+        equations = Equations(null, np.zeros(n, dtype=bool))
         equations.update(np.ones(n))
-        solved = equations.solve(np.zeros(idle.shape[1]), x / size)
-        shorter = x - size * (idle @ solved.z)
+        solved = equations.solve(np.zeros(null.shape[1]), x / size)
+        shorter = x - size * (null @ solved.z)
     else:
         rows = scale_rows(rows, inverse(lengths(rows, axis=1)))
         equations = Equations(rows, np.ones(rows.shape[0], dtype=bool))
         equations.update(np.ones(rows.shape[0]), diagonal=1.0)
-        solved = equations.solve(np.zeros(len(loose)), rows @ (x[loose] / size))
+        solved = equations.solve(np.zeros(len(coupled)), rows @ (x[coupled] / size))
         shorter = x.copy()
-        shorter[loose] = size * solved.z
+        shorter[coupled] = size * solved.z
         # Once more, so that an exact fit stays one.
-        missed = product(rows, Precise(x[loose]) - shorter[loose]).high
-        shorter[loose] += equations.solve(np.zeros(len(loose)), missed).z if missed.any() else 0.0
-    return (
-        shorter
-        if (rows is None or solved.error < 1e-12) and norms @ np.abs(shorter) <= _MOST_GROWTH * (norms @ np.abs(x))
-        else x
-    )
+        missed = product(rows, Precise(x[coupled]) - shorter[coupled]).high
+        shorter[coupled] += equations.solve(np.zeros(len(coupled)), missed).z if missed.any() else 0.0
+    is_accurate = rows is None or solved.error < 1e-12
+    return shorter if is_accurate and norms @ np.abs(shorter) <= tuning.MOST_NULL_GROWTH * (norms @ np.abs(x)) else x

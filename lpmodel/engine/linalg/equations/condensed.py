@@ -7,14 +7,15 @@ from scipy.linalg import lapack
 
 from ....kernels.sparse import dense_gram, fill_gram
 from ....problem.kinds import SparseMatrix
+from ... import tuning
 from ..matrices import Products, rows_where
 from ..precise import csr_parts
-from .dense import Solve
-from .factorisation import JITTER, Factorisation
+from .factor import Factor
+from .factorisation import Factorisation
 from .structure import Structure
 
 
-class Condensed(Factorisation):
+class Condensed(Factorisation[SparseMatrix]):
     """LDLᵀ by QDLDL, of the short rows' normal equations bordered by the other rows. The ordering is found once.
 
     Of the factorisations that install by pip alone, it refactors a grid's Laplacian a third faster than SuperLU.
@@ -25,7 +26,8 @@ class Condensed(Factorisation):
         self._border = structure.pattern.bordering
         self._summed = rows_where(self.rows, ~self._border)
         self._transposed = self._summed.T.tocsr()
-        self._products, self._inner = Products(self._summed), ~self._border
+        self._products = Products(self._summed)
+        self._inner = ~self._border
         # The lower triangle by rows is the upper one by columns. The bordering rows come last, and keep their values.
         self._lower = lower = structure.pattern.lower.copy()
         self._on_diagonal = lower.indptr[1:] - 1
@@ -34,20 +36,24 @@ class Condensed(Factorisation):
         lower.data[off_diagonal] = self.rows.data[np.repeat(self._border, np.diff(self.rows.indptr))]
         self._solver: qdldl.Solver = None
 
-    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
-        diagonal, compliance = self._regularised(diagonal, weights, JITTER)
-        border, inner, n, summed_weights = self._border, self._inner, self.n, weights[self._inner]
+    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Factor | None:
+        diagonal, compliance = self._regularised(diagonal, weights, tuning.SPARSE_SHIFT)
+        border = self._border
+        inner = self._inner
+        n = self.n
+        summed_weights = weights[self._inner]
         # A zero pivot that goes unreported leaves a wrong factor, which the refinement against the rows finds out.
         if not self._decompose(diagonal, summed_weights, compliance[border]):
             return None
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            aimed = target[inner]
-            pulled = rhs + self._products.transposed_times(summed_weights * aimed)
-            solution, forces = self._substitute(np.concatenate([pulled, target[border]])), np.empty(len(border))
-            forces[border] = solution[n:]
-            forces[inner] = summed_weights * (self._products.times(solution[:n]) - aimed)
-            return solution[:n], forces
+            own_target = target[inner]
+            condensed_rhs = rhs + self._products.transposed_times(summed_weights * own_target)
+            solution = self._substitute(np.concatenate([condensed_rhs, target[border]]))
+            multipliers = np.empty(len(border))
+            multipliers[border] = solution[n:]
+            multipliers[inner] = summed_weights * (self._products.times(solution[:n]) - own_target)
+            return solution[:n], multipliers
 
         return solve
 
@@ -96,8 +102,10 @@ class DenseTail(Condensed):
 
     def _reduced(self, lower: SparseMatrix) -> np.ndarray | None:
         """What is left once the diagonal block is eliminated, or None if that has a zero."""
-        head, K = self._head, (lower + sp.tril(lower, -1).T).tocsr()
-        self._diagonal, self._links = K.diagonal()[head], K[head][:, ~head]
+        head = self._head
+        K = (lower + sp.tril(lower, -1).T).tocsr()
+        self._diagonal = K.diagonal()[head]
+        self._links = K[head][:, ~head]
         self._links.sort_indices()
         if not self._diagonal.all():
             return None
@@ -119,7 +127,8 @@ class DenseTail(Condensed):
         return not failed
 
     def _substitute(self, rhs: np.ndarray) -> np.ndarray:
-        head, solution = self._head, np.empty(len(rhs))
+        head = self._head
+        solution = np.empty(len(rhs))
         reduced = self._units * (rhs[~head] - (rhs[head] / self._diagonal) @ self._links)
         solution[~head] = self._units * lapack.dgetrs(self._lu, self._order, reduced)[0]
         solution[head] = (rhs[head] - self._links @ solution[~head]) / self._diagonal
@@ -131,7 +140,9 @@ class DenseTail(Condensed):
         if tail is None:
             return np.zeros(self.n)
         U, order, rank, _ = lapack.dpstrf(tail.T, tol=0.0, overwrite_a=True)
-        of_tail, pivots = np.zeros(len(U)), np.empty(len(self._head))
+        of_tail = np.zeros(len(U))
+        pivots = np.empty(len(self._head))
         of_tail[order[:rank] - 1] = U.diagonal()[:rank] ** 2
-        pivots[self._head], pivots[~self._head] = self._diagonal, of_tail
+        pivots[self._head] = self._diagonal
+        pivots[~self._head] = of_tail
         return pivots

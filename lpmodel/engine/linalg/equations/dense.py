@@ -5,18 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
-InBasis = Callable[[np.ndarray], np.ndarray]
-# From rhs and target to z and the forces.
-Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+from ... import tuning
+from .factor import Factor
 
-# Nanoseconds for a multiplication and an addition in BLAS.
-DENSE_TIME = 0.05
-# Added to a unit diagonal, in turn, until the matrix factors.
-_JITTERS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3, 1.0)
-# A pivot this far below its diagonal entry has only four digits left.
-_LOST_PIVOT = 1e-12
-# What keeps a QR factor invertible along a direction that no row sees, as a share of each column.
-_UNSEEN = 1e-18
+# Sums TᵀHT anew from the rows, for a given T.
+InBasis = Callable[[np.ndarray], np.ndarray]
 
 
 def with_diagonal(H: np.ndarray, added: np.ndarray | float) -> np.ndarray:
@@ -28,20 +21,20 @@ def with_diagonal(H: np.ndarray, added: np.ndarray | float) -> np.ndarray:
 def cholesky(H: np.ndarray) -> np.ndarray:
     """Upper triangular U with UᵀU = H, regularised as little as a semidefinite H needs. NaN if H is not finite."""
     diagonal = H.diagonal()
-    for jitter in _JITTERS:
-        U, failed = lapack.dpotrf((with_diagonal(H, jitter * diagonal + 1e-100) if jitter else H).T, clean=True)
+    for shift in tuning.CHOLESKY_SHIFTS:
+        U, failed = lapack.dpotrf((with_diagonal(H, shift * diagonal + 1e-100) if shift else H).T, clean=True)
         if not failed:
             return U
     return np.full_like(H, np.nan)
 
 
 def _has_lost_pivots(U: np.ndarray, H: np.ndarray) -> bool:
-    return bool((U.diagonal() ** 2 < _LOST_PIVOT * H.diagonal()).any())
+    return bool((U.diagonal() ** 2 < tuning.LOST_PIVOT * H.diagonal()).any())
 
 
 def is_nearly_singular(H: np.ndarray) -> bool:
     U, failed = lapack.dpotrf(H)
-    return bool(failed or U.diagonal().min() ** 2 < _LOST_PIVOT * H.diagonal().max())
+    return bool(failed or U.diagonal().min() ** 2 < tuning.LOST_PIVOT * H.diagonal().max())
 
 
 def by_decreasing_size(matrix: np.ndarray) -> np.ndarray:
@@ -58,7 +51,7 @@ def accurate_root(H: np.ndarray, in_basis: InBasis | None) -> np.ndarray:
     U = cholesky(H)
     if in_basis is None or not _has_lost_pivots(U, H):
         return U
-    U = cholesky(with_diagonal(H, _LOST_PIVOT * H.diagonal()))
+    U = cholesky(with_diagonal(H, tuning.LOST_PIVOT * H.diagonal()))
     return cholesky(in_basis(lapack.dtrtri(U)[0])) @ U
 
 
@@ -66,16 +59,22 @@ class DenseFactors:
     """Works in the null space of the equalities, which must be independent. `factor` returns the solve."""
 
     def __init__(self, M: np.ndarray, equal: np.ndarray) -> None:
-        self._equal, self._rows, count = equal, M[~equal], int(equal.sum())
+        self._equal = equal
+        self._rows = M[~equal]
+        count = int(equal.sum())
         self._free: np.ndarray | None = None
         if count:
             Q, R = qr(M[equal].T, check_finite=False)
-            self._inverse, self._free = solve_triangular(R[:count], Q[:, :count].T, check_finite=False).T, Q[:, count:]
+            self._inverse = solve_triangular(R[:count], Q[:, :count].T, check_finite=False).T
+            self._free = Q[:, count:]
         self._reduced = self._rows if self._free is None else self._rows @ self._free
 
-    def factor(self, root: np.ndarray, weights: np.ndarray) -> Solve:
+    def factor(self, root: np.ndarray, weights: np.ndarray) -> Factor:
         """`root` is a square root of all that is not in M, with as many rows as it takes."""
-        equal, rows, free, d = self._equal, self._rows, self._free, weights[~self._equal]
+        equal = self._equal
+        rows = self._rows
+        free = self._free
+        d = weights[~self._equal]
         inverse = _inverse_of_squares(
             np.vstack([np.sqrt(d)[:, None] * self._reduced, root if free is None else root @ free])
         )
@@ -84,11 +83,12 @@ class DenseFactors:
             if free is None:
                 z = inverse(rhs + (d * target) @ rows)
                 return z, d * (rows @ z - target)
-            z, forces = self._inverse @ target[equal], np.empty(len(equal))
+            z = self._inverse @ target[equal]
+            multipliers = np.empty(len(equal))
             z += free @ inverse((rhs - (root @ z) @ root - (d * (rows @ z - target[~equal])) @ rows) @ free)
-            forces[~equal] = d * (rows @ z - target[~equal])
-            forces[equal] = (rhs - (root @ z) @ root - forces[~equal] @ rows) @ self._inverse
-            return z, forces
+            multipliers[~equal] = d * (rows @ z - target[~equal])
+            multipliers[equal] = (rhs - (root @ z) @ root - multipliers[~equal] @ rows) @ self._inverse
+            return z, multipliers
 
         return solve
 
@@ -102,7 +102,7 @@ def _inverse_of_squares(stack: np.ndarray) -> Callable[[np.ndarray], np.ndarray]
     if not (failed or _has_lost_pivots(U, H)):
         return lambda rhs: lapack.dpotrs(U, rhs)[0]
     # The weights of active rows grow without bound and swamp the others in a sum, but not in a stack.
-    stack = np.vstack([stack, np.diag(_UNSEEN * np.sqrt(H.diagonal()) + 1e-100)])
+    stack = np.vstack([stack, np.diag(tuning.QR_SHIFT * np.sqrt(H.diagonal()) + 1e-100)])
     R, order = qr(stack[by_decreasing_size(stack)], mode="raw", pivoting=True, check_finite=False)[1:]
     back = np.argsort(order)
     return lambda rhs: lapack.dpotrs(R, rhs[order])[0][back]

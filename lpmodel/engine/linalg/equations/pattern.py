@@ -13,20 +13,8 @@ from ....dependencies import installed
 from ....kernels.sparse import column_counts, independent_set
 from ....memory import fits, limit_bytes
 from ....problem.kinds import SparseMatrix
+from ... import tuning
 from ..matrices import inverse_order, pattern, row_numbers, rows_where
-from .dense import DENSE_TIME
-
-# Nanoseconds for a multiplication and an addition: in a banded or sparse factorisation, and what any factorisation
-# and its solves spend on each unknown and entry.
-_BANDED_TIME, _SPARSE_TIME, _TIME_PER_ENTRY = 0.4, 0.8, 30.0
-# What SciPy takes to cut the tail out of a matrix, however small.
-_TAIL_OVERHEAD = 1.5e6
-# An ordering need not be looked for if a factorisation within the band would take less than this many nanoseconds.
-_NEGLIGIBLE_TIME = 2e6
-# Up to this many, a trial factorisation is the quickest way to learn the fill.
-_TRIAL_TIME = 5e7
-# Beyond this half width, pivoting within a band is slower than a sparse factorisation with a better ordering.
-_WIDEST_BAND = 32
 
 
 def is_wide(rows: int, columns: int) -> bool:
@@ -42,8 +30,12 @@ class Pattern:
     """Of the rows that link columns, of which `equal` marks the equalities. With `summed`, none of them borders."""
 
     def __init__(self, rows: SparseMatrix, equal: np.ndarray, summed: bool = False) -> None:
-        self._rows, self.equal, self._summed, self.n = rows, equal, summed, rows.shape[1]
-        self._counts, self.entries = np.diff(rows.indptr).astype(np.float64), rows.nnz
+        self._rows = rows
+        self.equal = equal
+        self._summed = summed
+        self.n = rows.shape[1]
+        self._counts = np.diff(rows.indptr).astype(np.float64)
+        self.entries = rows.nnz
 
     def describes(self, rows: SparseMatrix, equal: np.ndarray) -> bool:
         pairs = (rows.indptr, self._rows.indptr), (rows.indices, self._rows.indices), (equal, self.equal)
@@ -68,7 +60,8 @@ class Pattern:
         counts = np.sort(self._counts[~self.equal])
         if not len(counts):
             return np.zeros(len(self.equal), dtype=bool)
-        before, k = np.r_[0.0, counts], np.arange(len(counts), -1.0, -1)
+        before = np.r_[0.0, counts]
+        k = np.arange(len(counts), -1.0, -1)
         bordered_entries = counts.sum() - np.cumsum(before)
         work = np.cumsum(before**2) / 2 + before**3 / 6 + k * (bordered_entries / 2 + 4 * self.n) + k**3 / 6
         return self._counts > max(before[work.argmin()], 1)
@@ -81,7 +74,8 @@ class Pattern:
     @cached_property
     def condensed(self) -> SparseMatrix:
         """The pattern of [[MᵀM + I, Bᵀ], [B, I]], where B is the bordering rows and M the others."""
-        summed, border = pattern(rows_where(self._rows, ~self.bordering)), rows_where(self._rows, self.bordering)
+        summed = pattern(rows_where(self._rows, ~self.bordering))
+        border = rows_where(self._rows, self.bordering)
         return _bordered(summed.T @ summed if summed.shape[0] else None, border)
 
     @cached_property
@@ -97,21 +91,22 @@ class Pattern:
     @cached_property
     def band(self) -> tuple[np.ndarray, int]:
         """An order of the augmented system's unknowns, and the half width that it gives."""
-        if max(self._counts.max(initial=0), self._heights.max(initial=0)) > 2 * _WIDEST_BAND:
+        if max(self._counts.max(initial=0), self._heights.max(initial=0)) > 2 * tuning.WIDEST_BAND:
             return np.zeros(0, dtype=int), self.n + len(self.equal)
         return _narrowed(self.augmented)
 
     def banded_cost(self) -> Cost:
-        size, width = self.n + len(self.equal), self.band[1]
-        if width > _WIDEST_BAND:
+        size = self.n + len(self.equal)
+        width = self.band[1]
+        if width > tuning.WIDEST_BAND:
             return Cost(np.inf, np.inf)
-        return Cost(_BANDED_TIME * size * 2.0 * width**2 + _TIME_PER_ENTRY * size, size * (3.0 * width + 1))
+        return Cost(tuning.BANDED_TIME * size * 2.0 * width**2 + tuning.TIME_PER_ENTRY * size, size * (3.0 * width + 1))
 
     def wide_cost(self) -> Cost:
         k = float(len(self.equal))
         if k >= self.n:
             return Cost(np.inf, np.inf)
-        return Cost(DENSE_TIME * (k * k * self.n / 2 + k**3) + 2 * k * self.n, 3 * k * self.n + 20 * k * k)
+        return Cost(tuning.DENSE_TIME * (k * k * self.n / 2 + k**3) + 2 * k * self.n, 3 * k * self.n + 20 * k * k)
 
     @cached_property
     def independent(self) -> np.ndarray:
@@ -121,23 +116,24 @@ class Pattern:
 
     def dense_tail_cost(self, time_to_beat: float) -> Cost:
         least = self.least_condensed_cost()
-        if least.time + _TAIL_OVERHEAD >= time_to_beat or not fits(least.doubles):
+        if least.time + tuning.NEGLIGIBLE_TIME >= time_to_beat or not fits(least.doubles):
             return Cost(np.inf, np.inf)
-        links, tail = (
-            np.diff(self.condensed.indptr)[self.independent].astype(np.float64),
-            float((~self.independent).sum()),
-        )
-        time = DENSE_TIME * tail**3 / 3 + _SPARSE_TIME * (links @ links + 8 * tail**2)
-        return Cost(least.time + time + _TAIL_OVERHEAD, least.doubles + 4 * tail**2)
+        links = np.diff(self.condensed.indptr)[self.independent].astype(np.float64)
+        tail = float((~self.independent).sum())
+        time = tuning.DENSE_TIME * tail**3 / 3 + tuning.SPARSE_TIME * (links @ links + 8 * tail**2)
+        return Cost(least.time + time + tuning.NEGLIGIBLE_TIME, least.doubles + 4 * tail**2)
 
     def least_condensed_cost(self) -> Cost:
         """What forming the matrix costs, before any fill."""
-        summed, k = self._counts[~self.bordering], float(self.bordering.sum())
+        summed = self._counts[~self.bordering]
+        k = float(self.bordering.sum())
         border = float(self._counts[self.bordering].sum())
         entries = min(summed @ summed, float(self.n) ** 2) / 2 + border + self.n + k
         # Rows that share columns meet in the factor, whichever is eliminated first.
         meetings = min(border * border / self.n, (self._counts[self.bordering] ** 2).sum()) / 2
-        return Cost(_SPARSE_TIME * (summed @ summed / 2 + meetings) + _TIME_PER_ENTRY * entries, 10 * entries)
+        return Cost(
+            tuning.SPARSE_TIME * (summed @ summed / 2 + meetings) + tuning.TIME_PER_ENTRY * entries, 10 * entries
+        )
 
     def condensed_cost(self, time_to_beat: float) -> Cost:
         """An upper bound, which is sharpened only while the factor might not fit or be slower than `time_to_beat`."""
@@ -145,12 +141,13 @@ class Pattern:
         if least.time >= time_to_beat or not fits(least.doubles):
             return least
         if self.bordering.all():  # the coefficients' block is diagonal, and may go first
-            k, heights = float(len(self.equal)), self._heights
-            time = least.time + _SPARSE_TIME * (float(heights @ heights) / 2 + k**3 / 6)
-            if time < min(time_to_beat, _NEGLIGIBLE_TIME):
+            k = float(len(self.equal))
+            heights = self._heights
+            time = least.time + tuning.SPARSE_TIME * (float(heights @ heights) / 2 + k**3 / 6)
+            if time < min(time_to_beat, tuning.NEGLIGIBLE_TIME):
                 return Cost(time, least.doubles + 2 * k * k)
         cost = self._within_envelope + np.array(least)
-        if (cost[0] > time_to_beat and cost[0] > _NEGLIGIBLE_TIME) or not fits(4 * cost[1]):
+        if (cost[0] > time_to_beat and cost[0] > tuning.NEGLIGIBLE_TIME) or not fits(4 * cost[1]):
             cost = np.minimum(cost, self._well_ordered + np.array(least))
         return Cost(*cost)
 
@@ -164,7 +161,7 @@ class Pattern:
     def _factor_cost(self, counts: np.ndarray) -> np.ndarray:
         full = self._core[1]
         counts = np.r_[counts + full, np.arange(full)]
-        return np.array([_SPARSE_TIME * (counts @ counts) / 2 + 8 * counts.sum(), 3 * counts.sum()])
+        return np.array([tuning.SPARSE_TIME * (counts @ counts) / 2 + 8 * counts.sum(), 3 * counts.sum()])
 
     @cached_property
     def _within_envelope(self) -> np.ndarray:
@@ -181,7 +178,7 @@ class Pattern:
         K = self._core[0]
         if not K.shape[0]:
             return self._factor_cost(np.zeros(0))
-        if self._within_envelope[0] <= _TRIAL_TIME:
+        if self._within_envelope[0] <= tuning.MOST_TRIAL_TIME:
             return self._factor_cost(_by_factoring(K))
         order = _by_dissection(K) if installed("pymetis") else _by_least_degree(K)
         K = K[order][:, order]
@@ -192,10 +189,13 @@ def _bordered(corner: SparseMatrix | None, border: SparseMatrix) -> SparseMatrix
     """The pattern of [[corner + I, borderᵀ], [border, I]], for a symmetric corner."""
     if corner is not None and not border.shape[0] and np.diff(corner.indptr).all():  # its diagonal is full
         return sp.csr_array((corner.data, corner.indices, corner.indptr), shape=corner.shape)
-    size, below = sum(border.shape), border.shape[1] + row_numbers(border)
-    i, j = [np.arange(size), below, border.indices], [np.arange(size), border.indices, below]
+    size = sum(border.shape)
+    below = border.shape[1] + row_numbers(border)
+    i = [np.arange(size), below, border.indices]
+    j = [np.arange(size), border.indices, below]
     if corner is not None:
-        i, j = [*i, row_numbers(corner)], [*j, corner.indices]
+        i = [*i, row_numbers(corner)]
+        j = [*j, corner.indices]
     return sp.csr_array((np.ones(sum(map(len, i))), (np.concatenate(i), np.concatenate(j))), shape=(size, size))
 
 
@@ -203,7 +203,8 @@ def _lower_triangle(K: SparseMatrix) -> SparseMatrix:
     """Of a pattern with a full diagonal, which then comes last in each row. The values make it positive definite."""
     K.sort_indices()
     rows = row_numbers(K)
-    lower, starts = K.indices <= rows, np.zeros_like(K.indptr)
+    lower = K.indices <= rows
+    starts = np.zeros_like(K.indptr)
     starts[1:] = np.cumsum(lower)[K.indptr[1:] - 1]
     return sp.csr_array((np.where(K.indices == rows, 1.0, 1e-9)[lower], K.indices[lower], starts), shape=K.shape)
 
@@ -226,7 +227,8 @@ def _by_dissection(K: SparseMatrix) -> np.ndarray:
 
 def _by_least_degree(K: SparseMatrix) -> np.ndarray:
     """SuperLU gives its ordering with an incomplete factorisation that keeps nothing. Much fill makes it slow."""
-    dominant, options = (1e-9 * pattern(K) + sp.eye_array(K.shape[0])).tocsc(), {"SymmetricMode": True}
+    dominant = (1e-9 * pattern(K) + sp.eye_array(K.shape[0])).tocsc()
+    options = {"SymmetricMode": True}
     return np.argsort(
         spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c
     )

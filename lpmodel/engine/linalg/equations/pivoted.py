@@ -10,23 +10,25 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from ....kernels import banded
+from ....problem.kinds import SparseMatrix
+from ... import tuning
 from ..matrices import inverse_order, scale_columns, scale_rows
 from ..precise import csr_parts
-from .dense import Solve
-from .factorisation import JITTER, PIVOTED_JITTER, Factorisation
+from .factor import Factor
+from .factorisation import Factorisation
 from .structure import Structure
 
 Inverse = Callable[[np.ndarray], np.ndarray]
 
 
-class _Pivoted(Factorisation):
+class _Pivoted(Factorisation[SparseMatrix]):
     """LU with partial pivoting, of the augmented system. It forms no MᵀDM, and so bears stiff rows."""
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure.rows)
 
-    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
-        diagonal, compliance = self._regularised(diagonal, weights, PIVOTED_JITTER)
+    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Factor | None:
+        diagonal, compliance = self._regularised(diagonal, weights, tuning.PIVOTED_SHIFT)
         diagonal = np.concatenate([diagonal, -compliance])
         # No entry is above 1, so that a row or column which is all but decoupled is its own pivot.
         units = 1 / np.sqrt(np.maximum(np.abs(diagonal), 1.0))
@@ -51,10 +53,14 @@ class Banded(_Pivoted):
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
         order, self._width = structure.pattern.band
-        self._place, self._band = inverse_order(order), np.empty((len(order) + self._width) * (3 * self._width + 1))
+        self._place = inverse_order(order)
+        self._band = np.empty((len(order) + self._width) * (3 * self._width + 1))
 
     def _decompose(self, diagonal: np.ndarray, units: np.ndarray) -> Inverse | None:
-        band, width, place, pivots = self._band, self._width, self._place, np.empty(len(units), np.uint8)
+        band = self._band
+        width = self._width
+        place = self._place
+        pivots = np.empty(len(units), np.uint8)
         banded.fill(band, width, place, csr_parts(self.rows), diagonal, units)
         return partial(banded.solve, band, width, pivots, place, units) if banded.factor(band, width, pivots) else None
 
@@ -72,7 +78,7 @@ class General(_Pivoted):
         return lambda rhs: units * factors.solve(units * rhs)
 
 
-class SetAside(Factorisation):
+class SchurComplement(Factorisation[SparseMatrix]):
     """Pivots on the short rows alone, and takes the few long ones through their Schur complement.
 
     A long row that became a pivot would fill every row after it.
@@ -85,21 +91,24 @@ class SetAside(Factorisation):
         self._inner = (Banded if short.pattern.banded_cost().time < np.inf else General)(short)
         self._border = self.rows[self._long].toarray()
 
-    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
-        long, border, nothing = self._long, self._border, np.zeros(int((~self._long).sum()))
+    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Factor | None:
+        long = self._long
+        border = self._border
+        nothing = np.zeros(int((~self._long).sum()))
         # The short rows alone may leave a direction free. It is given a little of the long rows' own curvature.
-        borrowed = JITTER**0.5 * np.minimum(weights[long], 1.0) @ border**2 / self.n
+        borrowed = tuning.SPARSE_SHIFT**0.5 * np.minimum(weights[long], 1.0) @ border**2 / self.n
         inner = self._inner.factor(diagonal + borrowed * (diagonal < borrowed), weights[~long])
         if inner is None:
             return None
-        z_per_force, forces_per_force = map(np.array, zip(*(inner(row, nothing) for row in border), strict=True))
-        schur = border @ z_per_force.T + np.diag(1 / np.maximum(weights[long], 1e-200))
-        lu, pivots, failed = lapack.dgetrf(schur + np.diag(JITTER * schur.diagonal()))
+        z_responses, multiplier_responses = map(np.array, zip(*(inner(row, nothing) for row in border), strict=True))
+        schur = border @ z_responses.T + np.diag(1 / np.maximum(weights[long], 1e-200))
+        lu, pivots, failed = lapack.dgetrf(schur + np.diag(tuning.SPARSE_SHIFT * schur.diagonal()))
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            (z, of_short), forces = inner(rhs, target[~long]), np.empty(len(long))
-            forces[long] = lapack.dgetrs(lu, pivots, border @ z - target[long])[0]
-            forces[~long] = of_short - forces[long] @ forces_per_force
-            return z - forces[long] @ z_per_force, forces
+            (z, of_short) = inner(rhs, target[~long])
+            multipliers = np.empty(len(long))
+            multipliers[long] = lapack.dgetrs(lu, pivots, border @ z - target[long])[0]
+            multipliers[~long] = of_short - multipliers[long] @ multiplier_responses
+            return z - multipliers[long] @ z_responses, multipliers
 
         return None if failed else solve

@@ -1,4 +1,4 @@
-"""Choose a factorisation for sparse rows by its predicted cost, and fall back on a sturdier one when it must."""
+"""Choose a factorisation for sparse rows by its predicted cost, and fall back on a more stable one when it must."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,40 +8,36 @@ import scipy.sparse as sp
 
 from .... import deadline
 from ....memory import fits, require_memory
-from ....problem.kinds import Matrix, SparseMatrix
-from ..matrices import Mixed, Products, as_dense, as_sparse, single_entries, stacked, with_values
+from ....problem.kinds import SparseMatrix
+from ... import tuning
+from ..matrices import Mixed, Products, as_dense, single_entries, stacked, with_values
 from .condensed import Condensed, DenseTail
-from .dense import DENSE_TIME, Solve
+from .factor import Factor
 from .factorisation import Factorisation
 from .pattern import Cost, Pattern
-from .pivoted import Banded, General, SetAside
+from .pivoted import Banded, General, SchurComplement
 from .structure import Structure, links
 from .wide import Wide
 
 Maker = Callable[[Structure], Factorisation]
 
-_MOST_SET_ASIDE = 64
-# Pivoting was seen to fill about this many times more than an ordering for a symmetric factor.
-_PIVOTED_FILL = 8
-# With more memory than this for each entry the factor is mostly fill, and pivoting would take minutes.
-_MOST_FILL = 100
-
 
 class Plan(NamedTuple):
     cost: Cost
     first: Maker
-    sturdier: Maker | None = None
+    more_stable: Maker | None = None
 
 
 def plan(pattern: Pattern, time_to_beat: float = np.inf) -> Plan:
     """The cost is only an estimate if it is above `time_to_beat`."""
-    banded, wide = pattern.banded_cost(), pattern.wide_cost()
+    banded = pattern.banded_cost()
+    wide = pattern.wide_cost()
     if (banded.time <= wide.time and banded.time < np.inf) or not pattern.entries:
         return Plan(banded, Banded)
     condensed, symmetric = symmetric_plan(pattern, min(time_to_beat, wide.time))
     if wide.time < condensed.time:
         return Plan(wide, lambda chosen: Wide(chosen.rows.toarray()), General)
-    return Plan(condensed, symmetric, SetAside if 0 < pattern.long.sum() <= _MOST_SET_ASIDE else General)
+    return Plan(condensed, symmetric, SchurComplement if 0 < pattern.long.sum() <= tuning.MOST_DENSE_PARTS else General)
 
 
 def symmetric_plan(pattern: Pattern, time_to_beat: float = np.inf) -> tuple[Cost, type[Condensed]]:
@@ -65,13 +61,15 @@ class SparseFactors:
     `time` is what that is predicted to take, in nanoseconds.
     """
 
-    def __init__(self, M: Matrix, equal: np.ndarray, known: Pattern | None, singular: bool) -> None:
-        self._n, self._sturdier, self._singular = M.shape[1], None, singular
+    def __init__(self, M: SparseMatrix | Mixed, equal: np.ndarray, known: Pattern | None, singular: bool) -> None:
+        self._n = M.shape[1]
+        self._more_stable = None
+        self._singular = singular
         self._factorisation: Factorisation
         if isinstance(M, Mixed):
             full = np.concatenate([np.full(part.shape[0], isinstance(part, np.ndarray)) for part in M.parts])
-            thin = stacked(
-                [as_sparse((part.shape[0], self._n)) if isinstance(part, np.ndarray) else part for part in M.parts]
+            thin: SparseMatrix = stacked(
+                [sp.csr_array(part.shape) if isinstance(part, np.ndarray) else part for part in M.parts]
             )
             self._linking = full | links(thin, equal)
             chosen = np.split(self._linking, np.cumsum([part.shape[0] for part in M.parts])[:-1])
@@ -79,47 +77,58 @@ class SparseFactors:
                 part if mask.all() else part[mask] for part, mask in zip(M.parts, chosen, strict=True) if mask.any()
             ]
             self._factorisation = Wide(stacked([as_dense(part) for part in rows]))
-            self.time = DENSE_TIME * self._n * float(self._linking.sum()) ** 2
+            self.time = tuning.DENSE_TIME * self._n * float(self._linking.sum()) ** 2
         else:
-            thin, self._structure = M, Structure(M, equal, known)
-            cost, first, sturdier = plan(self._structure.pattern)
+            thin = M
+            self._structure = Structure(M, equal, known)
+            cost, first, more_stable = plan(self._structure.pattern)
             require_room(cost, M)
             self.time = cost.time
-            self._linking, self._factorisation = self._structure.linking, first(self._structure)
-            affordable = fits(_PIVOTED_FILL * cost.doubles) and cost.doubles < _MOST_FILL * M.nnz + 1e6
-            self._sturdier = sturdier if affordable else None
+            self._linking = self._structure.linking
+            self._factorisation = first(self._structure)
+            affordable = fits(tuning.PIVOTED_FILL * cost.doubles) and cost.doubles < tuning.MOST_FILL * M.nnz + 1e6
+            self._more_stable = more_stable if affordable else None
         single = single_entries(thin)
         rows, columns, values = (part[~equal[single[0]]] for part in single)
         self._single = Products(sp.csr_array((values, columns, np.arange(len(rows) + 1)), shape=(len(rows), self._n)))
         self._squares = Products(with_values(self._single.matrix, values**2))
-        self._single_rows, self._linking_rows = _run_or_list(rows), _run_or_list(np.flatnonzero(self._linking))
+        self._single_rows = _run_or_list(rows)
+        self._linking_rows = _run_or_list(np.flatnonzero(self._linking))
         empty = ~self._linking & ~equal
         empty[rows] = False
         self._empty_rows = np.flatnonzero(empty)
 
     def fall_back(self) -> bool:
-        """Move on to a sturdier factorisation, if there is one that fits in memory and time is left."""
-        if self._sturdier is None or deadline.forbids(self.time):
+        """Move on to a more stable factorisation, if there is one that fits in memory and time is left."""
+        if self._more_stable is None or deadline.forbids(self.time):
             return False
-        self._first, self._factorisation, self._sturdier = self._factorisation, self._sturdier(self._structure), None
+        self._first = self._factorisation
+        self._factorisation = self._more_stable(self._structure)
+        self._more_stable = None
         return True
 
     def go_back(self) -> None:
-        """The sturdier one was no better, so the fault is the system's."""
+        """The more stable one was no better, so the fault is the system's."""
         self._factorisation = self._first
 
-    def factor(self, diagonal: float, weights: np.ndarray) -> Solve:
-        single, rows, linking, empty = self._single, self._single_rows, self._linking_rows, self._empty_rows
-        own, self._factorisation.singular = weights[rows], self._singular
+    def factor(self, diagonal: float, weights: np.ndarray) -> Factor:
+        single = self._single
+        rows = self._single_rows
+        linking = self._linking_rows
+        empty = self._empty_rows
+        own = weights[rows]
+        self._factorisation.singular = self._singular
         inner = self._factorisation.factor(diagonal + self._squares.transposed_times(own), weights[linking])
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if inner is None:
                 return np.nan * rhs, np.nan * target
-            forces, aimed = np.zeros(len(target)), target[rows]
-            z, forces[linking] = inner(rhs + single.transposed_times(own * aimed), target[linking])
-            forces[rows], forces[empty] = own * (single.times(z) - aimed), -weights[empty] * target[empty]
-            return z, forces
+            multipliers = np.zeros(len(target))
+            own_target = target[rows]
+            z, multipliers[linking] = inner(rhs + single.transposed_times(own * own_target), target[linking])
+            multipliers[rows] = own * (single.times(z) - own_target)
+            multipliers[empty] = -weights[empty] * target[empty]
+            return z, multipliers
 
         return solve
 

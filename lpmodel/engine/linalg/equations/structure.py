@@ -1,4 +1,4 @@
-"""The kept rows, as those that join the diagonal and those that link columns."""
+"""The rows of M, as those that join the diagonal and those that link columns."""
 
 import numpy as np
 
@@ -18,5 +18,6 @@ class Structure:
 
     def __init__(self, M: SparseMatrix, equal: np.ndarray, known: Pattern | None = None, summed: bool = False) -> None:
         self.linking = links(M, equal)
-        self.rows, equal = rows_where(M, self.linking), equal[self.linking]
+        self.rows = rows_where(M, self.linking)
+        equal = equal[self.linking]
         self.pattern = known if known and known.describes(self.rows, equal) else Pattern(self.rows, equal, summed)

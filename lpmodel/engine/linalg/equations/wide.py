@@ -3,22 +3,24 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from .dense import Solve
-from .factorisation import JITTER, PIVOTED_JITTER, Factorisation
-
-# A column whose diagonal is this far below the largest is not divided by.
-_FREE_COLUMN = 1e-9
+from ... import tuning
+from .factor import Factor
+from .factorisation import Factorisation
 
 
-class Wide(Factorisation):
+class Wide(Factorisation[np.ndarray]):
     """Eliminate the diagonal and factor the rows' side, densely. Columns with next to none stay with the rows."""
 
-    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Solve | None:
-        A, k = self.rows, len(self.rows)
-        bare, crowded = diagonal == 0, np.count_nonzero(diagonal == 0) > 2 * k
-        diagonal, compliance = self._regularised(diagonal, weights, JITTER if crowded else PIVOTED_JITTER)
-        free = np.argpartition(np.where(bare, 0.0, diagonal), min(2 * k, self.n - 1))[: 2 * k]
-        free = free[bare[free] | (diagonal[free] < _FREE_COLUMN * diagonal.max())]
+    def factor(self, diagonal: np.ndarray, weights: np.ndarray) -> Factor | None:
+        A = self.rows
+        k = len(self.rows)
+        has_no_diagonal = diagonal == 0
+        is_singular = np.count_nonzero(diagonal == 0) > 2 * k
+        diagonal, compliance = self._regularised(
+            diagonal, weights, tuning.SPARSE_SHIFT if is_singular else tuning.PIVOTED_SHIFT
+        )
+        free = np.argpartition(np.where(has_no_diagonal, 0.0, diagonal), min(2 * k, self.n - 1))[: 2 * k]
+        free = free[has_no_diagonal[free] | (diagonal[free] < tuning.SMALL_DIAGONAL * diagonal.max())]
         inverse = 1 / diagonal
         inverse[free] = 0
         scaled = A * np.sqrt(inverse)
@@ -32,9 +34,9 @@ class Wide(Factorisation):
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             solution = units * lapack.dgetrs(lu, pivots, units * np.r_[rhs[free], target - A @ (inverse * rhs)])[0]
-            forces = solution[len(free) :]
-            z = inverse * (rhs - forces @ A)
+            multipliers = solution[len(free) :]
+            z = inverse * (rhs - multipliers @ A)
             z[free] = solution[: len(free)]
-            return z, forces
+            return z, multipliers
 
         return solve

@@ -1,33 +1,33 @@
 """The interior-point method on sums of terms, each posed as A x + u − v = b, u, v ≥ 0. It factors once an iteration.
 
-After Oliveira and Cantane, "Regressão pela norma Lp via métodos de pontos interiores primais duais".
+After Oliveira and Cantane, "Regressão pela norma Lp via métodos de pontos interiores primais duais". `loop` runs one of
+the `methods` on an `iterate`, which consists of a `term` state for each term, the `limits`, and the `borders`.
 """
 
 from functools import partial
 
 from ....errors import InputError
 from ....result import Status
+from ... import tuning
+from ...routes import Route
 from ..contract import Candidate, Monitor
 from ..normalised import Normalised
-from ..simplex import finish_on_vertex, has_vertices
+from ..simplex import can_cross_over, cross_over
+from .iterate import Iterate
 from .loop import iterate
 from .methods import METHODS
-from .point import Iterate
-
-# The method crawls if the limits' multipliers start far below their optimum, as those of high differences do. It then
-# starts again from deeper inside.
-_RESTARTS = (1e4, 1e8)
-# Many broken limits pull the fit far from the start's residuals. The first μ is 1 for each so many, up to the second.
-_BROKEN_PER_DEPTH, _MOST_DEPTH = 10, 20.0
 
 
 def solve(problem: Normalised, monitor: Monitor, *, method: str = "predictor-corrector") -> Candidate:
+    """If the limits' multipliers start far below their optimum, the steps are short. It then starts at a larger μ."""
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(map(repr, METHODS))}")
-    finish = partial(finish_on_vertex, problem, monitor) if has_vertices(problem) else None
-    depth = min(max(int((problem.h < 0).sum()) / _BROKEN_PER_DEPTH, 1.0), _MOST_DEPTH)
-    for mu in (depth, *_RESTARTS):
-        found = iterate(Iterate(problem, mu=mu), METHODS[method](), monitor, finish, impatient=mu < _RESTARTS[-1])
+    crossover = partial(cross_over, problem, monitor) if can_cross_over(problem) else None
+    for mu in tuning.STARTING_MU:
+        may_restart = mu != tuning.STARTING_MU[-1] and monitor.may_retry()
+        found = iterate(Iterate(problem, mu=mu), METHODS[method](), monitor, crossover, may_restart=may_restart)
         if found.stopped is not Status.FAILED:
             break
+        monitor.begin(Route.DEEPER_START)
+        monitor.runs += 1
     return found

@@ -1,7 +1,7 @@
 """The few unknowns that border the Newton system: each norm's size t, and each term constraint's multiplier ω.
 
-Both are measured by their relative change. Each costs one more solve with the system's factor, and together they solve
-a small dense system of the norms' mass equations and the term constraints' own.
+Both are measured by their relative change. Each costs one more solve with the system's factor. Their own equations,
+which are the norms' mass equations and the term constraints, then form a small dense Schur complement.
 
 A coefficient that only a term constraint's cost sees, such as the t of norm ≤ t, would leave the Newton matrix
 singular. So each such cost is given some curvature there, and one more unknown, its own change, takes that back out.
@@ -12,136 +12,117 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....problem.losses.newton_block import Target
 from ...linalg.equations import NewtonSolution
 from ...linalg.matrices import as_dense
 from ..normalised import Normalised
-from .limits import Slacks
+from .limits import TermConstraints
 from .term import TermState
 
 
 class Bordered(NamedTuple):
     dz: np.ndarray
-    forces: np.ndarray
+    multipliers: np.ndarray  # as in `NewtonSolution`
     dkappa: np.ndarray  # for each term
     dt: np.ndarray  # for each term
-    d_term_multiplier: np.ndarray  # for each term constraint
+    d_omega: np.ndarray  # for each term constraint
 
 
-class TermConstraints(Slacks):
-    """spent + slack = limit, where ω is the slack's multiplier."""
-
-    def __init__(self, problem: Normalised, term_multiplier: float) -> None:
-        self.limits = np.array([constraint.limit for constraint in problem.term_constraints])
-        costs = [np.zeros(problem.k) if each.cost is None else each.cost for each in problem.term_constraints]
-        self.costs = np.array(costs).reshape(len(self.limits), problem.k)
-        rows = np.zeros(len(self.limits))
-        for term in problem.terms:
-            if not term.measure.in_objective:
-                rows[term.measure.term_constraint] += term.design.rows.m
-        super().__init__(rows / 2, np.full(len(rows), term_multiplier), rows)
-        self.without_costs = [constraint._replace(cost=None) for constraint in problem.term_constraints]
-
-    def measure(self, z: np.ndarray, of_terms: np.ndarray) -> tuple[float, float]:
-        """The worst relative excess, and what the costs add up to, each times its ω."""
-        spent = of_terms + self.costs @ z
-        return ((spent - self.limits) / np.maximum(self.weight, spent)).max(), self.reported @ (self.costs @ z)
+class _Elimination(NamedTuple):
+    dz: np.ndarray  # per unit of each unknown
+    multipliers: np.ndarray  # likewise
+    rows: np.ndarray  # the small equations' coefficients on dz
+    schur_complement: np.ndarray
 
 
 class Borders:
-    """For one point. The unknowns are the sizes, the ω, and the changes of the costs that have curvature."""
+    """For one point. The unknowns are the sizes, the ω, and the changes of the costs that have curvature.
+
+    dkappa = kappas @ unknowns, and before the slacks' targets the small equations read
+
+        on_masses @ (changes of the masses) + on_unknowns @ unknowns + on_z @ dz = rhs
+    """
 
     def __init__(
-        self,
-        problem: Normalised,
-        terms: list[TermState],
-        term_constraints: TermConstraints,
-        z: np.ndarray,
-        curvature: float,
+        self, problem: Normalised, terms: list[TermState], constraints: TermConstraints, z: np.ndarray, curvature: float
     ) -> None:
-        self._problem, self._terms, self._term_constraints = problem, terms, term_constraints
-        self._sized = [number for number, term in enumerate(terms) if term.has_size]
-        costs, sizes = problem.frame.costs.matrix, len(self._sized)
-        self._term_multipliers = term_multipliers = slice(sizes, sizes + len(term_constraints.lam))
-        self._count = count = term_multipliers.stop + costs.shape[0]
-        if not count:
-            return
-        # dkappa = kappas @ unknowns, and the equations read
-        # of_masses @ (changes of the masses) + direct @ unknowns + of_z @ dz = fixed, before the slacks' targets.
-        self._kappas, self._of_masses = np.zeros((len(terms), count)), np.zeros((count, len(terms)))
-        self._of_z = np.vstack(
-            [
-                np.zeros((sizes, problem.k)),
-                term_constraints.lam[:, None] * term_constraints.costs,
-                -curvature * as_dense(costs),
-            ]
-        )
-        self._direct = np.diag(
-            np.concatenate(
-                [np.zeros(sizes), -term_constraints.lam * term_constraints.slack, np.full(costs.shape[0], curvature)]
-            )
-        )
-        self._fixed = np.zeros(count)
-        self._fixed[term_multipliers] = term_constraints.lam * (term_constraints.limits - term_constraints.costs @ z)
-        for number, term in enumerate(terms):
-            self._add(number, term, None if term.in_objective else sizes + term.term_constraint)
-
-    def _add(self, number: int, term: TermState, term_multiplier: int | None) -> None:
-        mass = np.float64(term.sums.mass)  # it can underflow to zero, and a Python float would then raise
-        if term_multiplier is not None:
-            self._kappas[number, term_multiplier] = term.alpha
-        if term.has_size:
-            own, value = self._sized.index(number), term.law.term_multiplier * term.t
-            self._kappas[number, own] = term.alpha - 1
-            self._of_masses[own, number] = 1 / mass
-            self._direct[own, own] = -1.0
-            self._fixed[own] = np.log(value / mass)
-            if term_multiplier is not None:
-                self._direct[own, term_multiplier], self._direct[term_multiplier, own] = -1.0, value
-                self._fixed[term_multiplier] -= value
-        elif term_multiplier is not None:  # ω times the value is the mass over the degree
-            degree = term.term.measure.degree
-            self._of_masses[term_multiplier, number] = 1 / degree
-            self._direct[term_multiplier, term_multiplier] -= mass / degree
-            self._fixed[term_multiplier] -= mass / degree
-
-    def _stacked(self, as_rows: bool) -> np.ndarray:
-        parts = [term.sums.row if as_rows and term.sums.row is not None else term.sums.column for term in self._terms]
-        vectors = [
-            np.zeros(self._problem.k) if part is None else term.design.lower(part)
-            for term, part in zip(self._terms, parts, strict=True)
-        ]
-        return np.array(vectors).reshape(len(parts), self._problem.k)
-
-    @cached_property
-    def _eliminated(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """dz and the forces per unknown, the equations' rows in dz, and the small matrix."""
-        solved = [self._problem.frame.solve(column) for column in self._kappas.T @ self._stacked(False) - self._of_z]
-        dz, forces = np.array([one.z for one in solved]), np.array([one.forces for one in solved])
-        rows, corners = (
-            self._of_z - self._of_masses @ self._stacked(True),
-            np.array([term.sums.corner for term in self._terms]),
-        )
-        return dz, forces, rows, self._direct + (self._of_masses * corners) @ self._kappas + rows @ dz.T
-
-    def complete(self, plain: NewtonSolution, mu: float, second: float) -> Bordered:
-        """The direction, from the one in which no size and no ω changes."""
-        terms, sizes = len(self._terms), len(self._sized)
+        self._problem = problem
+        self._terms = terms
+        self._constraints = constraints
+        self._norms = [number for number, term in enumerate(terms) if term.has_size]
+        costs = problem.basis.costs.matrix
+        sizes = len(self._norms)
+        omega = constraints.lam
+        self._omegas = slice(sizes, sizes + len(omega))  # among the unknowns
+        self._count = self._omegas.stop + costs.shape[0]
         if not self._count:
-            return Bordered(plain.z, plain.forces, np.zeros(terms), np.zeros(terms), np.zeros(0))
-        dz, forces, rows, matrix = self._eliminated
-        constants = np.array([term.right_side.constant @ (1.0, term.weight * mu) for term in self._terms])
-        rhs = self._fixed - self._of_masses @ constants - rows @ plain.z
-        rhs[self._term_multipliers] -= self._term_constraints.slack * self._term_constraints.aim(mu, second)
+            return
+        self._kappas = np.zeros((len(terms), self._count))
+        self._on_masses = np.zeros((self._count, len(terms)))
+        self._on_z = np.vstack(
+            [np.zeros((sizes, problem.k)), omega[:, None] * constraints.costs, -curvature * as_dense(costs)]
+        )
+        diagonal = np.concatenate([np.zeros(sizes), -omega * constraints.slack, np.full(costs.shape[0], curvature)])
+        self._on_unknowns = np.diag(diagonal)
+        self._rhs = np.zeros(self._count)
+        self._rhs[self._omegas] = omega * (constraints.limits - constraints.costs @ z)
+        for number, term in enumerate(terms):
+            self._add(number, term, None if term.loss.in_objective else sizes + term.loss.constraint)
+
+    def complete(self, unbordered: NewtonSolution, target: Target) -> Bordered:
+        """The direction, from the one in which no size and no ω changes."""
+        dt = np.zeros(len(self._terms))
+        if not self._count:
+            return Bordered(unbordered.z, unbordered.multipliers, dt, dt, np.zeros(0))
+        elimination = self._elimination
+        constants = np.array([term.right_side.constant @ (1.0, term.weight * target.mu) for term in self._terms])
+        rhs = self._rhs - self._on_masses @ constants - elimination.rows @ unbordered.z
+        rhs[self._omegas] -= self._constraints.slack * self._constraints.aim(target)
         try:
-            unknowns = np.linalg.solve(matrix, rhs)
+            unknowns = np.linalg.solve(elimination.schur_complement, rhs)
         except np.linalg.LinAlgError:
             unknowns = np.nan * rhs
-        dt = np.zeros(terms)
-        dt[self._sized] = unknowns[:sizes]
-        return Bordered(
-            plain.z + unknowns @ dz,
-            plain.forces + unknowns @ forces,
-            self._kappas @ unknowns,
-            dt,
-            unknowns[self._term_multipliers],
-        )
+        dt[self._norms] = unknowns[: len(self._norms)]
+        dz = unbordered.z + unknowns @ elimination.dz
+        multipliers = unbordered.multipliers + unknowns @ elimination.multipliers
+        return Bordered(dz, multipliers, self._kappas @ unknowns, dt, unknowns[self._omegas])
+
+    def _add(self, number: int, term: TermState, omega: int | None) -> None:
+        """Enter one term's coefficients. `omega` is the place of its constraint's ω among the unknowns."""
+        mass = np.float64(term.sums.mass)  # it can underflow to zero, and a Python float would then raise
+        if omega is not None:
+            self._kappas[number, omega] = term.alpha
+        if term.has_size:  # mass = slope·t, linearised in logarithms
+            own = self._norms.index(number)
+            value = term.shared.slope * term.t
+            self._kappas[number, own] = term.alpha - 1
+            self._on_masses[own, number] = 1 / mass
+            self._on_unknowns[own, own] = -1.0
+            self._rhs[own] = np.log(value / mass)
+            if omega is not None:
+                self._on_unknowns[own, omega] = -1.0
+                self._on_unknowns[omega, own] = value
+                self._rhs[omega] -= value
+        elif omega is not None:  # ω times the value is the mass over the degree
+            self._on_masses[omega, number] = 1 / term.loss.degree
+            self._on_unknowns[omega, omega] -= mass / term.loss.degree
+            self._rhs[omega] -= mass / term.loss.degree
+
+    def _in_basis(self, products: list[np.ndarray | None]) -> np.ndarray:
+        """One row for each term, where None stands for zeros."""
+        rows = np.zeros((len(products), self._problem.k))
+        for row, term, product in zip(rows, self._terms, products, strict=True):
+            if product is not None:
+                row[:] = term.design.to_basis(product)
+        return rows
+
+    @cached_property
+    def _elimination(self) -> _Elimination:
+        sums = [term.sums for term in self._terms]
+        columns = self._kappas.T @ self._in_basis([each.kappa_column for each in sums]) - self._on_z
+        solved = [self._problem.basis.system.solve(column) for column in columns]
+        dz = np.array([each.z for each in solved])
+        rows = self._on_z - self._on_masses @ self._in_basis([each.mass_row for each in sums])
+        corners = np.array([each.corner for each in sums])
+        schur_complement = self._on_unknowns + (self._on_masses * corners) @ self._kappas + rows @ dz.T
+        return _Elimination(dz, np.array([each.multipliers for each in solved]), rows, schur_complement)

@@ -2,12 +2,8 @@
 
 from typing import Protocol
 
-from .point import Direction, Iterate, Progress, Step
-
-# The products of a predictor that gets less far than this describe a point that will not be reached.
-_SHORT_PREDICTOR = 0.1
-# Far from the path, second-order terms may raise the complementarity. Beyond this factor, a plain step centres instead.
-_MOST_GROWTH, _CENTRING = 1.5, 0.3
+from ... import tuning
+from .iterate import Direction, Iterate, Progress, Step
 
 
 class Method(Protocol):
@@ -17,7 +13,9 @@ class Method(Protocol):
 
 
 def _lengths(point: Iterate, direction: Direction, fraction: float) -> Step:
-    primal, dual = min(1.0, fraction * direction.longest_primal), min(1.0, fraction * direction.longest_dual)
+    """The step that goes this fraction of the way to the boundary, and at most the whole direction."""
+    primal = min(1.0, fraction * direction.longest_primal)
+    dual = min(1.0, fraction * direction.longest_dual)
     return Step(primal, dual) if point.is_linear else Step(min(primal, dual), min(primal, dual))
 
 
@@ -32,21 +30,18 @@ class PredictorCorrector:
     most_iterations = 200
 
     def __call__(self, point: Iterate, progress: Progress) -> tuple[Step, Direction]:
-        predictor = point.direction(0.0, correct=True)
-        reach = _lengths(point, predictor, 1.0)
-        sigma = min(1.0, predictor.complementarity(reach.primal, reach.dual) / (point.complementarity or 1.0)) ** 3
-        second = 1.0
-        if min(reach.primal, reach.dual) < _SHORT_PREDICTOR:
-            second = min(reach.primal, reach.dual)
-            point.collect_right_side(second)
-        corrector = point.direction(max(sigma, 1e-6) * point.mu, second)
-        reach = _lengths(point, corrector, 1.0)
-        if corrector.complementarity(reach.primal, reach.dual) > _MOST_GROWTH * point.complementarity:
-            point.collect_right_side(0.0)
-            corrector = point.direction(max(sigma, _CENTRING) * point.mu)
+        predictor = point.direction(0.0, is_predictor=True)
+        affine = _lengths(point, predictor, 1.0)
+        sigma = min(1.0, predictor.complementarity(affine) / (point.complementarity or 1.0)) ** 3
+        second_order = 1.0
+        # The products of a short predictor describe a point that will not be reached, so they count for less.
+        if min(affine.primal, affine.dual) < tuning.SHORT_PREDICTOR:
+            second_order = min(affine.primal, affine.dual)
+            point.collect_right_side(second_order)
+        corrector = point.direction(max(sigma, 1e-6) * point.mu, second_order)
         # A short step has met the boundary early; stopping further from it keeps the point central.
-        short = min(corrector.longest_primal, corrector.longest_dual, 1.0)
-        return _lengths(point, corrector, _fraction(progress) - 0.1 * (1 - short)), corrector
+        longest = min(corrector.longest_primal, corrector.longest_dual, 1.0)
+        return _lengths(point, corrector, _fraction(progress) - 0.1 * (1 - longest)), corrector
 
 
 class PrimalDual:
@@ -71,7 +66,8 @@ class Barrier:
     _REDUCTION = 0.2
 
     def __init__(self) -> None:
-        self._mu, self._centred = 0.0, False
+        self._mu = 0.0
+        self._centred = False
 
     def __call__(self, point: Iterate, progress: Progress) -> tuple[Step, Direction]:
         # z still belongs to the old μ, which makes the first step after a reduction follow the path's tangent.

@@ -1,27 +1,25 @@
-"""What the interior-point method does with one block of a term's rows. `kernels.interior` defines the symbols."""
+"""The passes of the interior-point method over a term's rows. The loss's `NewtonBlock` does the work on each row."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import interior
-from ....kernels.interior import Arrays, Shape
-from ....problem.problem import Measure
+from ....problem.losses import Loss, Norm
+from ....problem.losses.newton_block import Changes, NewtonBlock, Step, Target, Variables
 from ...linalg.blocks import Block, Gram
-from ...linalg.residuals import curvature_of, dual_size_of, size_of
 from ...linalg.rows import rowless
-from ...linalg.sums import Largest, Norm
-from .huber import Softened
+from ...linalg.sums import Largest
 
 
-class Law(NamedTuple):
+class Shared(NamedTuple):
     """What all rows of a term share at one point."""
 
-    measure: Measure
-    shape: Shape
-    kappa: float
-    term_multiplier: float  # the term's rate, times its term constraint's multiplier
-    coupled: bool  # whether kappa moves with the step
+    kappa: float = 0.0
+    slope: float = 1.0  # the term's rate, times its term constraint's multiplier
+    is_bordered: bool = False  # whether kappa moves with the step
+
+    def block(self, loss: Loss, variables: Variables[np.ndarray], changes: Changes[np.ndarray]) -> NewtonBlock:
+        return loss.newton_block(loss, variables, changes, self.kappa, self.slope)
 
 
 class RightSide(NamedTuple):
@@ -36,128 +34,90 @@ class Sums(NamedTuple):
 
     gram: Gram  # QᵀDQ
     right_side: RightSide
-    column: np.ndarray | None  # Qᵀw, for the change of y with kappa
-    row: np.ndarray | None  # the same for the change of the mass with r, where that is not w too
+    kappa_column: np.ndarray | None  # Qᵀw, for the change of y with kappa; None unless the term is bordered
+    mass_row: np.ndarray | None  # likewise, for the change of the mass with r
     corner: float
     complementarity: float
     mass: float
     size: Norm
-    level: float  # rᵀy
+    y_dot_r: float
     dual_size: Norm
     curvature: float
     length: Norm  # ‖y‖₂
     product: np.ndarray  # Qᵀy
 
 
+Vars = Variables[np.ndarray]
+Moves = Changes[np.ndarray]
+
+
 @rowless
 def start(
-    block: Block,
-    b: np.ndarray,
-    huber_threshold: Arrays,
-    state: Arrays,
-    move: Arrays,
-    curved: Arrays,
-    width: float,
-    slope: float,
-    shape: Shape,
+    block: Block, b: np.ndarray, loss: Loss, variables: Vars, changes: Moves, width: float, slope: float
 ) -> float:
-    """Returns the mass."""
-    interior.start(
-        Softened.start(b, huber_threshold[0], curved, width) if huber_threshold else b, state, width, slope, shape
-    )
-    for vector in move:
-        vector[:] = 0
-    u, v, z_u, z_v, _ = state
-    return float(shape[1] * (u @ z_u + u @ z_v) + shape[2] * (v @ z_u + v @ z_v)) / (shape[1] + shape[2])
+    return Shared().block(loss, variables, changes).start(b, width, slope)
 
 
 def advance(
-    block: Block,
-    huber_threshold: Arrays,
-    move: Arrays,
-    state: Arrays,
-    curved: Arrays,
-    y: np.ndarray,
-    step: tuple,
-    law: Law,
+    block: Block, loss: Loss, changes: Moves, variables: Vars, y: np.ndarray, step: Step, shared: Shared
 ) -> Sums:
-    interior.advance(state, move, y, step, law.shape)
-    D, w, complementarity, mass, corner = interior.linearise(state, law.kappa, law.shape)
-    r, row = state[0] - state[1], None
-    if huber_threshold:
-        e, de = curved
-        e += step[0] * de
-        r += e
-        D, w, row, mass, corner = Softened(state, e, huber_threshold[0] / law.term_multiplier, D, w).linearised(
-            mass, corner
-        )
+    rows = shared.block(loss, variables, changes)
+    r = rows.advance(step, y)
+    model = rows.linearise(may_write=True)
+    kappa_column = mass_row = None
+    if shared.is_bordered:
+        kappa_column = block.tdot(model.w)
+        mass_row = kappa_column if model.mass_slopes is None else block.tdot(model.mass_slopes)
     return Sums(
-        gram=block.gram(D),
-        right_side=right_side(block, huber_threshold, move, curved, state, 0.0, law),
-        column=block.tdot(w) if law.coupled else None,
-        row=block.tdot(row) if law.coupled and row is not None else None,
-        corner=corner,
-        complementarity=complementarity,
-        mass=mass,
-        size=size_of(r, huber_threshold, law.measure),
-        level=r @ y,
-        dual_size=dual_size_of(y, law.measure),
-        curvature=curvature_of(y, huber_threshold),
+        gram=block.gram(model.D),
+        right_side=_sum_right_side(block, rows, 0.0),
+        kappa_column=kappa_column,
+        mass_row=mass_row,
+        corner=model.corner,
+        complementarity=model.complementarity,
+        mass=model.mass,
+        size=loss.size(r),
+        y_dot_r=r @ y,
+        dual_size=loss.dual_size(y),
+        curvature=loss.dual_curvature(y),
         length=Norm.of(y, 2.0),
         product=block.tdot(y),
     )
 
 
 def right_side(
-    block: Block, huber_threshold: Arrays, move: Arrays, curved: Arrays, state: Arrays, second: float, law: Law
+    block: Block, loss: Loss, variables: Vars, changes: Moves, second_order: float, shared: Shared
 ) -> RightSide:
-    parts = interior.right_side(state, move, second, law.shape)
-    base, per_mu, *constants = (
-        _softened(huber_threshold, curved, state, law).right_side(*parts) if huber_threshold else parts
-    )
+    return _sum_right_side(block, shared.block(loss, variables, changes), second_order)
+
+
+def _sum_right_side(block: Block, rows: NewtonBlock, second_order: float) -> RightSide:
+    base, per_mu, *constants = rows.right_side(second_order)
     return RightSide(np.array([block.tdot(base), block.tdot(per_mu)]), np.array(constants))
 
 
 def expand(
     block: Block,
-    huber_threshold: Arrays,
-    forces: Arrays,
-    state: Arrays,
-    move: Arrays,
-    curved: Arrays,
+    loss: Loss,
+    fitted: np.ndarray | None,
+    variables: Vars,
+    changes: Moves,
     dx: np.ndarray,
     dkappa: float,
-    target: tuple[float, float],
-    correct: bool,
-    law: Law,
-) -> tuple[Largest, np.ndarray, RightSide | None]:
-    """Kept rows come with their `forces` D Q dz and D, which give Q dz more accurately than dz does."""
-    fitted = forces[0] / forces[1] if forces else block.dot(dx)
-    if huber_threshold:
-        base, per_mu, _, _ = interior.right_side(state, move, target[1], law.shape)
-        curved[1][:] = _softened(huber_threshold, curved, state, law).change(base + target[0] * per_mu, -fitted, dkappa)
-        fitted = fitted + curved[1]
-    primal, dual, *products = interior.expand(state, move, fitted, dkappa, target, law.shape)
-    corrector = right_side(block, huber_threshold, move, curved, state, 1.0, law) if correct else None
-    return Largest(np.array([primal, dual])), np.array(products), corrector
+    target: Target,
+    is_predictor: bool,
+    shared: Shared,
+) -> tuple[Largest[np.ndarray], np.ndarray, RightSide | None]:
+    """The fields of `Expansion`, and after a predictor its corrector's right side. `fitted` is Q dz, if it is known."""
+    rows = shared.block(loss, variables, changes)
+    decreases, products = rows.expand(block.dot(dx) if fitted is None else fitted, dkappa, target)
+    return Largest(decreases), products, _sum_right_side(block, rows, 1.0) if is_predictor else None
 
 
-def gram(block: Block, huber_threshold: Arrays, curved: Arrays, state: Arrays, law: Law) -> Gram:
-    D = interior.linearise(_with_spare_defect(state), law.kappa, law.shape)[0]
-    return block.gram(D / (1 + huber_threshold[0] / law.term_multiplier * D) if huber_threshold else D)
-
-
-def _softened(huber_threshold: Arrays, curved: Arrays, state: Arrays, law: Law) -> Softened:
-    D, w = interior.linearise(_with_spare_defect(state), law.kappa, law.shape)[:2]
-    return Softened(state, curved[0], huber_threshold[0] / law.term_multiplier, D, w)
-
-
-def _with_spare_defect(state: Arrays) -> Arrays:
-    """For a sweep that may not write to the state."""
-    return *state[:4], np.empty(len(state[4]))
+def gram(block: Block, loss: Loss, variables: Vars, changes: Moves, shared: Shared) -> np.ndarray:
+    return np.asarray(block.gram(shared.block(loss, variables, changes).linearise(may_write=False).D))
 
 
 @rowless
-def imbalance(block: Block, state: Arrays, shape: Shape) -> float:
-    u, v, _, _, defect = state
-    return float((shape[1] * u + shape[2] * v) @ np.abs(defect))
+def imbalance(block: Block, loss: Loss, variables: Vars, changes: Moves) -> float:
+    return Shared().block(loss, variables, changes).imbalance()

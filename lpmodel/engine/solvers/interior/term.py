@@ -4,115 +4,116 @@ The rows obey g = λ·(s/t)^(p − 1), where t is the term's size and λ its mul
 
 - A loss has λ = rate^p·p·t^(p − 1), so t drops out, and the rows do not interact. Nor do they at p = 1.
 - A norm has λ = rate. Its t is one more unknown, fixed by Σ s·g = λ·t.
-- In a term constraint, λ is multiplied by the term constraint's multiplier.
+- In a term constraint, λ is multiplied by the constraint's multiplier ω.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from ....memory import require_memory
-from ....problem.problem import Measure
-from ...certificate.claim import Split
-from ...linalg.blocks import Unformed
-from ...linalg.rows import Vector
-from ...workspace.prepared import FEWER_ROWS
-from ..normalised.problem import NormalisedTerm
+from ....problem.kinds import Vector
+from ....problem.losses.newton_block import Changes, Expansion, Step, Target, Variables
+from ....problem.powers import loss_degree
+from ...certificate import Split
+from ...linalg.blocks import RowWeights
+from ...workspace.workspace import FEWER_ROWS
+from ..normalised import NormalisedTerm
 from . import sweeps
-from .sweeps import Law
-
-# The vectors of the iterate, its direction and its proof.
-_PER_ROW = 13
 
 
 class TermState:
-    """`p` is the exponent being minimised, which a method may change between iterations for a term of the objective.
+    """Its rows aim at `weight` times μ, and each starts with about that multiple of the mass `mu`.
 
-    Its rows aim at `weight` times μ, and each starts with about that multiple of the mass `mu`.
+    A method may change the exponent of `loss` between iterations, and give a first `power`, if it is in the objective.
     """
 
-    def __init__(self, term: NormalisedTerm, p: float, is_single_norm: bool, mu: float, weight: float) -> None:
-        self.weight, mu = weight, weight * mu
-        self.term, self.p, self.design, rows = term, p, term.design, term.design.rows
-        self.term_constraint = term.measure.term_constraint
-        self.in_objective = term.measure.in_objective
-        self._alone = is_single_norm and self.in_objective
-        if rows.local:
-            require_memory(_PER_ROW * rows.m, f"The interior-point method on {rows.m:,} rows", FEWER_ROWS)
-        self.state, self.move = tuple(rows.vector() for _ in range(5)), tuple(rows.vector() for _ in range(4))
-        self.curved = tuple(rows.vector() for _ in range(2 * len(term.huber_threshold)))
-        self.y, self._spare_y = rows.vector(), rows.vector()
-        self._width = width = term.width * (mu ** (1 / term.measure.degree) if self.in_objective else 1.0)
-        slope = 1.0 if self._alone else mu / width
-        vectors = {"read": [term.b, term.huber_threshold], "write": [self.state, self.move, self.curved]}
-        mass = rows.sweep(sweeps.start, width, slope, self._shape, **vectors)
-        self.t = width * (mass / (slope * width)) ** (1 / p)
+    def __init__(
+        self, term: NormalisedTerm, is_single_norm: bool, mu: float, weight: float, power: float | None
+    ) -> None:
+        self.weight = weight
+        self.design = term.design
+        self.rows = rows = term.rows
+        self.loss = loss = term.loss if power is None else replace(term.loss, p=power)
+        self._is_alone = is_single_norm and loss.in_objective
+        if rows.is_local:  # for 13 vectors: the iterate, its direction and its proof
+            require_memory(13 * rows.m, f"The interior-point method on {rows.m:,} rows", FEWER_ROWS)
+        vector = rows.vector
+        extra = range(loss.newton_block.extra_variables)
+        self.variables = Variables(vector(), vector(), vector(), vector(), vector(), tuple(vector() for _ in extra))
+        self.changes = Changes(vector(), vector(), vector(), vector(), tuple(vector() for _ in extra))
+        self._y = vector()
+        self._spare_y = vector()
+
+        row_mass = weight * mu
+        self._width = width = term.width * (row_mass ** (1 / loss.degree) if loss.in_objective else 1.0)
+        slope = 1.0 if self._is_alone else row_mass / width
+        mass = rows.sweep(sweeps.start, width, slope, read=[term.b, loss], write=[self.variables, self.changes])
+        self.t = width * (mass / (slope * width)) ** (1 / loss.p)
         # The multipliers of a single norm have any scale. Up to p = 2 it is solved as its loss, which is simpler.
         # Beyond that, a loss's gradient would have to cross p times as many orders of magnitude as the residuals.
-        self.rate = mass / self.t if self._alone else term.measure.rate
-        self.has_size = term.measure.degree == 1 and p > (2 if self._alone else 1)
+        self.rate = mass / self.t if self._is_alone else loss.rate
+        self.has_size = loss.grows_linearly and loss.p > (2 if self._is_alone else 1)
 
     @property
     def alpha(self) -> float:
-        return 1 / self.p
-
-    @property
-    def _shape(self) -> tuple[float, float, float]:
-        return self.alpha, *self._measure.tilt
-
-    @property
-    def _measure(self) -> Measure:
-        return self.term.measure if self.p == self.term.measure.p else self.term.measure._replace(p=self.p)
-
-    def _kappa(self, term_multiplier: float) -> float:
-        if self.has_size:
-            return self.alpha * np.log(term_multiplier * self.rate) - (1 - self.alpha) * np.log(self.t)
-        if self._alone:
-            return -(1 - self.alpha) * np.log(self._width)
-        return self.alpha * np.log(term_multiplier * self.p) + np.log(self.rate)
-
-    def advance(self, step: tuple[float, float, float], dt: float, term_multiplier: float) -> None:
-        """Take the step, in which t changes by the share dt, and collect the sums of the new point."""
-        self.t *= 1 + step[0] * dt
-        coupled = self.has_size or not self.in_objective
-        self.law = Law(self._measure, self._shape, self._kappa(term_multiplier), term_multiplier * self.rate, coupled)
-        vectors = {"read": [self.term.huber_threshold, self.move], "write": [self.state, self.curved, self.y]}
-        self.sums: sweeps.Sums = self.design.rows.sweep(
-            sweeps.advance, (*step[:2], self.weight * step[2]), self.law, **vectors
-        )
-        self.right_side = self.sums.right_side
-
-    def collect_right_side(self, second: float) -> None:
-        read = [self.term.huber_threshold, self.move, self.curved, self.state]
-        self.right_side = self.design.rows.sweep(sweeps.right_side, second, self.law, read=read)
-
-    def expand(
-        self, dz: np.ndarray, forces: np.ndarray | None, dkappa: float, target: tuple[float, float], correct: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The largest relative decreases, and the changes of complementarity. See `kernels.interior.expand`."""
-        gram = self.sums.gram
-        kept = (
-            (forces, gram.weights) if forces is not None and isinstance(gram, Unformed) and gram.weights.all() else ()
-        )
-        vectors = {"read": [self.term.huber_threshold, kept, self.state], "write": [self.move, self.curved]}
-        small = self.design.lift(dz), float(dkappa), (self.weight * target[0], target[1]), correct, self.law
-        largest, products, corrector = self.design.rows.sweep(sweeps.expand, *small, **vectors)
-        self.right_side = corrector or self.right_side
-        return largest.value, products
-
-    def gram_in(self, T: np.ndarray) -> np.ndarray:
-        return self.design.in_basis(T).sweep(
-            sweeps.gram, self.law, read=[self.term.huber_threshold, self.curved, self.state]
-        )
-
-    def imbalance(self) -> float:
-        """Σ s·g·|log(g/gradient)|."""
-        power = 1.0 if self.p == np.inf else self.p
-        return power * self.design.rows.sweep(sweeps.imbalance, self.law.shape, read=[self.state])
-
-    def take_y(self) -> Vector:
-        """The current y, safe from later steps until it is taken again."""
-        y, self.y, self._spare_y = self.y, self._spare_y, self.y
-        return y
+        return 1 / self.loss.p
 
     @property
     def split(self) -> Split:
-        return Split(*self.state[:4])
+        return Split(*self.variables[:4])
+
+    def advance(self, step: Step, dt: float, omega: float) -> None:
+        """Take the step, in which t changes by the share dt, and collect the sums of the new point."""
+        self.t *= 1 + step.primal * dt
+        self.shared = sweeps.Shared(self._kappa(omega), omega * self.rate, self.has_size or not self.loss.in_objective)
+        own_step = Step(step.primal, step.dual, self.weight * step.barrier)
+        self.sums = self.rows.sweep(
+            sweeps.advance, own_step, self.shared, read=[self.loss, self.changes], write=[self.variables, self._y]
+        )
+        self.right_side = self.sums.right_side
+
+    def collect_right_side(self, second_order: float) -> None:
+        read = self.loss, self.variables, self.changes
+        self.right_side = self.rows.sweep(sweeps.right_side, second_order, self.shared, read=read)
+
+    def expand(
+        self, dz: np.ndarray, multipliers: np.ndarray | None, dkappa: float, target: Target, is_predictor: bool
+    ) -> Expansion:
+        """Complete the direction on the rows.
+
+        A stored design has the Newton system's `multipliers` D Q dz, which give Q dz more accurately than dz does.
+        """
+        gram = self.sums.gram
+        fitted = None
+        if multipliers is not None and isinstance(gram, RowWeights) and gram.weights.all():
+            fitted = multipliers / gram.weights
+        own_target = Target(self.weight * target.mu, target.second_order)
+        small = self.design.from_basis(dz), float(dkappa), own_target, is_predictor, self.shared
+        decreases, products, corrector = self.rows.sweep(
+            sweeps.expand, *small, read=[self.loss, fitted, self.variables], write=[self.changes]
+        )
+        self.right_side = corrector or self.right_side
+        return Expansion(decreases.value, products)
+
+    def gram_in(self, T: np.ndarray) -> np.ndarray:
+        """TᵀQᵀDQT, summed from the rows of Q T."""
+        return self.design.times(T).sweep(sweeps.gram, self.shared, read=[self.loss, self.variables, self.changes])
+
+    def imbalance(self) -> float:
+        """Σ s·g·|log(g/gradient)|."""
+        return loss_degree(self.loss.p) * self.rows.sweep(
+            sweeps.imbalance, read=[self.loss, self.variables, self.changes]
+        )
+
+    def take_y(self) -> Vector:
+        """The current y, safe from later steps until it is taken again."""
+        self._y, self._spare_y = self._spare_y, self._y
+        return self._spare_y
+
+    def _kappa(self, omega: float) -> float:
+        if self.has_size:
+            return self.alpha * np.log(omega * self.rate) - (1 - self.alpha) * np.log(self.t)
+        if self._is_alone:
+            return -(1 - self.alpha) * np.log(self._width)
+        return self.alpha * np.log(omega * self.loss.p) + np.log(self.rate)

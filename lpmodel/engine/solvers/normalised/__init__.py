@@ -2,6 +2,6 @@
 
 from ...workspace.start import Attempt
 from .build import normalise
-from .problem import Normalised
+from .problem import Normalised, NormalisedTerm
 
-__all__ = ["Attempt", "Normalised", "normalise"]
+__all__ = ["Attempt", "Normalised", "NormalisedTerm", "normalise"]

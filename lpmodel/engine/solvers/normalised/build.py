@@ -1,153 +1,182 @@
-"""Express the terms, the costs and the limits around the origin, in the frame and at unit size."""
+"""Express the terms, the costs and the limits around the origin, in the working basis and at unit size."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ....problem.problem import TermConstraint, times_power_of_two
+from ....problem.losses import Loss, norm
+from ....problem.powers import dual_exponent, times_power_of_two
+from ....problem.problem import TermConstraint
+from ... import tuning
+from ...certificate.tolerances import ROUNDINGS
 from ...linalg.blocks import Block
 from ...linalg.precise import EPS, Precise, product
 from ...linalg.rows import rowless
-from ...linalg.sums import Largest, conjugate, norm
-from ...workspace.placement import Placement
-from ...workspace.prepared import Prepared
-from ...workspace.scales import CLEARANCE, Scales, scales_at, widened
-from ...workspace.start import Attempt, Start, find_start, rooms
-from ...workspace.survey import usual_response
+from ...linalg.sums import Largest
+from ...workspace import Workspace
+from ...workspace.scales import Scales, scales_at, widened
+from ...workspace.start import Attempt, Start, find_start
 from .problem import Normalised, NormalisedTerm
 
-# A limit or a width beyond this many residuals cannot matter; capping them keeps the barrier's arithmetic in range.
+# A slack or a width beyond this many residuals cannot matter. Capping them keeps the barrier's arithmetic in range.
 _REMOTE = 1e30
-# The most noise in the origin's residuals that the simplex method is asked to treat as ties.
-_MOST_NOISE = 1e-9
-# Huber's threshold is posed as at most this many times the largest residual at the origin.
-_THRESHOLD_CLEARANCE = 1e3
 
 
-def normalise(prepared: Prepared, attempt: Attempt, tol: float) -> Normalised:
-    start = find_start(prepared, attempt)
-    at, scales, coordinates = start = start._replace(scales=_reaching(prepared, start, attempt.log_size))
-    problem, frame, scale = prepared.problem, coordinates.frame, scales.scale
+def normalise(workspace: Workspace, attempt: Attempt, tol: float) -> Normalised:
+    """`tol` is the relative gap in the objective that counts as optimal."""
+    problem = workspace.problem
+    start = find_start(workspace, attempt)
+    start = start._replace(scales=_wide_enough(start, attempt.log_size))
+    origin, scales, basis = start
     cost, cost_offset = _linear(start, problem.cost, scales.exponent)
     term_constraints = []
     for constraint, exponent in zip(problem.term_constraints, scales.term_constraint_exponents, strict=True):
         slope, offset = _linear(start, constraint.cost, exponent)
         term_constraints.append(TermConstraint(float(times_power_of_two(constraint.limit, -exponent)) - offset, slope))
-    h = rooms(prepared, at, frame.inequalities)
-    if attempt.margin and len(h):
-        margins = attempt.margin * EPS * prepared.limit_sizes.times(np.abs(at.x.high))
-        # A bound needs no margin inwards, since x is clipped to it.
-        margins[: len(prepared.bounded)] = np.minimum(margins[: len(prepared.bounded)], 0.0)
-        h -= np.abs(frame.inequalities.multiple) * margins[frame.inequalities.source]
-    terms = tuple(_term(prepared, start, number) for number in range(len(prepared.terms)))
-    cancelling = float(coordinates.basis.norms @ np.abs(at.x.high)) / frame.column_length / scale
-    rounded = cancelling
-    if not cancelling and terms and not frame.sparse:  # ties in b still need a rounding error to be told apart by
-        rounded = (
-            max(w * usual_response(data) for w, data in zip(coordinates.weights.terms, prepared.terms, strict=True))
-            / scale
-        )
-    # A dense frame measures x by its fitted values, which leaves out any drift along a null direction.
-    sizes = [w * data.columns.b_norm for w, data in zip(coordinates.weights.terms, prepared.terms, strict=True)]
-    signal = max(sizes, default=0.0) / frame.column_length / scale
+    h = origin.slacks(basis.inequalities)
+    if attempt.ease_limits and len(h):
+        easing = ROUNDINGS * EPS * workspace.limits.sizes.times(np.abs(origin.x.high))
+        h += np.abs(basis.inequalities.multiple) * easing[basis.inequalities.source]
+    terms = tuple(_term(start, number) for number in range(len(workspace.terms)))
     return Normalised(
-        frame=frame,
+        workspace=workspace,
+        basis=basis,
+        origin=origin.x,
+        scales=scales,
         terms=terms,
         cost=cost,
         cost_offset=cost_offset,
         term_constraints=tuple(term_constraints),
-        h=np.minimum(h / scale, _REMOTE),
-        f=rooms(prepared, at, frame.equalities) / scale,
-        is_single_norm=problem.is_single_norm,
-        floor=_floor(prepared, start, terms, attempt.around is None),
-        origin_noise=EPS if at.precise else min(EPS * rounded, _MOST_NOISE),
-        reach=min(max(1.0, cancelling / prepared.n if frame.sparse else signal), _REMOTE),
-        placement=Placement(coordinates, at.x, scales, tol, attempt.x0),
+        h=np.minimum(h / scales.scale, _REMOTE),
+        f=origin.slacks(basis.equalities) / scales.scale,
+        tol=tol,
+        target=tol,
+        floor=_floor(start, terms, is_first=attempt.centre is None),
+        origin_noise=_origin_noise(start),
+        radius=_radius(start),
+        x0=attempt.x0,
     )
 
 
-def _reaching(prepared: Prepared, start: Start, log_size: float | None) -> Scales:
+def _wide_enough(start: Start, log_size: float | None) -> Scales:
     """The scales, widened until a unit step can meet every limit, and the terms can balance the cost."""
-    at, scales, coordinates = start
-    frame, cost, least = coordinates.frame, prepared.problem.cost, -np.inf
-    if frame.inequalities.size or frame.equalities.size:
-        below, off = rooms(prepared, at, frame.inequalities), rooms(prepared, at, frame.equalities)
-        distance = max(-below.min(initial=0.0), np.abs(off).max(initial=0.0)) / scales.scale
-        least = widened(prepared, scales, distance) if distance > 1 else least
-    if cost is not None:
-        pull = norm(coordinates.gradient(Precise(cost))) * scales.scale / max(frame.column_length**2, frame.k**0.5, 1.0)
-        # Widening a loss raises the pull too, but by less. A norm balances a cost at any width or at none.
-        degree = max((measure.degree for measure in prepared.measures if measure.in_objective), default=1.0)
-        least = max(
-            least,
-            scales.exponent
-            + (float(np.log2(pull)) - scales.exponent) * (degree / (degree - 1) if degree >= 1.5 else 1),
+    origin, scales, basis = start
+    workspace = origin.workspace
+    least_exponent = -np.inf
+    if basis.inequalities.size or basis.equalities.size:
+        breach = max(-origin.slacks(basis.inequalities).min(initial=0.0), norm(origin.slacks(basis.equalities), np.inf))
+        if breach > scales.scale:
+            least_exponent = widened(workspace, scales, breach / scales.scale)
+    if workspace.problem.cost is not None:
+        slope = norm(basis.gradient(Precise(workspace.problem.cost))) * scales.scale
+        log_excess = float(np.log2(slope / max(basis.column_length**2, basis.k**0.5, 1.0))) - scales.exponent
+        # Widening a loss raises the cost's slope in z too, but by less. A norm balances a cost at any width or at none.
+        degree = max((loss.degree for loss in workspace.losses if loss.in_objective), default=1.0)
+        least_exponent = max(
+            least_exponent, scales.exponent + log_excess * (dual_exponent(degree) if degree >= 1.5 else 1)
         )
-    return scales_at(prepared, at, least, log_size) if least > -np.inf else scales
+    return scales_at(origin, least_exponent, log_size) if least_exponent > -np.inf else scales
 
 
 def _linear(start: Start, cost: np.ndarray | None, exponent: float) -> tuple[np.ndarray | None, float]:
-    """The slope of a cost in z, and its value at the origin."""
+    """The slope of a cost in z, and its value at the origin, in units of 2^exponent."""
     if cost is None:
         return None, 0.0
-    slope = start.coordinates.gradient(Precise(cost)) * start.scales.scale
-    return times_power_of_two(slope, -exponent), float(
-        times_power_of_two(product(cost[None], start.at.x).high[0], -exponent)
-    )
+    slope = start.basis.gradient(Precise(cost)) * start.scales.scale
+    at_origin = float(product(cost[None], start.origin.x).high[0])
+    return times_power_of_two(slope, -exponent), float(times_power_of_two(at_origin, -exponent))
 
 
-def _term(prepared: Prepared, start: Start, number: int) -> NormalisedTerm:
-    """The rate follows from the width, at which a row has the mass 1."""
-    at, scales, coordinates = start
-    data, measure, m = prepared.terms[number], prepared.measures[number], prepared.terms[number].rows.m
-    factor = coordinates.weights.terms[number] / scales.scale
-    b, huber_threshold = at.residuals[number], tuple(data.rows.vector() for _ in data.huber_threshold)
-    nearer = _threshold_divisor(prepared, start, number) if huber_threshold else 1.0
-    data.rows.sweep(_scale, factor, factor / nearer, read=[data.huber_threshold], write=[b, huber_threshold])
-    width = float(np.clip(np.exp2(scales.log_widths[number] + np.log2(factor * nearer)), 1 / _REMOTE, _REMOTE))
-    rate = (m ** (1 / conjugate(measure.p)) if measure.degree == 1 else measure.degree ** (-1 / measure.degree)) / width
-    if measure.in_objective and prepared.problem.is_single_norm:
+def _term(start: Start, number: int) -> NormalisedTerm:
+    """The origin's residuals are scaled in place. The rate is the one at which a row of that width has the mass 1."""
+    origin, scales, basis = start
+    workspace = origin.workspace
+    data = workspace.terms[number]
+    loss = workspace.losses[number]
+    factor = basis.weights.terms[number] / scales.scale
+    steepening = _steepening(start, number)
+    b = origin.residuals[number]
+    row_data = tuple(data.rows.vector() for _ in loss.row_data)
+    data.rows.sweep(_rescale, factor, factor / steepening, read=[loss], write=[b, row_data])
+
+    width = float(np.clip(np.exp2(scales.log_widths[number] + np.log2(factor * steepening)), 1 / _REMOTE, _REMOTE))
+    rate = (data.m ** (1 / dual_exponent(loss.p)) if loss.grows_linearly else loss.degree ** (-1 / loss.degree)) / width
+    if loss.in_objective and workspace.problem.is_single_norm:
         rate = 1.0
-    elif not data.huber_threshold and (measure.p > 2 or not measure.in_objective):
-        width = max(width, CLEARANCE * factor * at.sizes[number] * m ** (-1 / measure.p))
-    return NormalisedTerm(coordinates.frame.designs[number], b, measure._replace(rate=rate), huber_threshold, width)
+    elif loss.is_homogeneous and (loss.p > 2 or not loss.in_objective):
+        width = max(width, tuning.WIDTH_MARGIN * factor * origin.sizes[number] * data.m ** (-1 / loss.p))
+    loss = replace(loss.rescaled(factor / steepening, row_data), rate=rate)
+    return NormalisedTerm(basis.designs[number], b, loss, width)
 
 
-def _threshold_divisor(prepared: Prepared, start: Start, number: int) -> float:
-    """By how much to bring in a Huber threshold that is far beyond all residuals, keeping the squares within it.
+def _steepening(start: Start, number: int) -> float:
+    """By how much to lower a Huber threshold that is far beyond all residuals. Within it, the loss stays the same.
 
-    The method finds y as a difference of numbers of the size of the threshold, which would leave it no digits.
+    The method finds y as a difference of numbers as large as the loss's steepest slope, which would leave it no digits.
     """
-    data = prepared.terms[number]
-    now = data.rows.sweep(_share_of_threshold, read=[start.at.residuals[number], data.huber_threshold]).value
-    typical = np.exp2(start.scales.log_units[number]) / data.mean_threshold
-    return float(np.clip(1 / (_THRESHOLD_CLEARANCE * max(now, typical)), 1.0, 1e250))
+    workspace = start.origin.workspace
+    loss = workspace.losses[number]
+    if loss.is_homogeneous:
+        return 1.0
+    now = workspace.terms[number].rows.sweep(_steepest_slope, read=[start.origin.residuals[number], loss]).value
+    typical = loss.slope_at_residual(np.exp2(start.scales.log_residuals[number]))
+    return float(np.clip(1 / (tuning.HUBER_MARGIN * np.float64(max(now, typical))), 1.0, 1e250))
 
 
-@rowless
-def _share_of_threshold(block: Block, residuals: np.ndarray, huber_threshold: tuple[np.ndarray, ...]) -> Largest:
-    return Largest(np.abs(residuals / huber_threshold[0]).max())
-
-
-def _floor(prepared: Prepared, start: Start, terms: tuple[NormalisedTerm, ...], first: bool) -> float:
-    """The objective at which the residuals are no more than the rounding of b, or on a restart of the origin's own."""
+def _floor(start: Start, terms: tuple[NormalisedTerm, ...], is_first: bool) -> float:
+    """The objective at which the residuals are only the rounding of b, or on a retry of the origin's residuals."""
+    workspace = start.origin.workspace
+    if workspace.problem.cost is not None:
+        return EPS
     total = 0.0
-    for data, term, weight in zip(prepared.terms, terms, start.coordinates.weights.terms, strict=True):
-        m, p = data.rows.m, term.measure.p
-        of_data = first * 2 * data.columns.b_norm * weight / start.scales.scale * m ** min(0.0, 1 / p - 0.5)
+    for number, term in enumerate(terms):
+        m = workspace.terms[number].m
+        p = term.loss.p
+        factor = start.basis.weights.terms[number] / start.scales.scale
+        of_data = 2 * workspace.terms[number].columns.b_norm * factor * m ** min(0.0, 1 / p - 0.5) if is_first else 0.0
         size = EPS * max(of_data, min(term.width, 1.0) * m ** (1 / p))
-        size *= min(1.0, size * start.scales.scale / weight / m / data.mean_threshold) if data.huber_threshold else 1.0
-        total += term.measure.value(size) if term.measure.in_objective else 0.0
-    return float(total) if prepared.problem.cost is None else EPS
+        size *= workspace.losses[number].slope_at_residual(size / factor / m)
+        total += term.loss.value(size) if term.loss.in_objective else 0.0
+    return float(total)
+
+
+def _origin_terms(start: Start) -> float:
+    """The size of a typical row's |A||x| at the origin, in widths."""
+    basis = start.basis
+    return float(basis.directions.norms @ np.abs(start.origin.x.high)) / basis.column_length / start.scales.scale
+
+
+def _origin_noise(start: Start) -> float:
+    """The rounding error of a typical residual at the origin."""
+    if start.origin.is_precise:
+        return EPS
+    terms = _origin_terms(start)
+    pairs = list(zip(start.basis.weights.terms, start.origin.workspace.terms, strict=True))
+    if not terms and pairs and not start.basis.is_sparse:  # ties in b still need a rounding error to be told apart by
+        terms = max(weight * data.usual_response for weight, data in pairs) / start.scales.scale
+    return min(EPS * terms, tuning.MOST_TIE_NOISE)
+
+
+def _radius(start: Start) -> float:
+    """About how far from z = 0 the solution may be. A dense basis measures x by its fitted values, which b limits."""
+    workspace = start.origin.workspace
+    if start.basis.is_sparse:
+        radius = _origin_terms(start) / workspace.n
+    else:
+        pairs = zip(start.basis.weights.terms, workspace.terms, strict=True)
+        longest_b = max((weight * data.columns.b_norm for weight, data in pairs), default=0.0)
+        radius = longest_b / start.basis.column_length / start.scales.scale
+    return min(max(1.0, radius), _REMOTE)
 
 
 @rowless
-def _scale(
-    block: Block,
-    given: tuple[np.ndarray, ...],
-    b: np.ndarray,
-    huber_threshold: tuple[np.ndarray, ...],
-    factor: float,
-    threshold_factor: float,
+def _steepest_slope(block: Block, residuals: np.ndarray, loss: Loss) -> Largest[float]:
+    return Largest(loss.steepest_slope(residuals))
+
+
+@rowless
+def _rescale(
+    block: Block, loss: Loss, b: np.ndarray, row_data: tuple[np.ndarray, ...], factor: float, loss_factor: float
 ) -> None:
     b *= factor
-    if huber_threshold:
-        np.multiply(given[0], threshold_factor, out=huber_threshold[0])
+    loss.rescale_rows(loss_factor, row_data)

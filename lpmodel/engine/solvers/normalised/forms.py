@@ -5,31 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....problem.kinds import Matrix
-from ....problem.problem import Measure, TermConstraint
+from ....problem.kinds import Matrix, Vector
+from ....problem.losses import Loss
+from ....problem.problem import TermConstraint
 from ....result import Status
-from ...certificate import Verdict
-from ...certificate.claim import Split
-from ...linalg.rows import Vector
+from ...certificate import Split, Verdict
 
 
 class ExplicitTerm(NamedTuple):
-    """The value (rate·size)^degree of r = b − A z; `problem.problem` defines the size.
+    """The loss of r = b − A z.
 
     `width` is how large the residuals can be expected to get. Rows of zero weight are rows of zeros.
     """
 
     A: Matrix
     b: np.ndarray
-    measure: Measure
-    huber_threshold: np.ndarray | None
+    loss: Loss
     width: float
 
 
 class Explicit(NamedTuple):
     """The normalised problem as plain matrices (dense or CSR), for a general-purpose solver.
 
-        minimise    the terms whose `measure.term_constraint` is OBJECTIVE  +  cost·z
+        minimise    the terms whose `loss.constraint` is OBJECTIVE  +  cost·z
         subject to  the terms of constraint j  +  term_constraints[j].cost·z  ≤  term_constraints[j].limit
                     G z ≤ h,     E z = f
 

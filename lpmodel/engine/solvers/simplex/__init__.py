@@ -3,41 +3,38 @@
 A small relative gap does not pin down the coefficients when one outlier makes up most of the norm; a vertex does.
 """
 
-import numpy as np
-
+from ... import tuning
 from ..contract import Candidate, Monitor
 from ..normalised import Normalised
-from ..side import Side, has_side
-from ..working_set import MOST_VALUES
-from .absolute import Near, fit_absolute
-from .minimax import fit_minimax, weightiest
-
-# Pivots take time as the cube of the columns, at the speed of memory; factorisations at that of the processor. Beyond
-# this many columns, unless the rows are very many, a vertex costs more than the iterations that lead to it.
-MOST_PIVOTED_COLUMNS = 200
-_VERTEX_ROUNDS = 4
+from ..subproblem import PenaltiesAndConstraints, has_small_subproblem
+from ..worst_rows import rows_with_largest_multipliers
+from .folding import Near, fit_absolute
+from .minimax import fit_minimax
 
 
-def has_vertices(problem: Normalised) -> bool:
+def can_cross_over(problem: Normalised) -> bool:
     """Whether the problem is one ℓ1 or ℓ∞ term under linear limits, with a basis that is quick to pivot."""
-    if not (has_side(problem) and problem.is_single_norm and len(problem.terms) == 1 and problem.p in (1, np.inf)):
+    if not (has_small_subproblem(problem) and problem.is_single_norm and problem.main.loss.is_piecewise_linear):
         return False
     k = problem.k
-    quick = k <= MOST_PIVOTED_COLUMNS or (problem.p == 1 and problem.m >= k * k / 20)
-    return quick and (k + len(problem.h) + len(problem.f)) * k <= MOST_VALUES
+    # With very many rows, even many pivots cost less than an iteration.
+    is_quick = k <= tuning.MOST_PIVOTED_COLUMNS or (problem.p == 1 and problem.m >= k * k / 20)
+    return is_quick and (k + len(problem.h) + len(problem.f)) * k <= tuning.MOST_WORKING_SET_VALUES
 
 
-def finish_on_vertex(problem: Normalised, monitor: Monitor, near: Candidate) -> Candidate | None:
-    """The optimal vertex near a nearly optimal point, or None if it is not found."""
-    side = Side(problem)
-    side.adopt(near)
+def cross_over(problem: Normalised, monitor: Monitor, near: Candidate) -> Candidate | None:
+    """From a nearly optimal interior point to a proven vertex, or None if none is found."""
+    penalties = PenaltiesAndConstraints(problem)
+    penalties.start_from(near)
+    count = tuning.worst_row_count(problem.k)
     if problem.p == 1:
-        wanted = 20 * problem.k + 500 + problem.m // 1000
-        vertex = fit_absolute(problem, side, Near(near.z, near.y[0]), wanted, monitor)
-        vertex = vertex or fit_absolute(problem, side, Near(near.z), wanted, monitor)
+        count += 300 + problem.m // 1000
+        vertex = fit_absolute(problem, penalties, Near(near.z, near.y[0]), count, monitor)
+        # Beside a gross outlier the gap closes before the multipliers have settled, and they mislead.
+        vertex = vertex or fit_absolute(problem, penalties, Near(near.z), count, monitor)
     else:
-        working = weightiest(problem, near.y[0], 4 * problem.k + 200)
-        vertex = fit_minimax(problem, side, near.z, working, _VERTEX_ROUNDS, monitor, record=False)
+        rows = rows_with_largest_multipliers(problem, near.y[0], 4 * problem.k + 200)
+        vertex = fit_minimax(problem, penalties, near.z, rows, monitor.inner(), most_rounds=4)
     if vertex is None or not problem.proves(vertex):
         return None
     record_vertex(problem, monitor, vertex)
@@ -48,7 +45,6 @@ def record_vertex(problem: Normalised, monitor: Monitor, vertex: Candidate) -> N
     """The move to a proven vertex counts as one iteration."""
     if monitor.iterations_left != 0:
         verdict = problem.verdict(vertex)
-        size = (
-            verdict.point.terms[problem.main_number].size * problem.place.coordinates.weights.terms[problem.main_number]
-        )
-        monitor.record(problem.objective(vertex.z, size / problem.place.scales.scale), verdict.gap, 1.0)
+        main = problem.main_number
+        size = verdict.point.terms[main].size * problem.basis.weights.terms[main] / problem.scales.scale
+        monitor.record(problem.objective(vertex.z, size), verdict.gap, 1.0)

@@ -11,7 +11,7 @@ from pyomo.core.expr import identify_variables
 from ....formulation.pyomo.linear import Reader
 from ....formulation.pyomo.nlp import Nlp, Place
 from ....formulation.pyomo.term import Term, power
-from ....problem.problem import exponent
+from ....problem.powers import loss_degree
 
 # A constraint holds if it is off by no more than this share of its operands (or of 1), a little above IPOPT's aim.
 _FEASIBLE = 1e-9
@@ -135,6 +135,6 @@ def _factors_in_objective(model: BlockData, terms: list[Term]) -> tuple[dict[Ter
         used = {id(variable) for variable in identify_variables(objective.expr)}
         return {term: 1.0 for term in terms if any(id(variable) in used for variable in term.variables())}, False
     uses = [use for use in form.times(float(objective.sense)).uses if use.factor > 0]
-    factors = {use.term: power(use.factor, 1 / exponent(use.term.p) if use.is_loss else 1.0) for use in uses}
+    factors = {use.term: power(use.factor, 1 / loss_degree(use.term.p) if use.is_loss else 1.0) for use in uses}
     plain = not form.coefficients and len(uses) == len(form.uses) and not any(term.ridge for term in factors)
     return factors, bool(uses) and plain

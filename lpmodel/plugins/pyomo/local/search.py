@@ -14,6 +14,7 @@ from ....errors import InfeasibleError
 from ....formulation.pyomo.ipopt import LIMITS, OPTIONS_WITH_TERMS, Ipopt, Stop
 from ....formulation.pyomo.nlp import Nlp
 from ....formulation.pyomo.outcome import Outcome
+from ....nonlinear.identifiability import has_grown_enormously
 from .descents import CAUTIOUS, FREE, WARM, Descent, Descents
 from .interior import with_interior
 from .landscape import Point
@@ -33,8 +34,6 @@ _SAME_START = 1e-6
 _NUDGE, _STRIDE = 1e-2, 0.5
 # A suspect with less effect than this counts as lost even if IPOPT fails to move it.
 _NO_EFFECT = 1e-6
-# A variable has run off if it is this many times its start, or than 1.
-_FAR = 100.0
 
 
 def search(model: BlockData, options: Mapping[str, object], tee: bool, seconds: float | None) -> Outcome:
@@ -81,8 +80,8 @@ class _Search:
         if landscape.is_fit and descents.optimum and [(term.p, term.quantile) for term in terms] == [(2, 0.5)]:
             return
         if has_only_bounds(landscape) and any(term.p < 2 for term in terms) and not self._ipopt.limit_reached:
-            knee = float(np.median(np.abs(landscape.residuals(landscape.completed(start)))))
-            self._descend_if_new(by_trust_region(landscape, self._ipopt, start, knee=knee), self._patience())
+            threshold = float(np.median(np.abs(landscape.residuals(landscape.completed(start)))))
+            self._descend_if_new(by_trust_region(landscape, self._ipopt, start, threshold=threshold), self._patience())
         if not self._ipopt.limit_reached:
             descents.descend(start, FREE, self._patience())
 
@@ -197,7 +196,7 @@ class _Search:
         return None
 
     def _is_far(self, x: np.ndarray, j: int) -> bool:
-        return bool(abs(x[j]) > _FAR * (abs(self._nlp.start[j]) or 1.0))
+        return bool(has_grown_enormously(x, self._nlp.start)[j])
 
     def _drift(self) -> str:
         """A remark for a fit that did not converge, if a variable is far out and has all but lost its effect."""

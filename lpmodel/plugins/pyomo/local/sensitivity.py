@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import norm as sparse_norm
 from scipy.sparse.linalg import splu
 
+from ....nonlinear.identifiability import singular_directions
 from .landscape import Landscape
 
 # A direction is suspect if doubling the variable that moves most changes the residuals by less than this share of them.
@@ -107,9 +108,8 @@ def _directions(
     if not affordable or not np.isfinite(np.r_[J.data, C.data]).all():
         return None
     basis = _null_space(C, count) if C.shape[0] else np.eye(count)
-    # Rows of zeros make up the number where there are fewer residuals than directions.
-    _, values, turned = np.linalg.svd(np.vstack([J @ basis, np.zeros((count, basis.shape[1]))]), full_matrices=False)
-    return values, basis @ turned.T
+    values, directions = singular_directions(J @ basis)
+    return values, basis @ directions
 
 
 def _null_space(C: sp.csr_array, count: int) -> np.ndarray:

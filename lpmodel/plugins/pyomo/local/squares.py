@@ -4,16 +4,15 @@ In the u−v form an iterate may break u − v = r by any amount, so nothing kee
 of squares gets better with every step.
 """
 
-import contextlib
 import time
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import least_squares
 
 from ....formulation.norms import p_mean
 from ....formulation.pyomo.ipopt import Ipopt
 from ....formulation.pyomo.scaling import Units
+from ....nonlinear.trust_region import descend_on_squares
 from .landscape import Landscape
 
 _MOST_ITERATIONS = 1000
@@ -23,8 +22,6 @@ _GAUSS_NEWTON_ITERATIONS = 100
 _MOST_DENSE_COLUMNS, _MOST_DENSE_ENTRIES = 200, 10_000_000
 # JᵀJ can have far more entries than the model itself.
 _MOST_HESSIAN_ENTRIES = 10_000_000
-# Along a curved valley progress is slow, and SciPy's own 1e-8 stops there.
-_TOLERANCE = 1e-12
 # Until the constraints hold, the residuals may be anything, even zero. This share of their operands is a guess.
 _GUESSED_MISFIT = 0.01
 # IPOPT runs again if the residuals turn out this many times smaller than their unit, but only so often.
@@ -41,46 +38,29 @@ def has_only_bounds(landscape: Landscape) -> bool:
 
 
 def by_trust_region(
-    landscape: Landscape, ipopt: Ipopt, x: np.ndarray, *, scaled: bool = True, knee: float | None = None
+    landscape: Landscape, ipopt: Ipopt, x: np.ndarray, *, scaled: bool = True, threshold: float | None = None
 ) -> np.ndarray:
     """Least squares from x within the bounds, charged to IPOPT's limits.
 
-    Steps are measured by their effect on the residuals if `scaled`, and otherwise as they are. With a `knee`, larger
-    residuals count only in proportion to their size.
+    Steps are measured by their effect on the residuals if `scaled`, and otherwise as they are. With a `threshold`,
+    larger residuals count only in proportion to their size.
     """
     x = landscape.moved(x, x[landscape.free])
-    unit, most = knee or p_mean(landscape.residuals(x), 2), _allowance(ipopt)
+    unit, most = threshold or p_mean(landscape.residuals(x), 2), _allowance(ipopt)
     if not 0 < unit < np.inf or not most:
         return x
-    reached: list[np.ndarray] = []
-
-    def jacobian(free: np.ndarray) -> np.ndarray:
-        reached.append(landscape.moved(x, free))
-        entries = landscape.jacobians(reached[-1])[0].toarray() / unit
-        if time.perf_counter() >= ipopt.deadline or not np.isfinite(entries).all():
-            raise _CannotGoOn
-        return entries
-
-    # SciPy raises ValueError when its own arithmetic overflows.
-    with contextlib.suppress(_CannotGoOn, ValueError):
-        least_squares(
-            lambda free: landscape.residuals(landscape.moved(x, free)) / unit,
-            x[landscape.free],
-            jacobian,
-            tuple(landscape.nlp.bounds[:, landscape.free]),
-            x_scale="jac" if scaled else 1.0,
-            loss="linear" if knee is None else "soft_l1",
-            ftol=_TOLERANCE,
-            xtol=_TOLERANCE,
-            gtol=np.finfo(float).eps,
-            max_nfev=most,
-        )
-    ipopt.spent += len(reached[1:])
-    return reached[-1] if reached else x
-
-
-class _CannotGoOn(Exception):
-    """Ends SciPy's iteration."""
+    reached = descend_on_squares(
+        lambda free: landscape.residuals(landscape.moved(x, free)) / unit,
+        lambda free: landscape.jacobians(landscape.moved(x, free))[0].toarray() / unit,
+        x[landscape.free],
+        (landscape.nlp.bounds[0, landscape.free], landscape.nlp.bounds[1, landscape.free]),
+        most_evaluations=most,
+        is_out_of_time=lambda: time.perf_counter() >= ipopt.deadline,
+        scaled=scaled,
+        robust=threshold is not None,
+    )
+    ipopt.spent += reached.steps
+    return landscape.moved(x, reached.x)
 
 
 def by_ipopt(landscape: Landscape, ipopt: Ipopt, x: np.ndarray) -> np.ndarray:
