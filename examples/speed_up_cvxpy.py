@@ -23,7 +23,7 @@ def track(days, **how):
     return holdings.value, time.process_time() - started
 
 
-track(500, method="lpmodel")  # the first solve loads the compiled kernels
+track(500, method="lpmodel")  # the first solve imports lpmodel's solvers
 lengths = [500, 2000, 8000]
 conic = [track(days, solver="CLARABEL") for days in lengths]
 ours = [track(days, method="lpmodel") for days in lengths]

@@ -41,6 +41,11 @@ def interruptible() -> Iterator[None]:
         _interruptible.reset(token)
 
 
+def left_of(seconds: float, started: float) -> float:
+    """What remains of a time limit that began at this reading of `time.perf_counter`."""
+    return max(seconds - (time.perf_counter() - started), 0.0)
+
+
 def forbids(nanoseconds: float) -> bool:
     """Whether a step of this predicted length is long, and the time is up."""
     return nanoseconds >= _LONG and time.perf_counter() >= _deadline.get()

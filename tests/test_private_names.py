@@ -5,23 +5,18 @@ from pathlib import Path
 
 import cvxpy as cp
 import dask.dataframe as dd
-import numba
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from dask.base import collections_to_expr
-from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.cpu import CPUTargetOptions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults
 from threadpoolctl import OpenBLASController
 
 import lpmodel
-from lpmodel.kernels import padded
 from lpmodel.problem import dask_shuffles
 
-TESTED_HERE = {"_real_set_num_threads", "_cache", "_cache_file", "_source_stamp", "_task_spec"}
+TESTED_HERE = {"_real_set_num_threads", "_task_spec"}
 TESTED_HERE |= {"_value", "_solver_stats", "_smap"}
 OF_NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
 
@@ -55,20 +50,6 @@ def test_every_private_name_of_another_package_is_tested_here():
 
 def test_threadpoolctl_can_set_a_limit_from_any_thread():
     assert callable(OpenBLASController._real_set_num_threads)
-
-
-def test_numba_keeps_its_cache_and_the_stamp_where_we_replace_them():
-    cache = numba.njit(cache=True)(names_used)._cache
-    assert isinstance(cache, FunctionCache)
-    assert "_source_stamp" in vars(cache._cache_file)
-
-
-def test_numba_lets_a_kernel_be_compiled_as_a_part_of_another():
-    assert callable(JITCodeLibrary._optimize_functions)
-    assert callable(JITCodeLibrary._optimize_final_module)
-    assert callable(JITCodeLibrary._finalize_final_module)
-    assert numba.typeof(padded.dot).dispatcher is padded.dot.part
-    assert hasattr(CPUTargetOptions, "_nrt")
 
 
 def test_cvxpy_reads_the_value_and_the_statistics_where_we_write_them():

@@ -55,7 +55,7 @@ def groups(count, n):
     return lpmodel.loss(b=np.ones(n)) + sum(lpmodel.norm(rows[2 * i : 2 * i + 2]) for i in range(count))
 
 A, b = np.vander(np.arange(5.0), 2), np.arange(5.0) ** 2
-lpmodel.minimize(groups(2, 500)), lpmodel.fit_many(A, b, [1, 1.5])  # loads the kernels
+lpmodel.minimize(groups(2, 500)), lpmodel.fit_many(A, b, [1, 1.5])  # imports what the solvers need
 cap = psutil.Process().memory_info().vms + 1_000_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.active_set import bounded
-from ..kernels.padded import zeros
-from ..kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
+from ..kernels import solvers
 from ..problem.kinds import local
 from ..problem.losses import norm
 from ..problem.powers import times_power_of_two
@@ -159,7 +157,7 @@ class _Columns(WorkingSetMethod):
         high = np.maximum(rooms, 0.0) / units
         targets = -problem.slopes_at(inactive)[is_upward, owners] / weight * per_length / b_length
         moves = np.clip((self.answer.x - inactive)[owners] / units, low, high)
-        if not _bounded(matrix * per_length, residuals, targets, low, high, moves):
+        if not solvers.bounded_least_squares(((matrix * per_length).T, targets, low, high), residuals, moves):
             return None
 
         x = inactive.copy()
@@ -169,16 +167,3 @@ class _Columns(WorkingSetMethod):
         exponent = float(np.floor(np.log2(weight) + np.log2(b_length)))
         y = -residuals[:m] * times_power_of_two(b_length, np.log2(weight) - exponent)
         return PartialSolution(problem.problem.within_bounds(x), y, exponent)
-
-
-def _bounded(matrix, residuals, targets, low, high, moves):
-    k, count = matrix.shape
-    pieces = zeros(k + EXTRA_ROWS, count)
-    w = zeros(1, k)[0]
-    pieces[:k, :count] = matrix
-    w[:k] = residuals
-    pieces[[TARGET, LOW, HIGH, Y], :count] = targets, low, high, moves
-    ok = bounded(pieces, w, 0.0, 20 * (k + count))
-    moves[:] = pieces[Y, :count]
-    residuals[:] = w[:k]
-    return ok

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.distinct import number_rows
+from ..kernels import hashing
 from ..problem.kinds import local
 from ..problem.problem import Problem
 from . import tuning
@@ -98,17 +98,12 @@ def _estimate_distinct(A: np.ndarray, b: np.ndarray) -> float:
 
 def _find_distinct(A: np.ndarray, b: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The distinct rows of A beside b, and each row's number among them. None if they are more than `room`."""
-    (m, n) = A.shape
-    count = 0
+    m, n = A.shape
     groups = np.empty(m, np.intp)
-    slots = np.zeros(2 << room.bit_length(), np.int32)
-    distinct = np.empty((n + 2, room))
-    chunk = np.empty((n + 1, 4000))
-    for start in range(0, m, 4000):
-        part = slice(start, start + 4000)
-        chunk[:n, : m - start] = A[part].T
-        chunk[n, : m - start] = b[part]
-        count = number_rows(chunk.view(np.uint64), groups[part], slots, distinct.view(np.uint64), count)
-        if count < 0:
+    distinct = np.empty((n + 1, room))
+    numbering = hashing.RowNumbering(room)
+    for start in range(0, m, tuning.NUMBERED_ROWS):
+        part = slice(start, start + tuning.NUMBERED_ROWS)
+        if not numbering.add(np.asarray(A[part], np.float64), np.asarray(b[part], np.float64), groups[part], distinct):
             return None
-    return distinct[: n + 1, :count].T, groups
+    return distinct[:, : numbering.count].T, groups

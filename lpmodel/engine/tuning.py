@@ -15,9 +15,18 @@ LEAST_MERGED_ROWS = 20_000
 MOST_DISTINCT_ROWS = 250_000
 # A sample of skewed data shows several times too few distinct rows.
 DISTINCT_MARGIN = 6
+# Rows of another type are converted so many at a time.
+NUMBERED_ROWS = 16_384
 # The compiled route copies the design. Beyond these sizes the general route is as quick, with its threads and BLAS.
 MOST_COMPILED_ENTRIES = 2_100_000
 MOST_COMPILED_COLUMNS = 64
+# It cannot be interrupted, so it runs only with this many seconds left for each entry of the design.
+COMPILED_SECONDS_PER_ENTRY = 2e-8
+# It may break a constraint by this share of what the certificate allows. One within so many times that is tight.
+COMPILED_BREACH_SHARE = 1e-3
+COMPILED_TIGHT_BREACHES = 10.0
+# The least singular value of the tight constraints' unit rows, for which mending them keeps clear of all the others.
+COMPILED_LEAST_INDEPENDENCE = 1e-3
 # For one fit at 1 < p < ∞, the copies cost more than they save from this size on.
 MOST_COMPILED_SMOOTH_ENTRIES = 1_200_000
 # Up to this size the compiled route wins even where the general one could skip most of its work.
@@ -370,6 +379,7 @@ MOST_TASK_SUM_VALUES = 1 << 24
 # Our own kernels beat BLAS on narrow blocks: for the Gram matrix, and with enough rows also for a product.
 MOST_KERNEL_GRAM_COLUMNS = 48
 MOST_KERNEL_PRODUCT_COLUMNS = 128
+MOST_KERNEL_TRANSPOSED_COLUMNS = 8
 LEAST_KERNEL_ROWS = 4096
 # Dask's workers have malloc return everything above 64 kB to the system at once, so larger temporaries fault each time.
 MOST_DASK_BLOCK_ROWS = 8000

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ..engine import compiled, plan
+from ..engine import plan
+from ..engine.compiled.limits import NO_TERMS, NOTHING, SmallLimits
+from ..kernels import small
 from ..problem import inputs
 from ..problem.batch import Batch, Index, Stack
 from .answers import Answers
@@ -12,25 +14,31 @@ _GROUP_VALUES = 130_000
 # From this many values in A, a fit of the same data as the one before starts from its answer.
 _CHAINED_VALUES = 30_000
 # Such a chain is one thread's work. A batch is cut into at least so many, of at most so many fits.
-_LEAST_CHAINS, _LONGEST_CHAIN = 6, 17
+_LEAST_CHAINS = 6
+_LONGEST_CHAIN = 17
+_NO_SCALES = np.zeros((1, 0))
 
 
 class Groups:
     """`length` fits make one task. It depends on the shapes alone, so the answers do not depend on the threads."""
 
     def __init__(self, batch: Batch, tol: float, answers: Answers) -> None:
-        self._batch, self._tol, self._answers, self._sides = batch, tol, answers, compiled.Sides.of(batch.limits)
+        self._batch = batch
+        self._tol = tol
+        self._answers = answers
+        self._limits = SmallLimits.of(batch.limits)
+        self._has_gaps = batch.weights is not None
         m, n = batch.A.array.shape[-2:]
+        self._is_chained = m * n >= _CHAINED_VALUES
         # Weights enter the row scales to the power 1/p.
         parts = (batch.A, batch.weights, batch.sigma, batch.weights and batch.p)
         self._of_design = [stack for stack in parts if stack and stack.varies]
-        self._loaded: compiled.Designs | None = None
-        self._chained, first = m * n >= _CHAINED_VALUES, np.unravel_index([0], batch.shape)
-        self._shared = None if self._of_design else self._designs(first)
-        if self._chained and self._of_design and not batch.A.varies and np.isfinite(A := self._dense(first)).all():
-            self._loaded = compiled.Designs(A, None)
-        self.length = min(batch.size // _LEAST_CHAINS, _LONGEST_CHAIN) if self._chained else self._group_length(m, n)
-        self.length = max(self.length, 1)
+        self._shared = None
+        if not self._of_design:
+            first = np.unravel_index([0], batch.shape)
+            with np.errstate(all="ignore"):
+                self._shared = small.Design.load(self._matrices(first)[0], self._scales(first)[0], self._has_gaps)
+        self.length = max(self._group_length(m, n), 1)
 
     @staticmethod
     def take(batch: Batch) -> bool:
@@ -38,55 +46,73 @@ class Groups:
         return batch.size > 0 and plan.fits_compiled_route(m, n, batch.limits.constraints)
 
     def _group_length(self, m: int, n: int) -> int:
-        of_sides = 3 * (n + 4) * (n + len(self._sides.limit)) if self._sides else 0
-        return min(_GROUP_VALUES // (3 * m + (0 if self._shared else n * m) + of_sides), -(-self._batch.size // 2))
+        batch = self._batch
+        if self._is_chained:
+            return min(batch.size // _LEAST_CHAINS, _LONGEST_CHAIN)
+        copied = m + (n * m if batch.A.varies else 0) + (2 * m if self._of_design else 0)
+        if self._limits:
+            copied += 3 * n * (n + self._limits.linear.count)
+        return min(_GROUP_VALUES // copied, -(-batch.size // 2))
 
     def solve(self, start: int) -> np.ndarray:
         """Enter the answers of one task, and return the numbers of the fits that are not proven."""
-        rows = np.arange(start, min(start + self.length, self._batch.size))
+        numbers = np.arange(start, min(start + self.length, self._batch.size))
         with np.errstate(all="ignore"):
-            return rows[~(self._solve_chain(rows) if self._chained else self._solve_group(rows, None))]
+            is_proven = self._solve_chain(numbers) if self._is_chained else self._solve_group(numbers, NOTHING)
+        return numbers[~is_proven]
 
-    def _solve_chain(self, rows: np.ndarray) -> np.ndarray:
-        batch, proven = self._batch, np.zeros(len(rows), dtype=bool)
-        new_data = _changes([batch.A, batch.b], np.unravel_index(rows, batch.shape))
-        for i, row in enumerate(rows):
-            start = self._answers.x[row - 1] if not new_data[i] and proven[i - 1] else None
-            proven[i] = self._solve_group(rows[i : i + 1], start)[0]
-        return proven
+    def _solve_chain(self, numbers: np.ndarray) -> np.ndarray:
+        batch = self._batch
+        is_proven = np.zeros(len(numbers), dtype=bool)
+        has_new_data = _changes([batch.A, batch.b], np.unravel_index(numbers, batch.shape))
+        for i, number in enumerate(numbers):
+            neighbour = self._answers.x[number - 1] if not has_new_data[i] and is_proven[i - 1] else NOTHING
+            is_proven[i] = self._solve_group(numbers[i : i + 1], neighbour)[0]
+        return is_proven
 
-    def _solve_group(self, rows: np.ndarray, start: np.ndarray | None) -> np.ndarray:
-        batch, answers, index = self._batch, self._answers, np.unravel_index(rows, self._batch.shape)
-        new_design = _changes(self._of_design, index)
-        designs, which = self._shared or self._designs(tuple(i[new_design] for i in index)), np.cumsum(new_design) - 1
-        b, quantile = batch.b.take(index), batch.quantile.take(index)
-        if batch.weights:
-            b = np.where(designs.scale[which, : designs.m] == 0, 0.0, b)
-        # A one-sided loss is left to the general route.
-        p = np.where((quantile > 0) & (quantile < 1), batch.p.take(index), np.nan)
-        solved, part = (
-            compiled.solve(designs, which, b, p, quantile, self._sides, self._tol, start, start is not None),
-            slice(rows[0], rows[-1] + 1),
-        )
-        answers.x[part], answers.norm[part], answers.gap[part] = solved.x[:, : designs.n], solved.norm, solved.gap
-        return solved.proven
+    def _solve_group(self, numbers: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
+        """Returns which fits are proven."""
+        batch = self._batch
+        index = np.unravel_index(numbers, batch.shape)
+        is_new_design = _changes(self._of_design, index)
+        which = np.cumsum(is_new_design, dtype=np.intp) - 1
+        fits = which, batch.b.take(index), batch.p.take(index), batch.quantile.take(index), neighbour
+        part = slice(numbers[0], numbers[-1] + 1)
+        x = self._answers.x[part]
+        gap = self._answers.gap[part]
+        breaks_limit = np.empty(len(x), bool)
+        natural_steps = np.empty(x.shape)
+        out = x, self._answers.norm[part], gap, breaks_limit, natural_steps
+        terms = self._limits.for_kernels if self._limits else NO_TERMS
+        if self._shared is not None:
+            self._shared.fit_many(fits, terms, self._tol, out)
+        else:
+            first_fits = tuple(axis[is_new_design] for axis in index)
+            A = self._matrices(first_fits)
+            small.fit_many(A, self._scales(first_fits), self._has_gaps, fits, terms, self._tol, out)
+        is_proven = ~np.isnan(gap)
+        if self._limits and breaks_limit.any():
+            is_proven[breaks_limit] = self._limits.are_met_up_to_rounding(x[breaks_limit], natural_steps[breaks_limit])
+        return is_proven
 
-    def _designs(self, index: Index) -> compiled.Designs:
+    def _scales(self, index: Index) -> np.ndarray:
         """Weights and sigma that are not allowed give NaN, so that the general route will name the fault."""
-        batch, scale = self._batch, np.ones((len(index[0]), 1))
+        batch = self._batch
+        scales = np.ones((1, 1)) if batch.sigma else _NO_SCALES
         if batch.weights:
-            weights, p = batch.weights.take(index), batch.p.take(index)[:, None]
+            weights = batch.weights.take(index)
+            p = batch.p.take(index)[:, None]
             roots = weights if (p == 1).all() else weights ** (1 / p)
-            scale = np.where((weights >= 0) & (weights < np.inf), roots * (weights > 0), np.nan)
+            scales = np.where((weights >= 0) & (weights < np.inf), roots * (weights > 0), np.nan)
         if batch.sigma:
-            sigma = batch.sigma.take(index)
-            scale = np.where(scale == 0, 0.0, np.where((ratio := scale / sigma) > 0, ratio, np.nan))
-        A, weighted = self._loaded or self._dense(index), batch.weights or batch.sigma
-        return compiled.Designs(A, scale if weighted else None, len(index[0]), gaps=batch.weights is not None)
+            ratios = scales / batch.sigma.take(index)
+            scales = np.where(scales == 0, 0.0, np.where(ratios > 0, ratios, np.nan))
+        shape = len(index[0]), batch.A.array.shape[-2]
+        return np.broadcast_to(scales, shape) if scales.size else scales
 
-    def _dense(self, index: Index) -> np.ndarray:
+    def _matrices(self, index: Index) -> np.ndarray:
         A = self._batch.A
-        return A.array.toarray()[None] if inputs.is_sparse(A.array) else A.take(index)
+        return np.asarray(A.array.toarray(), np.float64)[None] if inputs.is_sparse(A.array) else A.take(index)
 
 
 def _changes(stacks: list[Stack], index: Index) -> np.ndarray:

@@ -335,7 +335,7 @@ def test_help_and_version_load_no_solver():
     code = "import sys; from lpmodel.cli import main; main(['--version']); main(['fit', '-h']); print(*sys.modules)"
     words = python(code).stdout.split()
     assert {lpmodel.__version__, "--no-intercept"} <= set(words)
-    assert not {"scipy", "numba", "pyarrow", "matplotlib"} & set(words)
+    assert not {"scipy", "pyarrow", "matplotlib"} & set(words)
 
 
 def test_standard_input_without_any_extra():

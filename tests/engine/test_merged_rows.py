@@ -9,8 +9,6 @@ from scipy.optimize import LinearConstraint
 import lpmodel
 from lpmodel.engine import merged_rows
 from lpmodel.engine.merged_rows import MergedRows
-from lpmodel.kernels.distinct import number_rows
-from lpmodel.kernels.fingerprint import mixed
 from lpmodel.problem.checking import check_fit
 
 M = 30_001
@@ -74,12 +72,6 @@ def test_rows_that_differ_in_the_last_bit_stay_apart():
     b[-1] = np.nextafter(b[-1], 9)
     groups = merge(A, b).groups
     assert np.count_nonzero(groups == groups[-1]) == 1
-
-
-def test_two_rows_with_one_hash_are_not_merged():
-    first, second = (int(mixed(np.uint64(word))) for word in (1, 2))
-    table = np.array([[1, 2], [0, (first - second) % 2**64]], np.uint64)
-    assert number_rows(table, np.empty(2, np.intp), np.zeros(8, np.int32), np.empty((3, 4), np.uint64), 0) == -1
 
 
 def test_a_misleading_sample_costs_only_time(monkeypatch):

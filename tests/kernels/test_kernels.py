@@ -5,10 +5,9 @@ import pytest
 import scipy.sparse as sp
 from numpy.polynomial.chebyshev import chebvander
 
-from lpmodel.engine.compiled.stages import Designs
 from lpmodel.engine.linalg.fingerprints import fingerprint
 from lpmodel.engine.linalg.rows import ChebyshevMatrix, split_into_blocks
-from lpmodel.kernels.norms import gradient
+from lpmodel.kernels import hashing, norms
 from lpmodel.problem.losses import Norm, norm
 
 rng = np.random.default_rng(0)
@@ -16,10 +15,16 @@ t = rng.uniform(-1, 1, 1300)
 V = chebvander(t, 6)
 
 
+def raised(values, exponent):
+    powers = values.copy()
+    norms.raise_to(powers, exponent)
+    return powers
+
+
 @pytest.mark.parametrize("p", [1.0001, 1.5, 3, 6, 8, 9, 16, 50])
 def test_powers_are_as_accurate_as_their_logarithm_allows(p):
     logs = np.linspace(-500, 500, 20_001) / max(p - 1, 1)
-    error = gradient(np.exp(logs), 1.0, p) / np.exp(logs) ** (p - 1) - 1
+    error = raised(np.exp(logs), p - 1) / np.exp(logs) ** (p - 1) - 1
     assert (np.abs(error) <= 5e-16 * (1 + np.abs(logs) * (p - 1))).all()
 
 
@@ -62,19 +67,31 @@ def test_dense_products_of_every_width_are_exact_on_integers(m, n, order, gap):
 
 
 @pytest.mark.parametrize("shape", [(3, 1), (9, 8), (17, 9), (300, 23)])
-@pytest.mark.parametrize("view", [np.s_[:, :, :], np.s_[:, ::-2, 1:], np.s_[::-1, :, ::2]])
-def test_small_designs_are_copied_by_columns_from_any_view(shape, view):
-    given = rng.normal(size=(2, 2 * shape[0], shape[1] + 1))[view]
-    loaded, m = Designs(given, None, 2).arrays[0], given.shape[1]
-    np.testing.assert_array_equal(loaded[:, :, :m], given.transpose(0, 2, 1))
-    assert not loaded[:, :, m:].any()
+@pytest.mark.parametrize("view", [np.s_[:, :], np.s_[::-2, 1:], np.s_[:, ::2]])
+def test_distinct_rows_are_found_in_any_view(shape, view):
+    rows = rng.normal(size=(shape[0], shape[1] + 1))
+    A = rows[rng.integers(shape[0], size=2 * shape[0])][view]
+    numbering, numbers = hashing.RowNumbering(shape[0]), np.empty(len(A), np.intp)
+    distinct = np.empty((A.shape[1] + 1, shape[0]))
+    assert numbering.add(A, A[:, 0], numbers, distinct)
+    assert numbering.count == len(np.unique(A, axis=0))
+    np.testing.assert_array_equal(distinct.T[numbers], np.c_[A, A[:, 0]])
+
+
+def test_two_rows_with_one_hash_are_not_merged():
+    def mixed(word):
+        word = (word ^ (word >> 32)) * 0xBF58476D1CE4E5B9 % 2**64
+        return word ^ (word >> 32)
+
+    table = np.array([[1, 0], [2, (mixed(1) - mixed(2)) % 2**64]], np.uint64).view(float)
+    assert not hashing.RowNumbering(4).add(table[:, :1], table[:, 1], np.empty(2, np.intp), np.empty((2, 4)))
 
 
 @pytest.mark.parametrize("p", [1.0, 1.5, 3.0, 8.0])
 @pytest.mark.parametrize("nan", [np.nan, -np.nan])
 def test_a_power_of_nan_is_nan_in_every_lane_of_a_loop(p, nan):
     for values in np.where(np.eye(37), nan, 4.0):
-        np.testing.assert_allclose(gradient(values, 1.0, p), np.where(np.isnan(values), np.nan, 4 ** (p - 1)))
+        np.testing.assert_allclose(raised(values, p - 1), np.where(np.isnan(values), np.nan, 4 ** (p - 1)))
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.longdouble, bool])

@@ -194,7 +194,7 @@ def test_windows_of_a_memory_map_are_not_expanded(tmp_path):
     series[:] = np.cumsum(np.random.default_rng(4).normal(size=6000))
     windows, line = sliding_window_view(series, 500), np.vander(np.linspace(-1, 1, 500), 2)
     designs = np.broadcast_to(line, (len(windows), 500, 2))
-    lpmodel.fit_many(line, windows[:2], 2)  # compiles
+    lpmodel.fit_many(line, windows[:2], 2)  # imports what it needs
     tracemalloc.start()
     fits = lpmodel.fit_many(designs, windows, 2)
     peak = tracemalloc.get_traced_memory()[1]

@@ -192,4 +192,4 @@ def test_importing_loads_nothing_heavy():
     code = "import sys, lpmodel; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "lpmodel" in loaded
-    assert not {"numba", "scipy", "pyomo", "cvxpy", "pandas", "dask", "sklearn", "matplotlib"} & set(loaded)
+    assert not {"scipy", "pyomo", "cvxpy", "pandas", "dask", "sklearn", "matplotlib"} & set(loaded)

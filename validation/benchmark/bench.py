@@ -79,7 +79,7 @@ class Bench:
             names = (workload.name, workload.rows, power, contender.name, contender.role)
             return self.record(Measurement(*names, "not run", note=f"timed out on {smaller.name}"), key)
         A, b = workload.data
-        # This fit comes first, since it also loads the kernels that the children inherit.
+        # This fit comes first, since it also imports the modules that the children inherit.
         bound = 0.0 if power is None else self._lower_bound(workload, p)
 
         def error(x: np.ndarray) -> float:

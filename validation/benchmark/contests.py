@@ -22,7 +22,7 @@ _LIMITS = (
 
 
 def _pose(contest: Contest) -> tuple[Task, Answer]:
-    """One fit in this process gives the lower bound, and loads the kernels that the children inherit."""
+    """One fit in this process gives the lower bound, and imports the modules that the children inherit."""
     problem = contest.problem
     with warnings.catch_warnings(action="ignore", category=lpmodel.ConvergenceWarning):
         answer = our_call(problem)()

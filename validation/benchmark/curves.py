@@ -40,7 +40,7 @@ def curve(bench: Bench) -> Iterator[Table]:
     y = _peak_on_decay(t, *_TRUTH) + 0.1 * np.random.default_rng(0).standard_t(3, count)
 
     for p in _POWERS:
-        _ours(t, y, p)  # loads the kernels that the children inherit
+        _ours(t, y, p)  # imports the modules that the children inherit
     runs = [(None, _SCIPY), *((p, _OURS) for p in _POWERS)]
     entries = [bench.time(Task(name, count, p, (t, y, p)), contender) for p, contender in runs]
     rows = [["Function", "p", "Time", "Against SciPy", "Peak memory"]]

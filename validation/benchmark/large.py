@@ -50,7 +50,7 @@ def memmap(bench: Bench, rows: int | None, folder: Path) -> Iterator[Table]:
         del written
         A = np.memmap(file, float, "r", shape=(rows, COLUMNS))
         for p in (1.5, 1.0):
-            _fit_here("memory-mapped", A[:200_000], b[:200_000], p)  # loads the kernels
+            _fit_here("memory-mapped", A[:200_000], b[:200_000], p)  # imports the solvers
             entry, memory = _fit_here("memory-mapped", A, b, p)
             bench.record(entry)
             used = map(cells.megabytes, (memory.peak, entry.memory))

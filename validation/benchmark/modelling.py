@@ -53,7 +53,7 @@ def lasso(bench: Bench) -> Iterator[Table]:
     """A 100,000 × 20 lasso through CVXPY, against the same through minimize."""
     workload = synthetic(1000 if bench.quick else 100_000)
     A, b = workload.data
-    _minimize(A, b)  # loads the kernels that the children inherit
+    _minimize(A, b)  # imports the modules that the children inherit
     task = Task(f"lasso, {workload.name}", workload.rows, None, (A, b, 2))
     entries = [bench.time(task, route) for route in filter(Contender.load, _ROUTES)]
     rows = [["Route", "Time", "Against minimize", "Peak memory"]]

@@ -38,7 +38,7 @@ def hardware() -> str:
 
 def software() -> dict[str, str]:
     versions = environment()
-    for package in ("numba", "statsmodels", "scikit-learn", "celer", "pinball-qr", "distributed"):
+    for package in ("statsmodels", "scikit-learn", "celer", "pinball-qr", "distributed"):
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
     blas = {f"{each['internal_api']} {each['version']}" for each in threadpool_info() if each["user_api"] == "blas"}

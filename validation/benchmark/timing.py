@@ -34,7 +34,7 @@ class Timing(NamedTuple):
 def time_in_child(contender: Contender, problem: tuple, threads: int, limit: float, effort: float) -> Timing:
     """Repeat for about `effort` seconds, and allow each run `limit`.
 
-    Forking shares the data, the imports and the compiled kernels with the child at no cost.
+    Forking shares the data and the imports with the child at no cost.
     """
     context = multiprocessing.get_context("fork")
     reader, writer = context.Pipe(duplex=False)
@@ -88,7 +88,7 @@ def _serve(pipe: Connection, folder: str, contender: Contender, problem: tuple, 
             pipe.send(_timing(job.answer(answer), job.seconds(seconds), memory, contender))
             del answer
             spent += seconds
-            # lpmodel's first run may compile, however long it takes.
+            # lpmodel's first run may import modules, so it never stands alone.
             if spent >= effort * (1 if runs >= 3 else 4) and (runs >= 2 or contender.role != "ours"):
                 break
     except Exception as error:

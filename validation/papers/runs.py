@@ -47,7 +47,7 @@ class Series:
     y: np.ndarray
 
     def fit(self, degree: int, p: float, **keywords: Any) -> Any:
-        """The curve of a second call, whose time leaves out the loading of compiled code."""
+        """The curve of a second call, whose time leaves out the imports."""
         with warnings.catch_warnings(action="ignore", category=lpmodel.ConvergenceWarning):
             lpmodel.polyfit(self.t, self.y, degree, p, max_iter=2, **keywords)
             return lpmodel.polyfit(self.t, self.y, degree, p, **keywords)

@@ -40,7 +40,7 @@ _TERMS = {
         "hold. Stationarity: the multipliers balance the gradient. Complementarity: only limits that are reached have "
         "multipliers."
     ),
-    "Seconds": "The time of the solve. A backend's first call includes loading and compiling it.",
+    "Seconds": "The time of the solve. A backend's first call includes importing it.",
     NO_FIGURE: "There is no figure, or it is not finite.",
 }
 

@@ -103,4 +103,5 @@ def _split_sums(
     size: float,
     slope: float,
 ) -> KktSums:
-    return KktSums(*norms.split_residuals(split, block.without_scale(dual), multiples, size, slope, loss.p, loss.tilt))
+    y = block.without_scale(dual)
+    return KktSums(*norms.split_kkt_sums(split, y, multiples, (loss.p, loss.tilt, size, slope)))

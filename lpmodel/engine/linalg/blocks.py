@@ -2,16 +2,14 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import chebyshev, columnwise, rowwise, sparse
-from ...kernels.lanes import WIDTH
+from ...kernels import chebyshev, dense
 from ...problem.kinds import Matrix, SparseMatrix
 from .. import tuning
-from .matrices import Products, magnitudes, scale_rows
+from .matrices import Products, lower_gram, magnitudes, scale_rows
 from .precise import Precise, product, transposed_product
 
 _NO_WEIGHTS = np.zeros(0)
@@ -140,17 +138,26 @@ class Dense(Block):
         self.scale = scale
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        if x.ndim == 1 and self._has_many_rows_of(tuning.MOST_KERNEL_PRODUCT_COLUMNS):
-            return rowwise.times(self.array, np.array(x, float))
-        return self.array @ x
+        if x.ndim > 1 or not self._has_many_rows_of(tuning.MOST_KERNEL_PRODUCT_COLUMNS):
+            return self.array @ x
+        out = np.empty(self.size)
+        dense.times(self.array, x, out)
+        return out
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
-        return rowwise.transposed_times(self.array, y) if self._has_many_rows_of(WIDTH) else y @ self.array
+        if not self._has_many_rows_of(tuning.MOST_KERNEL_TRANSPOSED_COLUMNS):
+            return y @ self.array
+        out = np.empty(self.array.shape[1])
+        dense.transposed_times(self.array, y, out)
+        return out
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
         A = self.array
-        if (n := A.shape[1]) <= tuning.MOST_KERNEL_GRAM_COLUMNS:
-            return self._kernels.gram(A, _NO_WEIGHTS if d is None else d)[:n, :n]
+        n = A.shape[1]
+        if n <= tuning.MOST_KERNEL_GRAM_COLUMNS:
+            out = np.empty((n, n))
+            dense.gram(A, _NO_WEIGHTS if d is None else d, out)
+            return out
         if d is not None and d.all():
             A = A * np.sqrt(d)[:, None]
         elif d is not None:
@@ -162,15 +169,13 @@ class Dense(Block):
         return self.array[index]
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self._kernels.audit(self.array, np.array(x_size, float), np.ascontiguousarray(y))
-
-    @property
-    def _kernels(self) -> ModuleType:
-        return rowwise if self.array.strides[1] == 8 else columnwise
+        out = np.empty(self.size), np.empty(len(x_size)), np.empty(len(x_size))
+        dense.audit(self.array, x_size, y, out)
+        return out
 
     def _has_many_rows_of(self, most: int) -> bool:
         """Whether there are enough contiguous rows, of at most so many entries, to be worth a kernel."""
-        return self.size >= tuning.LEAST_KERNEL_ROWS and 1 < self.array.shape[1] <= most and self._kernels is rowwise
+        return self.size >= tuning.LEAST_KERNEL_ROWS and 1 < self.array.shape[1] <= most and self.array.strides[1] == 8
 
 
 class Converted(Dense):
@@ -253,7 +258,6 @@ class Sparse(Block):
         self.start = start
         self.size = matrix.shape[0]
         self._products = Products(matrix)
-        self._parts = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         return self._products.times(x)
@@ -262,7 +266,7 @@ class Sparse(Block):
         return self._products.transposed_times(y)
 
     def gram(self, d: np.ndarray | None = None) -> Gram:
-        lower = sparse.dense_gram(*self._parts, np.ones(self.size) if d is None else d)
+        lower = lower_gram(self.matrix, np.ones(self.size) if d is None else d)
         return lower + np.tril(lower, -1).T
 
     def rows(self, index: slice | np.ndarray) -> np.ndarray:
@@ -323,14 +327,14 @@ class Chebyshev(Block):
         self.t = onto_unit_interval(points, *domain)
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        return chebyshev.evaluate(self.t, x, False) if x.ndim == 1 else self.rows(slice(None)) @ x
+        return self._evaluate(x) if x.ndim == 1 else self.rows(slice(None)) @ x
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
-        return chebyshev.moments(self.t, y, self.n, False)
+        return self._moments(y, self.n)
 
     def gram(self, d: np.ndarray | None = None) -> np.ndarray:
         # T_i·T_j = (T_(i+j) + T_|i−j|)/2, so AᵀDA is a Hankel plus a Toeplitz matrix of 2n − 1 moments.
-        moments = chebyshev.moments(self.t, np.ones(self.size) if d is None else d, 2 * self.n - 1, False)
+        moments = self._moments(np.ones(self.size) if d is None else d, 2 * self.n - 1)
         i = np.arange(self.n)
         return (moments[i[:, None] + i] + moments[np.abs(i[:, None] - i)]) / 2
 
@@ -347,7 +351,17 @@ class Chebyshev(Block):
         return matrix.high, matrix.low
 
     def audit(self, x_size: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return chebyshev.evaluate(self.t, x_size, True), self.tdot(y), chebyshev.moments(self.t, y, self.n, True)
+        return self._evaluate(x_size, absolute=True), self.tdot(y), self._moments(y, self.n, absolute=True)
+
+    def _evaluate(self, x: np.ndarray, absolute: bool = False) -> np.ndarray:
+        out = np.empty(self.size)
+        chebyshev.evaluate(self.t, x, absolute, out)
+        return out
+
+    def _moments(self, weights: np.ndarray, count: int, absolute: bool = False) -> np.ndarray:
+        out = np.empty(count)
+        chebyshev.moments(self.t, weights, absolute, out)
+        return out
 
 
 class Powers(Dense):

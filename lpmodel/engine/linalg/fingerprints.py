@@ -4,7 +4,7 @@ import weakref
 
 import numpy as np
 
-from ...kernels.fingerprint import hash_words
+from ...kernels import hashing
 from ...problem import inputs
 
 Fingerprint = tuple[int, ...]
@@ -35,7 +35,7 @@ def _hash(array: np.ndarray) -> int:
         array = array.astype(np.float64)
     words = array.view(f"u{array.itemsize}")
     if words.ndim == 1 or words.flags.c_contiguous:
-        return int(hash_words(words.reshape(1, -1), 0, 1))
+        return hashing.fingerprint(words.reshape(1, -1), 0, 1)
     if words.strides[0] < words.strides[1]:
-        return int(hash_words(words.T, 1, words.shape[1]))
-    return int(hash_words(words, words.shape[1], 1))
+        return hashing.fingerprint(words.T, 1, words.shape[1])
+    return hashing.fingerprint(words, words.shape[1], 1)

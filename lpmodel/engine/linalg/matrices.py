@@ -172,24 +172,45 @@ def single_entries(matrix: SparseMatrix) -> SingleEntries:
     return SingleEntries(rows, matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]])
 
 
+def csr_parts(matrix: SparseMatrix) -> "sparse.Csr":
+    """As the kernels take it."""
+    return matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
+
+
+def with_common_indices(*matrices: SparseMatrix) -> "list[sparse.Csr]":
+    """Their `csr_parts`, with indices of one type."""
+    kind = np.result_type(*(matrix.indices for matrix in matrices))
+    return [(np.asarray(A.indptr, kind), np.asarray(A.indices, kind), A.data, A.shape[1]) for A in matrices]
+
+
+def lower_gram(matrix: SparseMatrix, d: np.ndarray) -> np.ndarray:
+    """The lower triangle of AᵀDA, dense. Each row's columns must be sorted."""
+    n = matrix.shape[1]
+    gram = np.zeros((n, n))
+    sparse.add_dense_gram(csr_parts(matrix), d, gram)
+    return gram
+
+
 class Products(Generic[M]):
     """A matrix that multiplies vectors, on either side. SciPy's checks take longer than thousands of entries do."""
 
     def __init__(self, matrix: M) -> None:
         self.matrix = matrix
         (self._m, self._n) = matrix.shape
-        self._parts = (matrix.indptr, matrix.indices, matrix.data) if inputs.is_sparse(matrix) else ()
+        self._parts = csr_parts(matrix) if inputs.is_sparse(matrix) else None
 
     def times(self, x: np.ndarray) -> np.ndarray:
         if not self._parts or x.ndim > 1:
             return self.matrix @ x
-        sparse.times(*self._parts, x, out := np.empty(self._m))
+        out = np.empty(self._m)
+        sparse.times(self._parts, x, out)
         return out
 
     def transposed_times(self, y: np.ndarray) -> np.ndarray:
         if not self._parts:
             return y @ self.matrix
-        sparse.add_transposed_times(*self._parts, y, out := np.zeros(self._n))
+        out = np.empty(self._n)
+        sparse.transposed_times(self._parts, y, out)
         return out
 
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Generic, Self, cast
 import numpy as np
 
 from ...kernels import compensated
-from ...kernels.padded import EPS as EPS
 from ...problem.kinds import Matrix, SparseMatrix, local
-from .matrices import as_dense, as_sparse, pattern
+from .matrices import as_dense, as_sparse, csr_parts, pattern, with_common_indices
+
+EPS = float(np.finfo(float).eps)
 
 Index = int | slice | np.ndarray | tuple[int | slice | np.ndarray | None, ...]
 
@@ -64,8 +65,9 @@ class Precise(Generic[M]):
 
     def __mul__(self: "Precise", factors: np.ndarray | float) -> "Precise":
         factors = np.broadcast_to(factors, self.shape).astype(np.float64).ravel()
-        high, low = compensated.elementwise(factors, self.high.ravel(), self.low.ravel())
-        return Precise(high.reshape(self.shape), low.reshape(self.shape))
+        result = _blank(self.shape)
+        compensated.multiply(factors, _parts(self, (-1,)), _parts(result, (-1,)))
+        return result
 
     __rmul__ = __mul__
 
@@ -86,45 +88,42 @@ def _two_sum(a: np.ndarray, b: np.ndarray | float) -> tuple[np.ndarray, np.ndarr
     return total, (a - (total - back)) + (b - back)
 
 
-def csr_parts(matrix: SparseMatrix) -> compensated.Csr:
-    return matrix.indptr, matrix.indices, matrix.data
+def _blank(shape: tuple[int, ...]) -> Precise:
+    return Precise(np.empty(shape), np.empty(shape))
+
+
+def _parts(values: Precise, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    return values.high.reshape(shape), values.low.reshape(shape)
 
 
 def product(A: Matrix, x: Precise) -> Precise:
     """A x, for a vector or a dense matrix x."""
-    high = np.ascontiguousarray(x.high)
-    low = np.ascontiguousarray(x.low)
-    if not isinstance(A, np.ndarray):
-        shape = (len(high), -1) if high.size else high.shape
-        parts = compensated.sparse_times_matrix(csr_parts(A), high.reshape(shape), low.reshape(shape))
-        return Precise(*(part.reshape(A.shape[0], *high.shape[1:]) for part in parts))
-    A = _for_kernel(A)
-    if high.ndim == 1:
-        return Precise(*compensated.dense_times_vector(A, high, low))
-    if high.shape[1] == 1:
-        return product(A, x[:, 0])[:, None]
-    return Precise(*compensated.dense_times_matrix(A, high, low))
+    m, n = A.shape
+    count = x.shape[1] if len(x.shape) > 1 else 1
+    result = _blank((m, *x.shape[1:]))
+    if isinstance(A, np.ndarray):
+        compensated.times(np.asarray(A, np.float64), _parts(x, (n, count)), _parts(result, (m, count)))
+    else:
+        compensated.sparse_times(csr_parts(A), _parts(x, (n, count)), _parts(result, (m, count)))
+    return result
 
 
 def transposed_product(A: Matrix, y: Precise) -> Precise:
     """Aᵀy, for a vector y."""
-    high = np.ascontiguousarray(y.high)
-    low = np.ascontiguousarray(y.low)
+    result = _blank((A.shape[1],))
     if isinstance(A, np.ndarray):
-        return Precise(*compensated.vector_times_dense(_for_kernel(A), high, low))
-    return Precise(*compensated.vector_times_sparse(csr_parts(A), A.shape[1], high, low))
+        compensated.transposed_times(np.asarray(A, np.float64), (y.high, y.low), (result.high, result.low))
+    else:
+        compensated.sparse_transposed_times(csr_parts(A), (y.high, y.low), (result.high, result.low))
+    return result
 
 
 def sparse_product(A: SparseMatrix, B: Precise[Matrix]) -> SparseMatrix:
     """A B for two sparse matrices, with each entry rounded once."""
     high = as_sparse(B.high)
     result = (pattern(A) @ pattern(high)).tocsr()
-    compensated.sparse_times_sparse(csr_parts(A), csr_parts(high), as_sparse(B.low).data, B.shape[1], csr_parts(result))
+    left, right, out = with_common_indices(A, high, result)
+    compensated.sparse_times_sparse(left, right, as_sparse(B.low).data, out)
     result.eliminate_zeros()
     result.sort_indices()
     return result
-
-
-def _for_kernel(A: np.ndarray) -> np.ndarray:
-    """One layout, so that each kernel is compiled once."""
-    return np.require(A, np.float64, ["C", "W", "E"])

@@ -80,5 +80,5 @@ class Line(NamedTuple):
 def _evaluate(
     block: Block, r: np.ndarray, d: np.ndarray, g: np.ndarray, length: float, unit: float, p: float
 ) -> tuple[float, float, float, Largest[float]]:
-    value, slope, curvature, largest = descent.step(r, d, length, g, unit, p)
+    value, slope, curvature, largest = descent.try_length(r, d, length, unit, p, g)
     return value, slope, curvature, Largest(largest)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...kernels.newton import MOST_STEPS
+from ...kernels import solvers
 from .. import tuning
 from ..linalg.sampling import Sample
 from .contract import Candidate, Monitor
@@ -60,12 +60,12 @@ def _approach(
     """
     point = NewtonIterate(problem, penalties, problem.target)
     point.begin(starts.from_sample(point))
-    visited_h = point.plan.h  # of the visit before the last
+    visited_h = point.method.h  # of the visit before the last
     tried_h = np.inf
     gap = None
-    for _ in range(MOST_STEPS // 2):
+    for _ in range(solvers.MOST_NEWTON_STEPS // 2):
         gap = point.visit() if gap is None else gap
-        h = point.plan.h
+        h = point.method.h
         z = point.z
         monitor.record(problem.objective(z, point.size), gap, 1.0)
         gap = None
@@ -78,12 +78,12 @@ def _approach(
             problem.rows.sweep(sampled_sizes, Sample.of(problem.m, tuning.SAMPLED_RESIDUALS), read=[point.r])
         )
         sizes /= multiple
-        noise = tuning.TIE_ROUNDINGS * problem.noise(z) / point.goal.spread
+        noise = tuning.TIE_ROUNDINGS * problem.noise(z) / point.spread
         wanted_h = _wanted_smoothing(sizes, wanted_share, noise)
         within = np.array([np.count_nonzero(sizes <= each * visited_h) for each in _MULTIPLES]) / len(sizes)
         # Where a cluster has come apart from the other residuals, h can fall twice as fast.
         shrink = tuning.SMOOTHING_FALL * (2 if within[0] > 0.8 * within[1] else 1)
-        point.plan = point.plan._replace(h=float(max(wanted_h, h / shrink, min(h, step_size / 2))))
+        point.method.h = max(wanted_h, h / shrink, min(h, step_size / 2))
         has_settled = step_size <= visited_h <= tried_h / tuning.SMOOTHING_FALL
         if has_settled and (tied := _tied_multiple(within, wanted_share, h <= noise)):
             gap = point.visit()

@@ -3,15 +3,24 @@
 With few columns, the limits and penalties go into each small subproblem, and the rows cost what a plain fit's do.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...kernels import pieces
-from ...kernels.padded import zeros
-from ...kernels.pieces import EXTRA_ROWS, HIGH, LOW, TARGET, Y
+from ...kernels import solvers
 from ...problem.kinds import Vector, local
 from ..linalg.matrices import as_dense
 from .contract import Candidate
 from .normalised import Normalised
+
+
+class _Pieces(NamedTuple):
+    """Each is a function of target − normal·z that is zero at zero, with the slope `low` below and `high` above."""
+
+    normals: np.ndarray
+    targets: np.ndarray
+    low: float
+    high: float
 
 
 def has_small_subproblem(problem: Normalised) -> bool:
@@ -30,53 +39,56 @@ def has_small_subproblem(problem: Normalised) -> bool:
 
 
 class PenaltiesAndConstraints:
-    """The objective is divided by the main term's factor. `arrays` is None if there is nothing beside that term.
+    """A quadratic part and `count` piecewise-linear pieces, divided by the main term's factor.
 
-    The solvers leave the multipliers of the pieces in `arrays`.
+    The solvers take them as `for_kernels`, and leave the pieces' multipliers there.
     """
 
     def __init__(self, problem: Normalised) -> None:
         self._problem = problem
         self._factor = float(problem.main.loss.value(1.0))
-        k = problem.k
-        parts = [
-            (as_dense(problem.basis.inequalities.matrix), problem.h, -np.inf, 0.0),
-            (as_dense(problem.basis.equalities.matrix), problem.f, -np.inf, np.inf),
+        groups = [
+            _Pieces(as_dense(problem.basis.inequalities.matrix), problem.h, -np.inf, 0.0),
+            _Pieces(as_dense(problem.basis.equalities.matrix), problem.f, -np.inf, np.inf),
         ]
-        curvature = zeros(k + 1, k) if problem.others or problem.has_limits or problem.cost is not None else zeros(1, 0)
         for term in problem.others:
-            Q = term.design.dense
             if term.loss.is_absolute:
                 above, below = np.multiply(term.loss.tilt, term.loss.rate / self._factor)
-                parts.append((Q, local(term.b), -below, above))
-            else:
-                curvature[:, :k] += 2 * term.loss.rate**2 / self._factor * np.vstack([Q.T @ Q, local(term.b) @ Q])
-        if problem.cost is not None:
-            curvature[k, :k] -= problem.cost / self._factor
-        self._ends = np.cumsum([len(part[1]) for part in parts])
-        self.count = int(self._ends[-1])
-        self._pieces = zeros(k + EXTRA_ROWS, self.count)
-        for (A, target, low, high), end in zip(parts, self._ends, strict=True):
-            own = self._pieces[:, end - len(target) : end]
-            own[:k] = A.T
-            own[TARGET] = target
-            own[LOW] = low
-            own[HIGH] = high
-        self.is_curved = bool(curvature.any())
-        self.arrays: pieces.Side | None = (curvature, self._pieces) if self.count or self.is_curved else None
+                groups.append(_Pieces(term.design.dense, local(term.b), -below, above))
+        counts = [len(group.targets) for group in groups]
+        self._ends = np.cumsum(counts)
+        self.count = sum(counts)
+        normals, targets, low, high = zip(*groups, strict=True)
+        pieces = np.vstack(normals), np.concatenate(targets), np.repeat(low, counts), np.repeat(high, counts)
+        P, q = self._quadratic_part()
+        self.is_curved = len(q) > 0
+        self.for_kernels = solvers.Penalties(P, q, pieces)
+
+    def _quadratic_part(self) -> tuple[np.ndarray, np.ndarray]:
+        """P and q in ½zᵀPz − qᵀz, from the sums of squares and the cost. They are empty if they would be zero."""
+        problem = self._problem
+        k = problem.k if problem.others or problem.cost is not None else 0
+        P = np.zeros((k, k))
+        q = np.zeros(k) if problem.cost is None else -problem.cost / self._factor
+        for term in problem.others:
+            if not term.loss.is_absolute:
+                Q = term.design.dense
+                weight = 2 * term.loss.rate**2 / self._factor
+                P += weight * (Q.T @ Q)
+                q += weight * (local(term.b) @ Q)
+        return (P, q) if P.any() or q.any() else (P[:0, :0], q[:0])
 
     @property
-    def pieces(self) -> np.ndarray:
-        """Without their padding."""
-        return self._pieces[:, : self.count]
+    def is_empty(self) -> bool:
+        return not (self.count or self.is_curved)
 
     def start_from(self, near: Candidate) -> None:
         """Take the limits' multipliers from another method."""
-        self._pieces[Y, : self._ends[1]] = -np.r_[near.inequality, near.equality]
+        self.for_kernels.multipliers[: self._ends[1]] = -np.r_[near.inequality, near.equality]
 
     def candidate(self, z: np.ndarray, y: Vector, multiple: float = 1.0) -> Candidate:
         """multiple·y are the multipliers of the main term over its factor."""
-        inequality, equality, *of_absolute = np.split(self._factor * self.pieces[Y], self._ends[:-1])
+        inequality, equality, *of_absolute = np.split(self._factor * self.for_kernels.multipliers, self._ends[:-1])
         candidate = Candidate(z, inequality=-inequality, equality=-equality)
         for term in self._problem.terms:
             if term is self._problem.main:

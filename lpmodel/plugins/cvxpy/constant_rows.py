@@ -5,18 +5,16 @@ import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
 
+from ...problem.problem import FEASIBILITY
 from .affine import Affine
 from .reader import Reader
-
-# The share of its own terms by which any constraint may be broken.
-_FEASIBILITY = 1e-9
 
 
 def read_body(expression: cp.Expression, reader: Reader) -> Affine:
     """The difference of a constraint's sides. It is exactly zero in the constant rows where they are nearly equal."""
     body = reader(expression)
     sizes = _sizes_of_constants(expression, reader).ravel(order="F")
-    rows = np.flatnonzero((body.offset != 0) & np.isfinite(sizes) & (np.abs(body.offset) <= _FEASIBILITY * sizes))
+    rows = np.flatnonzero((body.offset != 0) & np.isfinite(sizes) & (np.abs(body.offset) <= FEASIBILITY * sizes))
     if not len(rows):
         return body
     is_constant = np.ones(len(rows), dtype=bool)

@@ -8,7 +8,7 @@ import numpy as np
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
-from ... import host
+from ... import deadline, host
 from ...errors import InfeasibleError, InputError, UnboundedError
 from ...problem import inputs
 from ...result import Record, Status
@@ -46,7 +46,7 @@ def solve(
     started = time.perf_counter()
     model = read(problem)
     if inputs.is_number(time_limit) and time_limit and time_limit > 0:  # reading the problem counts too
-        time_limit = max(time_limit - (time.perf_counter() - started), 0.0)
+        time_limit = deadline.left_of(time_limit, started)
     options = Options(tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose, callback=callback)
     try:
         found = answer(model, options)

@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
+from ... import deadline
 from ...errors import InfeasibleError, UnboundedError
 from ...fitting import no_convergence_warning
 from ...formulation.norms import p_mean
@@ -65,7 +66,7 @@ def solve_with_engine(model: BlockData, backend: str, settings: Settings, tee: b
     reading = Reading(structure, _limited(structure) if duals else [])
     settings = settings | {"tol": _tolerance(structure, settings.get("tol", _DEFAULT_TOLERANCE))}
     if settings.get("time_limit", 0) > 0:  # reading the model counts too
-        settings["time_limit"] = max(settings["time_limit"] - (time.perf_counter() - started), 0.0)
+        settings["time_limit"] = deadline.left_of(settings["time_limit"], started)
     try:
         with no_convergence_warning():  # the termination condition says it
             solution = minimize(

@@ -5,7 +5,7 @@ of `NewtonBlock`, as in `huber`.
 """
 
 from .huber import HuberLoss
-from .loss import OBJECTIVE, DualSize, KktSums, Loss
+from .loss import OBJECTIVE, DualSize, KktSums, Loss, Smoothing
 from .norms import Norm, norm
 
-__all__ = ["OBJECTIVE", "DualSize", "HuberLoss", "KktSums", "Loss", "Norm", "norm"]
+__all__ = ["OBJECTIVE", "DualSize", "HuberLoss", "KktSums", "Loss", "Norm", "Smoothing", "norm"]

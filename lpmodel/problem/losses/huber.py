@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ...kernels import newton
+from ...kernels import smoothing
 from ..kinds import Vector, local
-from .loss import KktSums, Loss
+from .loss import KktSums, Loss, Smoothing
 from .newton_block import Expansion, Linearisation, NewtonBlock, RightSide, Step, Target
 from .norms import Norm
 
@@ -147,5 +147,5 @@ class HuberLoss(Loss):
     def rescale_rows(self, factor: float, out: tuple[np.ndarray, ...]) -> None:
         np.multiply(self.threshold, factor, out=out[0])
 
-    def smoothed_model(self, rows: tuple[np.ndarray, ...], scales: np.ndarray, plan: newton.Plan) -> newton.Sums:
-        return newton.linearise_huber(rows, scales, plan, self.threshold)
+    def smoothed_model(self, rows: tuple[np.ndarray, ...], scales: np.ndarray, now: Smoothing) -> "smoothing.ModelSums":
+        return smoothing.linearise_huber(rows, scales, now, self.threshold)

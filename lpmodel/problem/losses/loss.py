@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ...kernels import newton, norms
+from ...kernels import norms, smoothing
 from ..kinds import PerRow, Vector
 from ..powers import dual_exponent, tilt_of, times_power_of_two
 from .newton_block import NewtonBlock
@@ -28,6 +28,20 @@ class DualSize(NamedTuple):
 
     size: float
     curvature: float = 0.0
+
+
+class Smoothing(NamedTuple):
+    """How Newton's method models the loss at one point, as in `native/rows/smoothing.h`."""
+
+    power: float
+    unit: float
+    h: float
+    trust: float
+    has_multipliers: bool
+
+    def size(self, value: float) -> float:
+        """The norm of the residuals, from the model's value rᵀg."""
+        return self.unit * (value / np.float64(self.unit)) ** (1 / self.power)
 
 
 class KktSums(NamedTuple):
@@ -173,7 +187,7 @@ class Loss:
 
     def kkt_sums(self, r: np.ndarray, y: np.ndarray, multiple: float, size: float, slope: float) -> KktSums:
         """For the multipliers multiple·y. `size` is that of all rows, and `slope` the value's derivative there."""
-        return KktSums(*norms.unsplit_residuals(r, y, multiple, size, slope, self.p, self.tilt))
+        return KktSums(*norms.kkt_sums(r, y, multiple, (self.p, self.tilt, size, slope)))
 
     # How large m residuals are, if this is their size.
 
@@ -210,6 +224,6 @@ class Loss:
     def rescale_rows(self, factor: float, out: tuple[np.ndarray, ...]) -> None:
         """Write the row data for residuals that are `factor` times as large."""
 
-    def smoothed_model(self, rows: tuple[np.ndarray, ...], scales: np.ndarray, plan: newton.Plan) -> newton.Sums:
+    def smoothed_model(self, rows: tuple[np.ndarray, ...], scales: np.ndarray, now: Smoothing) -> "smoothing.ModelSums":
         """Write the gradient and the weights for a step of Newton's method. `rows` is (r, g, w, y)."""
-        return newton.linearise(rows, scales, plan, self.quantile_skew)
+        return smoothing.linearise(rows, scales, now, self.quantile_skew)

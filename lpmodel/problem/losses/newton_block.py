@@ -1,4 +1,4 @@
-"""A loss's part of the interior-point method, on one block of rows. `kernels.interior` defines the symbols."""
+"""A loss's part of the interior-point method, on one block of rows. `native/rows/interior.h` defines the symbols."""
 
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -80,33 +80,43 @@ class NewtonBlock:
         self.changes = changes
         self.kappa = kappa
         self.slope = slope
+        self._point = variables[:4]
+        self._direction = changes[:4]
         self._shape = (1 / loss.p, *loss.tilt)
 
     def start(self, r: np.ndarray, width: float, slope: float) -> float:
         """Write a nearly central point at which a typical row has s = width and g = slope. Returns the mass."""
-        interior.start(r, self.variables[:5], width, slope, self._shape)
-        for vector in (*self.changes[:4], *self.changes.extra):
+        interior.start(r, self._point, width, slope, self._shape)
+        for vector in (*self._direction, *self.changes.extra):
             vector[:] = 0
-        u, v, z_u, z_v = self.variables[:4]
+        u, v, z_u, z_v = self._point
         above, below = self.loss.tilt
         return float(above * (u @ z_u + u @ z_v) + below * (v @ z_u + v @ z_v)) / (above + below)
 
     def advance(self, step: Step, y: np.ndarray) -> np.ndarray:
         """Take the step, and write the multipliers y. Returns the residuals."""
-        interior.advance(self.variables[:5], self.changes[:4], y, step[:], self._shape)
-        return self.variables.u - self.variables.v
+        r = np.empty(len(y))
+        interior.advance(self._point, self._direction, step, self._shape, y, r)
+        return r
 
     def linearise(self, may_write: bool) -> Linearisation:
         """If it `may_write`, this also stores the defect, which `right_side` and `expand` read."""
-        defect = self.variables.defect if may_write else np.empty(len(self.variables.u))
-        return Linearisation(*interior.linearise((*self.variables[:4], defect), self.kappa, self._shape))
+        size = len(self.variables.u)
+        defect = self.variables.defect if may_write else np.empty(size)
+        D = np.empty(size)
+        w = np.empty(size)
+        return Linearisation(D, w, *interior.linearise(self._point, self.kappa, self._shape, defect, D, w))
 
     def right_side(self, second_order: float) -> RightSide:
-        return RightSide(*interior.right_side(self.variables[:5], self.changes[:4], second_order, self._shape))
+        defect = self.variables.defect
+        base = np.empty(len(defect))
+        per_mu = np.empty(len(defect))
+        constants = interior.right_side(self._point, defect, self._direction, second_order, self._shape, base, per_mu)
+        return RightSide(base, per_mu, *constants)
 
     def expand(self, fitted: np.ndarray, dkappa: float, target: Target) -> Expansion:
         """Overwrite the changes with the direction in which r changes by −fitted."""
-        sums = interior.expand(self.variables[:5], self.changes[:4], fitted, dkappa, target[:], self._shape)
+        sums = interior.expand(self._point, self.variables.defect, self._direction, fitted, dkappa, target, self._shape)
         return Expansion(np.array(sums[:2]), np.array(sums[2:]))
 
     def imbalance(self) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.norms import power_sum
+from ...kernels import norms
 
 
 class Norm:
@@ -17,7 +17,7 @@ class Norm:
 
     @classmethod
     def of(cls, values: np.ndarray, p: float) -> "Norm":
-        largest, total = power_sum(values, p)
+        largest, total = norms.power_sum(values, p)
         return cls(largest, total, p)
 
     def __add__(self, other: "Norm") -> "Norm":
@@ -33,4 +33,4 @@ class Norm:
 
 
 def norm(values: np.ndarray, p: float = 2.0) -> np.float64:
-    return Norm.of(np.ascontiguousarray(values), p).value
+    return Norm.of(np.asarray(values, np.float64), p).value

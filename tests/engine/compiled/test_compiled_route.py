@@ -9,8 +9,11 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import lpmodel
+from lpmodel.engine.compiled.limits import SmallLimits
 from lpmodel.fitting import no_convergence_warning
-from lpmodel.kernels import proof, small
+from lpmodel.kernels import small
+from lpmodel.problem.batch import CoefficientTerms
+from lpmodel.problem.problem import Constraint
 
 POWERS = (1, 1.02, 1.5, 2, 3, 12, np.inf)
 KINDS = ("normal", "ties", "dummies", "skewed", "offset", "outlier", "nearly exact", "units")
@@ -80,24 +83,42 @@ def test_the_certificate_accepts_what_the_compiled_route_does(seed, kind, p):
 def test_the_gap_of_a_spoilt_claim_is_still_a_bound(seed, kind, p, digits, with_false_proof):
     """The point is moved, and given the old multipliers, or ones that would prove it if they balanced."""
     A, b, keywords = problem(seed, kind)
-    restore, prove, rng = small.restore, proof.prove, np.random.default_rng(seed)
+    result = quickly(A, b, p, keywords)
+    if result is None:
+        return
+    n, quantile = A.shape[1], keywords["quantile"]
+    weights = keywords.get("weights", np.ones(len(b)))
+    scales = (weights > 0) * weights ** (1 / p)
+    lower, upper = (np.full(n, end, float) for end in keywords.get("bounds", (-np.inf, np.inf)))
+    constraints = [keywords["constraints"]] if "constraints" in keywords else []
+    ridge = np.full(n, keywords["ridge"]) if "ridge" in keywords else None
+    limits = SmallLimits(CoefficientTerms(ridge, lower, upper, tuple(Constraint(c.A, c.lb, c.ub) for c in constraints)))
 
-    def moved(designs, which, values, z, x, facts):
-        z[:, : A.shape[1]] += 10.0**digits * rng.normal(size=A.shape[1])
-        restore(designs, which, values, z, x, facts)
+    step = np.random.default_rng(seed).normal(size=n) * result.norm / np.linalg.norm(A, axis=0)
+    x = np.maximum(result.x + 10.0**digits * (step - step.mean() if constraints else step), lower)
+    y = result.dual / np.where(scales > 0, scales, 1)
+    mu = np.concatenate([result.bound_multipliers[limits.linear.bounded], *result.constraint_multipliers])
+    if with_false_proof:
+        r = scales * (b - A @ x)
+        y = np.sign(r) * np.where(r > 0, quantile, 1 - quantile) * (abs(r) / abs(r).max()) ** (min(p, 1e9) - 1)
+    verdict = small.Design.load(A, scales, False).check(b, (p, quantile), limits.for_kernels, 1.0, (x, y, mu))
+    if verdict is not None:
 
-    def with_gradient(designs, which, values, m, claims, facts, *others):
-        r = designs[1][0, :m] * (b - A @ claims[0][0, : A.shape[1]])
-        tilt, size = np.where(r > 0, keywords["quantile"], 1 - keywords["quantile"]), np.abs(r)
-        claims[1][0, :m] = np.sign(r) * tilt * (size / size.max()) ** (min(p, 1e9) - 1)
-        prove(designs, which, values, m, claims, facts, *others)
+        def root(x):
+            r = scales * (b - A @ x)
+            tilted = r * np.where(r > 0, 2 * quantile, 2 - 2 * quantile) ** (1 / p if p < np.inf else 1)
+            size = abs(tilted).max() * np.linalg.norm(tilted / abs(tilted).max(), p)
+            degree = p if p < np.inf else 1
+            return size if ridge is None else (size**degree + ridge @ x**2) ** (1 / degree)
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(small, "restore", moved)
-        patch.setattr(proof, "prove", with_gradient if with_false_proof else prove)
-        result = quickly(A, b, p, keywords, tol=0.5)
-    if result:
-        assert_the_certificate_agrees(result, A, b, p, keywords, 0.5)
+        assert root(x) * (1 - verdict[1]) <= root(result.x) * (1 + 1e-12)
+
+
+def test_a_claim_near_the_optimum_gets_about_its_true_gap():
+    A, b = np.ones((4, 1)), np.array([0.0, 1, 2, 7])
+    claim = np.array([2.1]), np.array([-1.0, -1, 1, 1]), np.zeros(0)
+    size, gap, *_ = small.Design.load(A, np.zeros(0), False).check(b, (1, 0.5), small.CoefficientTerms(), 1.0, claim)
+    assert (size, gap) == pytest.approx((8.2, 0.2 / 8.2))
 
 
 @pytest.mark.parametrize("p", POWERS)

@@ -85,7 +85,7 @@ def test_overlapping_holds_restore_the_limits_whichever_ends_last():
 
 def test_a_first_fit_leaves_no_trace_either():
     code = """
-import os, warnings, numpy as np, numba, scipy.linalg, scipy.sparse, lpmodel
+import os, warnings, numpy as np, scipy.linalg, scipy.sparse, lpmodel
 os.environ.pop("KMP_INIT_AT_FORK", None)  # joblib has set it in the parent
 before = list(warnings.filters), np.geterr(), dict(os.environ)
 lpmodel.fit(np.vander(np.arange(9.0), 2), np.arange(9.0) ** 2, 1.5)

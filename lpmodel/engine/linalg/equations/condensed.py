@@ -5,11 +5,10 @@ import qdldl
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from ....kernels.sparse import dense_gram, fill_gram
+from ....kernels import sparse
 from ....problem.kinds import SparseMatrix
 from ... import tuning
-from ..matrices import Products, rows_where
-from ..precise import csr_parts
+from ..matrices import Products, lower_gram, rows_where, with_common_indices
 from .factor import Factor
 from .factorisation import Factorisation
 from .structure import Structure
@@ -70,7 +69,8 @@ class Condensed(Factorisation[SparseMatrix]):
     def _fill(self, diagonal: np.ndarray, summed_weights: np.ndarray, compliance: np.ndarray) -> bool:
         """Write the matrix to be factored, and say whether it is finite."""
         lower = self._lower
-        fill_gram(csr_parts(self._summed), csr_parts(self._transposed), summed_weights, csr_parts(lower))
+        rows, columns, out = with_common_indices(self._summed, self._transposed, lower)
+        sparse.fill_gram(rows, columns, summed_weights, out)
         lower.data[self._on_diagonal[: self.n]] += diagonal
         lower.data[self._on_diagonal[self.n :]] = -compliance
         return bool(np.isfinite(lower.data).all())
@@ -109,7 +109,7 @@ class DenseTail(Condensed):
         self._links.sort_indices()
         if not self._diagonal.all():
             return None
-        taken = dense_gram(*csr_parts(self._links), self._links.shape[1], 1 / self._diagonal)
+        taken = lower_gram(self._links, 1 / self._diagonal)
         tail = K[~head][:, ~head].toarray()
         tail -= taken  # which has only its lower triangle
         np.fill_diagonal(taken, 0.0)

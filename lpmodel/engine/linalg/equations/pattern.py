@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
 from ....dependencies import installed
-from ....kernels.sparse import column_counts, independent_set
+from ....kernels import sparse
 from ....memory import fits, limit_bytes
 from ....problem.kinds import SparseMatrix
 from ... import tuning
-from ..matrices import inverse_order, pattern, row_numbers, rows_where
+from ..matrices import csr_parts, inverse_order, pattern, row_numbers, rows_where
 
 
 def is_wide(rows: int, columns: int) -> bool:
@@ -112,7 +112,9 @@ class Pattern:
     def independent(self) -> np.ndarray:
         """Columns that make a diagonal block of the condensed system, marked among all its unknowns."""
         K = self.condensed
-        return independent_set(K.indptr, K.indices, np.argsort(np.diff(K.indptr)[: self.n], kind="stable"))
+        is_chosen = np.empty(K.shape[0], bool)
+        sparse.independent_set(csr_parts(K), np.argsort(np.diff(K.indptr)[: self.n], kind="stable"), is_chosen)
+        return is_chosen
 
     def dense_tail_cost(self, time_to_beat: float) -> Cost:
         least = self.least_condensed_cost()
@@ -182,7 +184,9 @@ class Pattern:
             return self._factor_cost(_by_factoring(K))
         order = _by_dissection(K) if installed("pymetis") else _by_least_degree(K)
         K = K[order][:, order]
-        return self._factor_cost(1.2 * column_counts(K.indptr, K.indices, limit_bytes() / 8))
+        counts = np.empty(K.shape[0])
+        sparse.column_counts(csr_parts(K), limit_bytes() / 8, counts)
+        return self._factor_cost(1.2 * counts)
 
 
 def _bordered(corner: SparseMatrix | None, border: SparseMatrix) -> SparseMatrix:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,8 +11,7 @@ from scipy.sparse.linalg import splu
 from ....kernels import banded
 from ....problem.kinds import SparseMatrix
 from ... import tuning
-from ..matrices import inverse_order, scale_columns, scale_rows
-from ..precise import csr_parts
+from ..matrices import csr_parts, inverse_order, scale_columns, scale_rows
 from .factor import Factor
 from .factorisation import Factorisation
 from .structure import Structure
@@ -52,17 +50,15 @@ class Banded(_Pivoted):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
-        order, self._width = structure.pattern.band
-        self._place = inverse_order(order)
-        self._band = np.empty((len(order) + self._width) * (3 * self._width + 1))
+        order, width = structure.pattern.band
+        self._lu = banded.BandedLu(inverse_order(order).astype(np.intp), width)
 
     def _decompose(self, diagonal: np.ndarray, units: np.ndarray) -> Inverse | None:
-        band = self._band
-        width = self._width
-        place = self._place
-        pivots = np.empty(len(units), np.uint8)
-        banded.fill(band, width, place, csr_parts(self.rows), diagonal, units)
-        return partial(banded.solve, band, width, pivots, place, units) if banded.factor(band, width, pivots) else None
+        return self._solve_in_place if self._lu.factor(csr_parts(self.rows), diagonal, units) else None
+
+    def _solve_in_place(self, rhs: np.ndarray) -> np.ndarray:
+        self._lu.solve(rhs)
+        return rhs
 
 
 class General(_Pivoted):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .... import deadline
-from ....kernels.norms import largest
+from ....kernels import norms
 from ....problem.kinds import Matrix, SparseMatrix
 from ... import tuning
 from ..matrices import Mixed, Products, inverse
@@ -146,7 +146,7 @@ class Equations:
 
 
 def _largest(values: np.ndarray) -> float:
-    return max(largest(values), 1e-300)
+    return max(norms.largest(values), 1e-300)
 
 
 def _sparse_factors(

@@ -1,4 +1,4 @@
-"""The iterate of the interior-point method, and its Newton directions. `kernels.interior` defines the symbols."""
+"""The iterate of the interior-point method, and its Newton directions. `native/rows/interior.h` has the symbols."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,18 +1,17 @@
-"""The Newton method of `kernels.newton` on rows of any kind, at one sweep a step.
+"""The Newton method of `native/solvers/newton.h` on rows of any kind, at one sweep a step.
 
 Each step solves with QᵀWQ, where the weights W are w + `even_weight`. The even part's Gram matrix is a multiple of the
 known QᵀQ, so only rows with w > 0 are summed. On tall data the light rows are *lumped*: they give up their w, and all
 rows get an even share of it. The matrix is still the exact one for those weights, so the multipliers balance exactly.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import descent, newton
-from ....kernels.newton import Goal, Plan, Sums
-from ....kernels.padded import zeros
-from ....problem.losses import Loss, Norm
+from ....kernels import smoothing, solvers
+from ....problem.losses import Loss, Norm, Smoothing
 from ... import tuning
 from ...linalg.blocks import Block, Gram, RowWeights
 from ...linalg.equations.dense import is_nearly_singular
@@ -33,6 +32,26 @@ class WarmStart(NamedTuple):
     error: float  # about the size of a typical residual's distance from its optimal value
 
 
+class _Goal(NamedTuple):
+    """As in `newton.h`."""
+
+    p: float
+    quantile_skew: float
+    has_penalties: bool
+    rows: float
+    spread: float
+    noise: float
+    tol: float
+
+
+class _Step(NamedTuple):
+    """The residuals fall by length·(A dx). dx was found with `even_weight` added to the weights."""
+
+    dx: np.ndarray | None
+    length: float
+    even_weight: float
+
+
 class _Model(NamedTuple):
     """The quadratic model of the main term, summed over the rows."""
 
@@ -48,7 +67,7 @@ class _Model(NamedTuple):
 class _Weighing(NamedTuple):
     """`common` is a weight that all rows have. Rows below `light` times the mean weight are lumped."""
 
-    plan: Plan
+    smoothing: Smoothing
     common: float
     light: float
     needs_gram: bool
@@ -63,7 +82,8 @@ class _Measures(NamedTuple):
 class NewtonIterate:
     """Call `begin`, and then `visit` and `decide` in turn. `z` is where the next visit will be.
 
-    `r`, `y` and `size` are the residuals, the multipliers and the main term's size at the last visit.
+    `r`, `y` and `size` are the residuals, the multipliers and the main term's size at the last visit. `method`
+    holds the plan for the next one.
     """
 
     def __init__(self, problem: Normalised, penalties: PenaltiesAndConstraints, tol: float) -> None:
@@ -73,20 +93,11 @@ class NewtonIterate:
         self._vectors = tuple(problem.rows.vector() for _ in range(4))
         self.r = self._vectors[0]
         self.y = self._vectors[3]
-        self._z, self._dz = zeros(2, problem.k)
-        (logs, count, squares), total = problem.rows.sweep(_start, read=[problem.b], write=[self._vectors])
+        self._tol = tol
+        logs, count, total, squares = problem.rows.sweep(_start, read=[problem.b], write=[self._vectors])
         self._typical_residual = float(np.exp(logs / max(count, 1.0)))
-        self.effective_rows = total**2 / squares  # Kish's effective sample size, for the row scales
-        self.goal = Goal(
-            p=float(loss.p),
-            quantile_skew=loss.quantile_skew,
-            has_penalties=not problem.is_single_norm,
-            rows=float(problem.m),
-            spread=(squares / problem.m) ** 0.5,
-            noise=problem.noise(self._z),
-            tol=tol,
-            wanted=0.0,
-        )
+        self.spread = float(np.sqrt(squares / problem.m)) or 1.0  # the root mean square of the row scales
+        self.effective_rows = np.square(total / self.spread) / problem.m  # Kish's effective sample size
         self._even_weight = 0.0
         is_tall = problem.main.design.matrix is None and problem.m >= tuning.LEAST_LUMPED_ROWS_PER_COLUMN * problem.k
         self._lumpings_left = tuning.MOST_LUMPINGS if is_tall and (loss.is_absolute or loss.p > 2) else 0
@@ -94,44 +105,49 @@ class NewtonIterate:
 
     def begin(self, start: WarmStart | None = None) -> None:
         """From the origin, if there is no other start."""
+        problem = self.problem
+        loss = problem.main.loss
+        noise = problem.noise(np.zeros(problem.k))
+        goal = _Goal(loss.p, loss.quantile_skew, not problem.is_single_norm, problem.m, self.spread, noise, self._tol)
+        residual = self._typical_residual if start is None else start.error / self.spread
+        self.method = solvers.NewtonMethod(goal, self.penalties.for_kernels, residual, start is not None)
+        self._z = self.method.z
+        self._dz = self.method.dz
         self._first_move = None
-        residual = self._typical_residual
         if start is not None:
-            self._z[: self.problem.k] = start.z
-            self._first_move = self.problem.from_basis(start.z)
-            residual = start.error / self.goal.spread
-        self.plan = newton.first_plan(self.goal, residual, self.penalties.arrays is not None, start is not None)
+            self._z[:] = start.z
+            self._first_move = problem.from_basis(start.z)
 
     @property
     def z(self) -> np.ndarray:
-        return self._z[: self.problem.k].copy()
+        return self._z.copy()
 
     @property
     def has_failed(self) -> bool:
-        return bool(np.isnan(self.plan.gain))
+        return math.isnan(self.method.gain)
 
     @property
     def step_size(self) -> float:
         """The root mean square change of the unweighted residuals in the next visit."""
-        return abs(self.plan.length) * self._movement(self._dz[: self.problem.k])
+        return abs(self.method.length) * self._movement(self._dz)
 
     def converge(self, monitor: Monitor) -> Candidate | None:
         """Iterate until the gap is closed or stalls, or a limit is reached. None if the steps fail or run out."""
         problem = self.problem
         least_gap = np.inf
         stalls = 0
-        for step in range(newton.MOST_STEPS):
-            is_near = self.plan.near
+        for step in range(solvers.MOST_NEWTON_STEPS):
+            is_near = self.method.is_near
             gap = self.measure() if is_near else self.visit()
             objective = problem.objective(self.z, self.size)
             if step:
-                monitor.record(objective, gap, self.plan.length)
+                monitor.record(objective, gap, self.method.length)
             if is_near:
                 stalls = 0 if gap < least_gap else stalls + 1
                 least_gap = min(least_gap, gap)
             is_exact = problem.is_single_norm and not problem.has_limits and objective <= problem.floor
-            if least_gap <= self.goal.tol or stalls > tuning.MOST_STALLS or is_exact or monitor.limit_reached():
-                return self.penalties.candidate(self.z, self.y, self.plan.multiplier_scale)
+            if least_gap <= self._tol or stalls > tuning.MOST_STALLS or is_exact or monitor.limit_reached():
+                return self.penalties.candidate(self.z, self.y, self.method.multiplier_scale)
             self.decide()
             if self.has_failed:
                 break
@@ -139,53 +155,41 @@ class NewtonIterate:
 
     def visit(self) -> float:
         """Take the planned step, and sum the model there. Returns a guess at the gap."""
-        plan = self.plan
-        model = self.problem.rows.sweep(
-            _visit,
-            self._move(),
-            self._even_weight,
-            self._weighing(),
-            read=[self.problem.main.loss],
-            write=[self._vectors],
-        )
+        loss = self.problem.main.loss
+        weighing = self._weighing()
+        model = self.problem.rows.sweep(_visit, self._step(), weighing, read=[loss], write=[self._vectors])
         self._model: _Model | None = model
-        self.size = plan.unit * (model.value / np.float64(plan.unit)) ** (1 / plan.power)
-        return min(plan.gain + model.smoothing_error / (model.value or 1.0), 1.0)
+        self.size = weighing.smoothing.size(model.value)
+        return min(self.method.gain + model.smoothing_error / (model.value or 1.0), 1.0)
 
     def measure(self) -> float:
         """Take the planned step, and return the gap that its multipliers give."""
-        size, dual_size, dual_value = self.problem.rows.sweep(
-            _measure, self._move(), self._even_weight, self.plan, read=[self.problem.main.loss], write=[self._vectors]
-        )
+        loss = self.problem.main.loss
+        found = self.problem.rows.sweep(_measure, self._step(), read=[loss], write=[self._vectors])
         self._model = None
-        self.size = float(size.value)
-        return newton.gap_of(self.goal, self.plan, self.size, float(dual_size.value), dual_value)
+        self.size = float(found.size.value)
+        return self.method.gap(self.size, found.dual_size.value, found.dual_value)
 
     def decide(self) -> None:
         """Plan the next step from the model at the last visit."""
         problem = self.problem
+        method = self.method
         weighing = self._weighing()
         model = self._model or problem.rows.sweep(_sum_model, weighing, read=[problem.main.loss], write=[self._vectors])
-        sums = Sums(model.value, model.smoothing_error, model.within_smoothing, model.largest.value)
+        sums = model.value, model.smoothing_error, model.within_smoothing, model.largest.value
         self._even_weight = weighing.common + model.lumped[0] / model.lumped[1]
         self._lumpings_left -= bool(weighing.light)
-        gradient = zeros(1, problem.k)[0]
-        gradient[: problem.k] = problem.to_basis(model.product)
-        if self.penalties.arrays is not None:
-            H = self._small_hessian(model.gram)
-            self.plan = newton.decide(self.goal, self.plan, sums, H, gradient, self.penalties.arrays, self._z, self._dz)
-            return
-        is_revised, self.plan = newton.revise(self.goal, self.plan, sums, None, self._z, self._dz)
-        if not is_revised:
-            self._dz[: problem.k] = dz = self._direction(model.gram, gradient[: problem.k])
-            self.plan = newton.plan_step(
-                self.goal, self.plan, sums, self._dz @ gradient, self._movement(dz), None, self._z
-            )
+        gradient = problem.to_basis(model.product)
+        if not self.penalties.is_empty:
+            method.decide(sums, self._small_hessian(model.gram), gradient)
+        elif not method.revise(sums):
+            self._dz[:] = self._direction(model.gram, gradient)
+            method.plan_step(sums, self._dz @ gradient, self._movement(self._dz))
             # Beside a sparse factorisation, a line search costs next to nothing.
-            is_worth_search = self.plan.length > (1.0 if problem.basis.is_sparse else tuning.LONG_STEP)
+            is_worth_search = method.length > (1.0 if problem.basis.is_sparse else tuning.LONG_STEP)
             if is_worth_search and problem.main.loss.is_symmetric:
-                self.plan = self.plan._replace(length=self._line_search(dz, sums))
-            self._z += self.plan.length * self._dz
+                method.length = self._line_search(model, weighing.smoothing)
+            self._z += method.length * self._dz
 
     def _movement(self, dz: np.ndarray) -> float:
         """The root mean square of Q dz, without the row scales. A dense basis makes that the length of dz."""
@@ -195,31 +199,31 @@ class NewtonIterate:
             if self.problem.basis.is_sparse and Q is not None
             else np.linalg.norm(dz)
         )
-        return float(length) / self.goal.spread
+        return float(length) / self.spread
 
-    def _line_search(self, dz: np.ndarray, sums: Sums) -> float:
+    def _line_search(self, model: _Model, now: Smoothing) -> float:
         """The step length. The trials may use y, since the step writes it anew."""
         rows = self.problem.rows
         d = rows.vector()
-        largest_d = rows.sweep(_fitted, self.problem.from_basis(dz), write=[d]).value
-        line = Line(rows, self.r, d, self.y, self.plan.power)
-        size = self.plan.unit * (sums.value / np.float64(self.plan.unit)) ** (1 / self.plan.power)
-        return line.search(size, self.plan.gain, sums.top, largest_d).length
+        largest_d = rows.sweep(_fitted, self.problem.from_basis(self._dz), write=[d]).value
+        line = Line(rows, self.r, d, self.y, now.power)
+        return line.search(now.size(model.value), self.method.gain, model.largest.value, largest_d).length
 
-    def _move(self) -> np.ndarray | None:
-        """What to multiply the rows by for the next visit's change of the residuals, if there is one."""
-        first_move = self._first_move
+    def _step(self) -> _Step:
+        """For the next visit. The first one moves to the start."""
+        length = self.method.length
+        dx = self.problem.from_basis(self._dz) if length else self._first_move
         self._first_move = None
-        return self.problem.from_basis(self._dz[: self.problem.k]) if self.plan.length else first_move
+        return _Step(dx, length, self._even_weight)
 
     def _weighing(self) -> _Weighing:
-        plan = self.plan
+        now = Smoothing(*self.method.smoothing)
         needs_gram = self._complement is None
-        if plan.power == 2:
-            skew = abs(self.goal.quantile_skew)
-            return _Weighing(plan, (1 - skew) * (1 / plan.unit), 0.0, needs_gram and skew > 0)
-        lumps = self._lumpings_left > 0 and (plan.power == 1 or plan.gain > tuning.LEAST_LUMPED_GAP)
-        return _Weighing(plan, plan.h if plan.power > 2 else 0.0, tuning.LIGHT_ROW if lumps else 0.0, needs_gram)
+        if now.power == 2:
+            skew = abs(self.problem.main.loss.quantile_skew)
+            return _Weighing(now, (1 - skew) * (1 / now.unit), 0.0, needs_gram and skew > 0)
+        lumps = self._lumpings_left > 0 and (now.power == 1 or self.method.gain > tuning.LEAST_LUMPED_GAP)
+        return _Weighing(now, now.h if now.power > 2 else 0.0, tuning.LIGHT_ROW if lumps else 0.0, needs_gram)
 
     def _whole_gram(self, gram: Gram | None) -> Gram:
         """With the even part of the weights."""
@@ -232,11 +236,9 @@ class NewtonIterate:
         return self._even_weight * plain + (0.0 if gram is None else np.asarray(gram))
 
     def _small_hessian(self, gram: Gram | None) -> np.ndarray:
-        k = self.problem.k
-        H = zeros(k, k)
-        H[:, :k] = self.problem.main.design.dense_gram(self._whole_gram(gram))
-        if is_nearly_singular(H[:, :k]):  # only the penalties and limits tell some columns apart
-            H[range(k), range(k)] += tuning.SPARSE_SHIFT * H.diagonal().max()
+        H = self.problem.main.design.dense_gram(self._whole_gram(gram))
+        if is_nearly_singular(H):  # only the penalties and limits tell some columns apart
+            return H + tuning.SPARSE_SHIFT * H.diagonal().max() * np.eye(len(H))
         return H
 
     def _direction(self, gram: Gram | None, gradient: np.ndarray) -> np.ndarray:
@@ -253,16 +255,15 @@ class NewtonIterate:
 
 def _scales(block: Block) -> np.ndarray:
     if block.scale is not None:
-        return np.require(block.scale, requirements=["C", "W"])
+        return block.scale
     return _ONES[: block.size] if block.size <= len(_ONES) else np.ones(block.size)
 
 
 @rowless
-def _start(block: Block, b: np.ndarray, rows: Rows) -> tuple[tuple[float, float, float], float]:
+def _start(block: Block, b: np.ndarray, rows: Rows) -> tuple[float, float, float, float]:
     for vector, value in zip(rows, (b, 0.0, 0.0, 0.0), strict=True):
         vector[:] = value
-    scales = _scales(block)
-    return newton.typical(rows[0], scales), float(scales.sum())
+    return smoothing.start_sums(rows[0], _scales(block))
 
 
 def _fitted(block: Block, d: np.ndarray, dx: np.ndarray) -> Largest[float]:
@@ -270,22 +271,20 @@ def _fitted(block: Block, d: np.ndarray, dx: np.ndarray) -> Largest[float]:
     return Largest(Norm.of(d, np.inf).largest)
 
 
-def _step(block: Block, rows: Rows, dx: np.ndarray | None, even_weight: float, length: float) -> None:
-    if dx is not None and length:
-        newton.move(rows, block.dot(dx), length, even_weight)
-    elif dx is not None:  # the move to the start, which has no multipliers
-        np.subtract(rows[0], block.dot(dx), out=rows[0])
+def _take(block: Block, rows: Rows, step: _Step) -> None:
+    if step.dx is not None and step.length:
+        smoothing.take_step(rows, block.dot(step.dx), step.length, step.even_weight)
+    elif step.dx is not None:  # the move to the start, which has no multipliers
+        np.subtract(rows[0], block.dot(step.dx), out=rows[0])
 
 
-def _visit(
-    block: Block, loss: Loss, rows: Rows, dx: np.ndarray | None, even_weight: float, weighing: _Weighing
-) -> _Model:
-    _step(block, rows, dx, even_weight, weighing.plan.length)
+def _visit(block: Block, loss: Loss, rows: Rows, step: _Step, weighing: _Weighing) -> _Model:
+    _take(block, rows, step)
     return _sum_model(block, loss, rows, weighing)
 
 
-def _measure(block: Block, loss: Loss, rows: Rows, dx: np.ndarray | None, even_weight: float, plan: Plan) -> _Measures:
-    _step(block, rows, dx, even_weight, plan.length)
+def _measure(block: Block, loss: Loss, rows: Rows, step: _Step) -> _Measures:
+    _take(block, rows, step)
     r, _, _, y = rows
     return _Measures(loss.size(r), loss.dual_size(y), r @ y - loss.dual_curvature(y))
 
@@ -293,9 +292,9 @@ def _measure(block: Block, loss: Loss, rows: Rows, dx: np.ndarray | None, even_w
 def _sum_model(block: Block, loss: Loss, rows: Rows, weighing: _Weighing) -> _Model:
     _, g, w, _ = rows
     scales = _scales(block)
-    sums = loss.smoothed_model(rows, scales, weighing.plan)
+    value, smoothing_error, within, largest = loss.smoothed_model(rows, scales, weighing.smoothing)
     if weighing.common:
         w -= weighing.common
-    lumped = descent.lump(w, scales, weighing.light) if weighing.light else (0.0, 1.0)
+    lumped = smoothing.lump(w, scales, weighing.light) if weighing.light else (0.0, 1.0)
     gram = block.gram(w) if weighing.needs_gram else None
-    return _Model(sums.value, sums.blur, sums.within, Largest(sums.top), gram, block.tdot(g), lumped)
+    return _Model(value, smoothing_error, within, Largest(largest), gram, block.tdot(g), lumped)

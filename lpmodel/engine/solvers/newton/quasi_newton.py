@@ -91,7 +91,7 @@ class _Sums(NamedTuple):
 
 def _evaluate(block: Block, b: np.ndarray, g: np.ndarray, x: np.ndarray | None, p: float) -> _Sums:
     """Write the gradient g at x, where None stands for the origin."""
-    objective = descent.gradient(b, np.zeros(len(b)) if x is None else block.dot(x), g, p)
+    objective = descent.gradient(b, np.zeros(0) if x is None else block.dot(x), p, g)
     return _Sums(objective, block.tdot(g), descent.total_curvature(b, g, 1e-4) if x is None else 0.0)
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ....kernels import solvers
 from ... import tuning
-from ...linalg.sampling import Sample, share_within_error
+from ...linalg.sampling import Sample
 from ..contract import Candidate, Monitor
 from ..normalised import Normalised
 from ..subproblem import PenaltiesAndConstraints, has_small_subproblem
@@ -33,11 +34,11 @@ def from_sample(point: NewtonIterate) -> WarmStart | None:
     factor = sample.row_factor(loss.p)
     rough = NewtonIterate(RowSet.sampled(problem, sample).subproblem(problem), point.penalties, tuning.ROUGH_TOL)
     rough.begin()
-    share = share_within_error(problem.k, count, loss.quantile)
+    share = solvers.share_within_error(problem.k, count, loss.quantile)
     for _ in range(tuning.MOST_ROUGH_STEPS):
         rough.visit()
         rough.decide()
-        smoothing = rough.plan.h / factor
+        smoothing = rough.method.h / factor
         error = _sampling_error(np.abs(np.asarray(rough.r)) / factor, share, smoothing)
         if rough.has_failed or max(rough.step_size, smoothing) <= error / 2:
             break

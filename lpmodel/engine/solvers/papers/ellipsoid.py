@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....errors import InputError
-from ....kernels.norms import gradient
+from ....kernels import descent
 from ....problem import inputs
 from ....problem.losses import Norm, norm
 from ....result import Status
@@ -131,6 +131,10 @@ def _residuals(block: Block, b: np.ndarray, r: np.ndarray, x: np.ndarray, p: flo
 
 
 def _dual_vector(block: Block, r: np.ndarray, y: np.ndarray, value: float, p: float) -> tuple[np.ndarray, float]:
-    size = np.abs(r)
-    y[:] = np.sign(r) * (size == value if p == np.inf else gradient(size, value, p))
+    if p == np.inf:
+        y[:] = np.sign(r) * (np.abs(r) == value)
+    elif p == 1:
+        np.sign(r, out=y)
+    else:
+        descent.try_length(r, r, 0.0, value, p, y)
     return block.tdot(y), r @ y

@@ -136,7 +136,7 @@ def _accept(
     rescale: float,
     y_rescale: float,
 ) -> Largest:
-    sizes = descent.settle(r, d, length, g, y, rescale, y_rescale)
+    sizes = descent.accept_step(r, d, length, g, rescale, y, y_rescale)
     if y_rescale == 0:
         np.multiply(g, 0.975, out=y)
     return Largest(np.array(sizes))
@@ -145,7 +145,7 @@ def _accept(
 def _normal_equations(
     block: Block, r: np.ndarray, g: np.ndarray, y: np.ndarray, w: np.ndarray, rule: tuple[float, ...]
 ) -> tuple[Gram, np.ndarray]:
-    descent.weigh(r, g, y, w, *rule)
+    descent.gncs_weights(r, g, y, rule, w)
     return block.gram(w), block.tdot(g)
 
 
@@ -161,5 +161,5 @@ def _direction(
     p: float,
 ) -> tuple[float, Norm, float, Largest]:
     d[:] = block.dot(dx)
-    y_dot_r, slope, largest = descent.balance((r, g, w, d, y), even_weight)
+    y_dot_r, slope, largest = descent.gncs_multipliers(r, g, w, even_weight, d, y)
     return y_dot_r, Norm.of(y, dual_exponent(p)), slope, Largest(largest)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ....kernels import minimax
-from ....kernels.padded import zeros
+from ....kernels import solvers
 from ... import tuning
 from ...linalg.precise import EPS
 from ..contract import Candidate, Monitor
@@ -27,20 +26,15 @@ def fit_minimax(
     most_rounds: int = tuning.MOST_WORKING_SET_ROUNDS,
 ) -> Candidate | None:
     """From this point and these rows. None if it is not found within the rounds."""
-    k = problem.k
-    z = zeros(1, k)[0]
-    z[:k] = start
+    z = start.copy()
+    quantile = problem.main.loss.quantile
 
     def solve_on(rows: RowSet) -> Candidate | None:
-        count = len(rows.b)
-        space = zeros(k + 3, len(rows.b))
-        space[:k, :count] = rows.Q.T
-        space[k, :count] = rows.b
-        facts = problem.main.loss.quantile, problem.noise(z)
-        solved = not monitor.limit_reached() and minimax.fit_one(
-            space[:k], space[k], penalties.arrays, *facts, z, *space[k + 1 :]
-        )
-        return Candidate(z[:k].copy(), [space[k + 1, :count]]) if solved else None
+        if monitor.limit_reached():
+            return None
+        y = np.empty(len(rows.b))
+        is_solved = solvers.fit_minimax(rows.Q, rows.b, quantile, penalties.for_kernels, problem.noise(z), z, y)
+        return Candidate(z.copy(), [y]) if is_solved else None
 
     method = WorstRows(problem, rows, solve_on, 45 * EPS, monitor)
     if not method.run(most_rounds):

@@ -1,0 +1,6 @@
+"""Products with a matrix of Chebyshev polynomials: `native/rows/chebyshev.h`."""
+
+from numpy import ndarray
+
+def evaluate(t: ndarray, x: ndarray, absolute: bool, out: ndarray, /) -> None: ...
+def moments(t: ndarray, weights: ndarray, absolute: bool, out: ndarray, /) -> None: ...

@@ -1,0 +1,16 @@
+"""Norms without overflow, and sums for the optimality conditions: `native/rows/norms.h`."""
+
+from typing import TypeAlias
+
+from numpy import ndarray
+
+_Slope: TypeAlias = tuple[float, tuple[float, float], float, float]  # p, the tilt, the size and the slope
+_KktSums: TypeAlias = tuple[float, float, float, float]  # stationarity, complementarity, mass and total slope
+
+def largest(values: ndarray, /) -> float: ...
+def power_sum(values: ndarray, p: float, /) -> tuple[float, float]: ...
+def raise_to(values: ndarray, exponent: float, /) -> None: ...
+def kkt_sums(r: ndarray, y: ndarray, multiple: float, loss: _Slope, /) -> _KktSums: ...
+def split_kkt_sums(
+    split: tuple[ndarray, ...], y: ndarray, multiples: tuple[float, float, float], loss: _Slope, /
+) -> _KktSums: ...
