@@ -109,7 +109,10 @@ class Run(NamedTuple):
         best = latest = self.once(attempt)
         while attempt.log_size is not None and not best.verdict.optimal and monitor.may_retry():
             assumed = attempt.log_size
-            attempt = _recentred(attempt._replace(centre=latest.point), latest)
+            # The cost of a centre's breach of a bound would hide all that is left to resolve.
+            is_within_bounds = (self.workspace.problem.within_bounds(latest.point.high) == latest.point.high).all()
+            centre = latest.point if is_within_bounds else Precise(latest.verdict.x)
+            attempt = _recentred(attempt._replace(centre=centre), latest)
             if attempt.log_size is None or attempt.log_size >= assumed - tuning.LOG_REFINEMENT_FALL:
                 break
             monitor.begin(Route.RECENTRED)

@@ -7,12 +7,34 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
 #if defined(__AVX2__)
 #include <immintrin.h>
 #endif
 
 namespace lpmodel {
+
+// Call the body with 0, 1, …, count − 1 as constants. An array of lanes stays in registers only if all its indices are.
+template <Index count, class Body>
+#if defined(__GNUC__)
+[[gnu::always_inline, gnu::flatten]]
+#endif
+inline void unrolled(Body body) {
+    [&]<Index... indices>(std::integer_sequence<Index, indices...>) {
+        (body(std::integral_constant<Index, indices>{}), ...);
+    }(std::make_integer_sequence<Index, count>{});
+}
+
+#if defined(__AVX2__)
+inline std::array<double, 4> sum_each(__m256d a, __m256d b, __m256d c, __m256d d) {
+    const __m256d ab = _mm256_add_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
+    const __m256d cd = _mm256_add_pd(_mm256_unpacklo_pd(c, d), _mm256_unpackhi_pd(c, d));
+    std::array<double, 4> sums;
+    _mm256_storeu_pd(sums.data(), _mm256_add_pd(_mm256_permute2f128_pd(ab, cd, 0x20), _mm256_permute2f128_pd(ab, cd, 0x31)));
+    return sums;
+}
+#endif
 
 #if defined(__AVX512F__)
 
@@ -28,6 +50,12 @@ struct Lanes {
     }
     void store(double *to) const { _mm512_storeu_pd(to, raw); }
     [[nodiscard]] double sum() const { return _mm512_reduce_add_pd(raw); }
+    static std::array<double, 4> sums(Lanes a, Lanes b, Lanes c, Lanes d) {
+        const auto halved = [](Lanes lanes) {
+            return _mm256_add_pd(_mm512_castpd512_pd256(lanes.raw), _mm512_extractf64x4_pd(lanes.raw, 1));
+        };
+        return sum_each(halved(a), halved(b), halved(c), halved(d));
+    }
     [[nodiscard]] Lanes abs() const { return {_mm512_abs_pd(raw)}; }
     friend Lanes operator+(Lanes a, Lanes b) { return {_mm512_add_pd(a.raw, b.raw)}; }
     friend Lanes operator*(Lanes a, Lanes b) { return {_mm512_mul_pd(a.raw, b.raw)}; }
@@ -37,13 +65,17 @@ struct Lanes {
     static void transpose(std::array<Lanes, width> &square) {
         const __m512i low = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
         const __m512i high = _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15);
-        for (int round = 0; round < 3; ++round) {
-            const auto old = square;
-            for (std::size_t i = 0; i < 4; ++i) {
-                square[2 * i] = {_mm512_permutex2var_pd(old[i].raw, low, old[i + 4].raw)};
-                square[2 * i + 1] = {_mm512_permutex2var_pd(old[i].raw, high, old[i + 4].raw)};
-            }
-        }
+        const auto interleave = [&](std::array<Lanes, width> &from, std::array<Lanes, width> &to) {
+            unrolled<4>([&](auto i) {
+                to[2 * i] = {_mm512_permutex2var_pd(from[i].raw, low, from[i + 4].raw)};
+                to[2 * i + 1] = {_mm512_permutex2var_pd(from[i].raw, high, from[i + 4].raw)};
+            });
+        };
+        std::array<Lanes, width> once;
+        std::array<Lanes, width> twice;
+        interleave(square, once);
+        interleave(once, twice);
+        interleave(twice, square);
     }
 };
 
@@ -66,6 +98,9 @@ struct Lanes {
     [[nodiscard]] double sum() const {
         const __m128d halves = _mm_add_pd(_mm256_castpd256_pd128(raw), _mm256_extractf128_pd(raw, 1));
         return _mm_cvtsd_f64(_mm_add_sd(halves, _mm_unpackhi_pd(halves, halves)));
+    }
+    static std::array<double, 4> sums(Lanes a, Lanes b, Lanes c, Lanes d) {
+        return sum_each(a.raw, b.raw, c.raw, d.raw);
     }
     [[nodiscard]] Lanes abs() const { return {_mm256_andnot_pd(_mm256_set1_pd(-0.0), raw)}; }
     friend Lanes operator+(Lanes a, Lanes b) { return {_mm256_add_pd(a.raw, b.raw)}; }
@@ -99,6 +134,9 @@ struct Lanes {
     }
     void store(double *to) const { std::memcpy(to, &raw, sizeof raw); }
     [[nodiscard]] double sum() const { return raw[0] + raw[1]; }
+    static std::array<double, 4> sums(Lanes a, Lanes b, Lanes c, Lanes d) {
+        return {a.sum(), b.sum(), c.sum(), d.sum()};
+    }
     [[nodiscard]] Lanes abs() const { return {Pair{std::abs(raw[0]), std::abs(raw[1])}}; }
     friend Lanes operator+(Lanes a, Lanes b) { return {a.raw + b.raw}; }
     friend Lanes operator*(Lanes a, Lanes b) { return {a.raw * b.raw}; }
@@ -120,6 +158,9 @@ struct Lanes {
     static Lanes load_first(const double *from, Index /*count*/) { return {*from}; }
     void store(double *to) const { *to = raw; }
     [[nodiscard]] double sum() const { return raw; }
+    static std::array<double, 4> sums(Lanes a, Lanes b, Lanes c, Lanes d) {
+        return {a.sum(), b.sum(), c.sum(), d.sum()};
+    }
     [[nodiscard]] Lanes abs() const { return {std::abs(raw)}; }
     friend Lanes operator+(Lanes a, Lanes b) { return {a.raw + b.raw}; }
     friend Lanes operator*(Lanes a, Lanes b) { return {a.raw * b.raw}; }

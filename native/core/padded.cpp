@@ -22,19 +22,15 @@ void ask_for_huge_pages([[maybe_unused]] double *start, [[maybe_unused]] std::si
 }
 
 // `count` lanes of out, from their place in each row of C.
-template <std::size_t count>
+template <Index count>
 void combine_lanes(ConstRows C, ConstValues z, Index place, double *out) {
-    std::array<Lanes, count> sums;
-    sums.fill(Lanes::repeat(0));
+    std::array<Lanes, count> sums{};
     for (Index j = 0; j < C.rows; ++j) {
         const double *source = &C[j][place];
-        for (std::size_t lane = 0; lane < count; ++lane) {
-            sums[lane] = multiply_add(Lanes::repeat(z[j]), Lanes::load(source + lane * width), sums[lane]);
-        }
+        const Lanes factor = Lanes::repeat(z[j]);
+        unrolled<count>([&](auto lane) { sums[lane] = multiply_add(factor, Lanes::load(source + lane * width), sums[lane]); });
     }
-    for (std::size_t lane = 0; lane < count; ++lane) {
-        sums[lane].store(out + lane * width);
-    }
+    unrolled<count>([&](auto lane) { sums[lane].store(out + lane * width); });
 }
 
 // Four rows of C from number j, where those past the last repeat it.
@@ -43,10 +39,55 @@ std::array<const double *, 4> four_rows(ConstRows C, Index j, Index start) {
     return {row(0), row(1), row(2), row(3)};
 }
 
-void add_sums(const std::array<Lanes, 4> &sums, Values out) {
-    for (Index i = 0; i < out.size(); ++i) {
-        out[i] += sums[i].sum();
+// As many of the four as `out` has room for.
+inline void add_four(std::array<double, 4> values, Values out) {
+    for (Index i = 0; i < lesser<Index>(4, out.size()); ++i) {
+        out[i] += values[i];
     }
+}
+
+// Products are summed in blocks of block_height × 4 lanes, which fit in the registers.
+constexpr Index block_height = width == 8 ? 4 : 2;
+
+// `height` rows of the Gram matrix, from number `first`.
+template <Index height>
+void add_gram_rows(ConstRows C, Index start, ConstValues weights, Index first, Rows H) {
+    const auto own = four_rows(C, first, start);
+    for (Index j = 0; j < first + height; j += 4) {
+        const auto others = four_rows(C, j, start);
+        std::array<std::array<Lanes, 4>, height> sums{};
+        for (Index i = 0; i < weights.size(); i += width) {
+            unrolled<height>([&](auto row) {
+                const Lanes weighted = Lanes::load(&weights[i]) * Lanes::load(own[row] + i);
+                unrolled<4>([&](auto column) {
+                    sums[row][column] = multiply_add(weighted, Lanes::load(others[column] + i), sums[row][column]);
+                });
+            });
+        }
+        unrolled<height>([&](auto row) {
+            const Values up_to_diagonal = H[first + row].part(j, greater<Index>(first + row + 1 - j, 0));
+            add_four(Lanes::sums(sums[row][0], sums[row][1], sums[row][2], sums[row][3]), up_to_diagonal);
+        });
+    }
+}
+
+// `count` lanes from this place, in up to four rows of T·C from number `first`.
+template <Index count>
+void transform_block(ConstRows T, ConstRows C, Index first, Index place, Rows out) {
+    const auto factors = four_rows(T, first, 0);
+    const Index end = lesser(first + 4, T.rows);
+    std::array<std::array<Lanes, count>, 4> sums{};
+    for (Index j = 0; j < end; ++j) {
+        unrolled<count>([&](auto lane) {
+            const Lanes entries = Lanes::load(&C[j][place] + lane * width);
+            unrolled<4>([&](auto row) { sums[row][lane] = multiply_add(Lanes::repeat(factors[row][j]), entries, sums[row][lane]); });
+        });
+    }
+    unrolled<4>([&](auto row) {
+        if (first + row < end) {
+            unrolled<count>([&](auto lane) { sums[row][lane].store(&out[first + row][place] + lane * width); });
+        }
+    });
 }
 
 } // namespace
@@ -103,15 +144,12 @@ void add_products(ConstRows C, ConstValues y, Values out, Index start) {
         const Index end = lesser(run + run_size, y.size());
         for (Index j = 0; j < C.rows; j += 4) {
             const auto rows = four_rows(C, j, start);
-            std::array<Lanes, 4> sums;
-            sums.fill(Lanes::repeat(0));
+            std::array<Lanes, 4> sums{};
             for (Index i = run; i < end; i += width) {
                 const Lanes factors = Lanes::load(&y[i]);
-                for (std::size_t row = 0; row < 4; ++row) {
-                    sums[row] = multiply_add(factors, Lanes::load(rows[row] + i), sums[row]);
-                }
+                unrolled<4>([&](auto row) { sums[row] = multiply_add(factors, Lanes::load(rows[row] + i), sums[row]); });
             }
-            add_sums(sums, out.part(j, lesser<Index>(4, C.rows - j)));
+            add_four(Lanes::sums(sums[0], sums[1], sums[2], sums[3]), out.part(j, C.rows - j));
         }
     }
 }
@@ -133,34 +171,23 @@ void find_column_lengths(ConstRows C, Index start, Values out) {
 
 void add_gram(ConstRows C, Index start, ConstValues weights, Rows H) {
     assert(start + weights.size() <= C.columns && weights.size() % width == 0);
-    // In blocks of 2 × 4 entries.
-    for (Index row = 0; row < C.rows; row += 2) {
-        const auto own = four_rows(C, row, start);
-        for (Index j = 0; j < lesser(row + 2, C.rows); j += 4) {
-            const auto others = four_rows(C, j, start);
-            std::array<Lanes, 4> upper;
-            upper.fill(Lanes::repeat(0));
-            auto lower = upper;
-            for (Index i = 0; i < weights.size(); i += width) {
-                const Lanes weighted_upper = Lanes::load(&weights[i]) * Lanes::load(own[0] + i);
-                const Lanes weighted_lower = Lanes::load(&weights[i]) * Lanes::load(own[1] + i);
-                for (std::size_t column = 0; column < 4; ++column) {
-                    const Lanes other = Lanes::load(others[column] + i);
-                    upper[column] = multiply_add(weighted_upper, other, upper[column]);
-                    lower[column] = multiply_add(weighted_lower, other, lower[column]);
-                }
-            }
-            add_sums(upper, H[row].part(j, lesser<Index>(4, row + 1 - j)));
-            if (row + 1 < C.rows) {
-                add_sums(lower, H[row + 1].part(j, lesser<Index>(4, row + 2 - j)));
-            }
-        }
+    static constexpr std::array add_rows_of = {add_gram_rows<1>, add_gram_rows<2>, add_gram_rows<3>, add_gram_rows<4>};
+    for (Index row = 0; row < C.rows; row += block_height) {
+        add_rows_of[lesser(block_height, C.rows - row) - 1](C, start, weights, row, H);
     }
 }
 
 void transform(ConstRows T, ConstRows C, Rows out, Index start) {
-    for (Index j = 0; j < T.rows; ++j) {
-        combine(C.top(j + 1), T[j], out[j].part(start, tile_size), start);
+    constexpr Index lanes = block_height;
+    const Index end = lesser(start + tile_size, out.columns);
+    for (Index row = 0; row < T.rows; row += 4) {
+        Index place = start;
+        for (; place + lanes * width <= end; place += lanes * width) {
+            transform_block<lanes>(T, C, row, place, out);
+        }
+        for (; place < end; place += width) {
+            transform_block<1>(T, C, row, place, out);
+        }
     }
 }
 
@@ -183,15 +210,13 @@ void load_columns(UserMatrix given, Index start, Rows out) {
     for (; given.has_contiguous_rows() && done + width <= lesser(end, given.rows); done += width) {
         for (Index j = 0; j < given.columns; j += width) {
             std::array<Lanes, width> square;
-            for (Index i = 0; i < width; ++i) {
-                square[i] = Lanes::load_first(&given(done + i, j), given.columns - j);
-            }
+            unrolled<width>([&](auto i) { square[i] = Lanes::load_first(&given(done + i, j), given.columns - j); });
             Lanes::transpose(square);
-            for (Index i = 0; i < width; ++i) {
+            unrolled<width>([&](auto i) {
                 if (j + i < given.columns) {
                     square[i].store(&out[j + i][done]);
                 }
-            }
+            });
         }
     }
     const Index last = greater(done, lesser(end, given.rows));

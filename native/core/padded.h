@@ -129,7 +129,7 @@ inline void project(ConstRows C, ConstValues y, Values out) {
 void find_column_lengths(ConstRows C, Index start, Values out);
 // Add the lower triangle of C·diag(weights)·Cᵀ to H, for a tile of C from position `start`.
 void add_gram(ConstRows C, Index start, ConstValues weights, Rows H);
-// out = T·C for a lower triangular T, in the tile from position `start`.
+// out = T·C for a lower triangular T with zeros above, in the tile from position `start`.
 void transform(ConstRows T, ConstRows C, Rows out, Index start);
 // The lower triangular T with T·H·Tᵀ = I, from the lower triangle of H. It holds NaN if H is not positive definite.
 Matrix inverse_root(ConstRows H);

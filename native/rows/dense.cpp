@@ -29,21 +29,17 @@ struct WeightedRows {
 };
 
 // Add to `height` rows of H from number j, in the lanes from column k, what a run of rows contributes.
-template <std::size_t height>
+template <Index height>
 void add_block(ConstRows A, const Index *numbers, ConstValues weights, Index j, Index k, Rows H) {
-    std::array<Lanes, height> sums;
-    sums.fill(Lanes::repeat(0));
+    std::array<Lanes, height> sums{};
     for (Index i = 0; i < weights.size(); ++i) {
         const double *row = A[numbers[i]].data();
+        const double *own = row + j;
         const Lanes weighted = Lanes::load_first(row + k, A.columns - k) * Lanes::repeat(weights[i]);
         prefetch(A.data, numbers[i + run_size] * A.stride + j);
-        for (std::size_t offset = 0; offset < height; ++offset) {
-            sums[offset] = multiply_add(Lanes::repeat(row[j + offset]), weighted, sums[offset]);
-        }
+        unrolled<height>([&](auto offset) { sums[offset] = multiply_add(Lanes::repeat(own[offset]), weighted, sums[offset]); });
     }
-    for (std::size_t offset = 0; offset < height; ++offset) {
-        add_to(&H[j + static_cast<Index>(offset)][k], sums[offset]);
-    }
+    unrolled<height>([&](auto offset) { add_to(&H[j + offset][k], sums[offset]); });
 }
 
 void gram_by_rows(ConstRows A, ConstValues d, Rows H) {
@@ -166,21 +162,18 @@ void times(ConstRows A, ConstValues x, Values out) {
     const Vector padded_x(x);
     // A square of partial sums is transposed, so that one addition serves all its rows.
     for (Index start = 0; start < A.rows; start += width) {
-        std::array<Lanes, width> sums;
-        sums.fill(Lanes::repeat(0));
+        std::array<Lanes, width> sums{};
         for (Index j = 0; j < A.columns; j += width) {
             const Lanes factors = Lanes::load(&padded_x.first(padded_x.size())[j]);
-            for (Index i = 0; i < width; ++i) {
+            unrolled<width>([&](auto i) {
                 const double *place = &A[lesser(start + i, A.rows - 1)][j];
                 sums[i] = multiply_add(Lanes::load_first(place, A.columns - j), factors, sums[i]);
                 prefetch(place, ahead);
-            }
+            });
         }
         Lanes::transpose(sums);
-        Lanes total = sums[0];
-        for (Index i = 1; i < width; ++i) {
-            total = total + sums[i];
-        }
+        Lanes total{};
+        unrolled<width>([&](auto i) { total = total + sums[i]; });
         if (start + width <= A.rows) {
             total.store(&out[start]);
         } else {
@@ -197,8 +190,7 @@ void transposed_times(ConstRows A, ConstValues y, Values out) {
         const Index end = lesser(start + run_size, A.rows);
         for (Index j = 0; j < A.columns; j += width) {
             // Four sums, so that none waits for another.
-            std::array<Lanes, 4> sums;
-            sums.fill(Lanes::repeat(0));
+            std::array<Lanes, 4> sums{};
             const auto add_row = [&](Index i, Lanes &sum) {
                 const double *place = &A[i][j];
                 sum = multiply_add(Lanes::load_first(place, A.columns - j), Lanes::repeat(y[i]), sum);
@@ -206,9 +198,7 @@ void transposed_times(ConstRows A, ConstValues y, Values out) {
             };
             Index i = start;
             for (; i + 4 <= end; i += 4) {
-                for (Index offset = 0; offset < 4; ++offset) {
-                    add_row(i + offset, sums[offset]);
-                }
+                unrolled<4>([&](auto offset) { add_row(i + offset, sums[offset]); });
             }
             for (; i < end; ++i) {
                 add_row(i, sums[0]);

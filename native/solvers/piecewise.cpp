@@ -14,17 +14,22 @@ constexpr double exact_penalty = 100;
 constexpr double first_proximity = 1e-2;
 constexpr double fading = 1e-2;
 constexpr int most_proximal_steps = 5;
+// Where that slope proves too gentle, the active-set method takes over, if there are at most so many pieces.
+constexpr Index most_pieces_for_active_set = 5000;
 
-void replace_infinite_slopes(const Pieces &pieces, double largest_multiplier) {
+// Returns the slope that stands in.
+double replace_infinite_slopes(const Pieces &pieces, double largest_multiplier) {
     double total = largest_multiplier;
     for (Index i = 0; i < pieces.count; ++i) {
         const double width = pieces.high[i] - pieces.low[i];
         total += width < infinity ? width : 0.0;
     }
+    const double steep = exact_penalty * total;
     for (Index i = 0; i < pieces.count; ++i) {
-        pieces.low[i] = greater(pieces.low[i], -exact_penalty * total);
-        pieces.high[i] = lesser(pieces.high[i], exact_penalty * total);
+        pieces.low[i] = greater(pieces.low[i], -steep);
+        pieces.high[i] = lesser(pieces.high[i], steep);
     }
+    return steep;
 }
 
 // The pieces have their origin at z.
@@ -52,6 +57,24 @@ bool take_proximal_steps(const Pieces &pieces, const Penalties &penalties, doubl
     return true;
 }
 
+// The pieces have their origin at z.
+bool pivot_with_exact_penalties(const Pieces &pieces, const Penalties &penalties, double noise, Values z,
+                                const ShouldStop &should_stop) {
+    Pieces posed(pieces.unknowns(), pieces.count);
+    posed.copy_from(pieces);
+    const double steep = replace_infinite_slopes(posed, largest(penalties.pieces.y));
+    Vector step(pieces.unknowns());
+    if (!pivot_to_optimum(posed, noise, step, should_stop)) {
+        return false;
+    }
+    if (largest(posed.y) >= steep / 2 && pieces.count <= most_pieces_for_active_set) {
+        return take_proximal_steps(pieces, penalties, noise, z);
+    }
+    copy(posed.y, pieces.y);
+    add(z, 1, step);
+    return true;
+}
+
 } // namespace
 
 bool minimise_pieces(const Pieces &pieces, const Penalties &penalties, double noise, Values z,
@@ -60,17 +83,15 @@ bool minimise_pieces(const Pieces &pieces, const Penalties &penalties, double no
     for (Index i = penalties.pieces.count; i < pieces.count; ++i) {
         pieces.y[i] = pieces.target[i] > 0 ? pieces.high[i] : pieces.low[i];
     }
-    bool is_solved = false;
-    if (penalties.has_quadratic()) {
-        is_solved = take_proximal_steps(pieces, penalties, noise, z);
-    } else {
-        if (!penalties.empty()) {
-            replace_infinite_slopes(pieces, largest(penalties.pieces.y));
-        }
+    if (penalties.empty()) {
         Vector step(pieces.unknowns());
-        is_solved = pivot_to_optimum(pieces, noise, step, should_stop);
+        const bool is_solved = pivot_to_optimum(pieces, noise, step, should_stop);
         add(z, 1, step);
+        return is_solved;
     }
+    const bool is_solved = penalties.has_quadratic()
+                               ? take_proximal_steps(pieces, penalties, noise, z)
+                               : pivot_with_exact_penalties(pieces, penalties, noise, z, should_stop);
     if (is_solved) {
         penalties.keep_multipliers(pieces);
     }

@@ -5,7 +5,7 @@
 
 namespace lpmodel {
 
-// `pieces` come from `penalties.followed_by`, and get their multipliers; their targets and slopes are overwritten.
+// `pieces` come from `penalties.followed_by`, and get their multipliers; their targets are overwritten.
 // z moves from its start to the optimum. Returns whether that was found.
 bool minimise_pieces(const Pieces &pieces, const Penalties &penalties, double noise, Values z,
                      const ShouldStop &should_stop = {});

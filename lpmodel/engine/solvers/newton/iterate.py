@@ -117,6 +117,8 @@ class NewtonIterate:
         if start is not None:
             self._z[:] = start.z
             self._first_move = problem.from_basis(start.z)
+            if loss.p > 2:  # the start is close, and a step that overlooks a few light rows could throw it off
+                self._lumpings_left = 0
 
     @property
     def z(self) -> np.ndarray:
