@@ -379,7 +379,7 @@ MOST_TASK_SUM_VALUES = 1 << 24
 # Our own kernels beat BLAS on narrow blocks: for the Gram matrix, and with enough rows also for a product.
 MOST_KERNEL_GRAM_COLUMNS = 48
 MOST_KERNEL_PRODUCT_COLUMNS = 128
-MOST_KERNEL_TRANSPOSED_COLUMNS = 8
+MOST_KERNEL_TRANSPOSED_COLUMNS = 32
 LEAST_KERNEL_ROWS = 4096
 # Dask's workers have malloc return everything above 64 kB to the system at once, so larger temporaries fault each time.
 MOST_DASK_BLOCK_ROWS = 8000

@@ -110,13 +110,13 @@ class ActiveSet {
         return left;
     }
 
-    // Solve Rᵀx = values in place.
-    void back_substitute(Values values) const {
+    // Solve Rᵀx = values in place. x is gathered apart, since a single store would stall the next load of its lanes.
+    void back_substitute(Values values) {
         for (Index i = free_count() - 1; i >= 0; --i) {
-            const double value = values[i] / R_[i][i];
-            add(values.first((i / Lanes::width + 1) * Lanes::width), -value, R_[i]);
-            values[i] = value;
+            spanned_[i] = values[i] / R_[i][i];
+            add(values.first((i / Lanes::width + 1) * Lanes::width), -spanned_[i], R_[i]);
         }
+        copy(spanned_.first(free_count()), values);
     }
 
     // The free y move by `shares_` per unit of the step. Shares below `least` count as zero.

@@ -100,7 +100,9 @@ class NewtonIterate:
         self.effective_rows = np.square(total / self.spread) / problem.m  # Kish's effective sample size
         self._even_weight = 0.0
         is_tall = problem.main.design.matrix is None and problem.m >= tuning.LEAST_LUMPED_ROWS_PER_COLUMN * problem.k
-        self._lumpings_left = tuning.MOST_LUMPINGS if is_tall and (loss.is_absolute or loss.p > 2) else 0
+        # In a subproblem of the worst rows, the few that see a rare category may all be light.
+        may_lump = loss.is_absolute or (loss.p > 2 and not problem.is_subproblem)
+        self._lumpings_left = tuning.MOST_LUMPINGS if is_tall and may_lump else 0
         self._complement = Complement.where_it_pays(problem)
 
     def begin(self, start: WarmStart | None = None) -> None:
@@ -117,8 +119,6 @@ class NewtonIterate:
         if start is not None:
             self._z[:] = start.z
             self._first_move = problem.from_basis(start.z)
-            if loss.p > 2:  # the start is close, and a step that overlooks a few light rows could throw it off
-                self._lumpings_left = 0
 
     @property
     def z(self) -> np.ndarray:
