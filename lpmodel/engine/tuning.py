@@ -149,8 +149,12 @@ MOST_NULL_GROWTH = 1e3
 # ---------------------------------------------------------------------------------------------------------------------
 # Interior-point method
 
-# The first μ, and those to start again with if the limits' multipliers prove to be far larger.
-STARTING_MU = (1.0, 1e4, 1e8)
+# Many broken limits pull the fit far from the start, so the first μ grows with them. An isotonic fit then takes 13
+# iterations in place of 32.
+BROKEN_LIMITS_PER_MU = 10
+LARGEST_FIRST_MU = 20.0
+# The μ to start again with if the limits' multipliers prove to be far larger.
+DEEPER_MU = (1e4, 1e8)
 # So many short steps in a row show that.
 CRAWLING_STEPS = 6
 # A step below this length makes no progress.
@@ -283,6 +287,8 @@ NEARLY_TIGHT = 1e3
 # That search takes dense problems of so many limits, and so many of those, which keeps it to milliseconds.
 MOST_DEPENDENT_LIMITS = 200
 MOST_DEPENDENT_GROUPS = 20
+# With blocks of so many columns, LAPACK's recursive QR factors a tall matrix about twice as fast as its usual one.
+QR_BLOCK = 32
 
 # ---------------------------------------------------------------------------------------------------------------------
 # Repair of the multipliers

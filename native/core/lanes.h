@@ -31,7 +31,8 @@ inline std::array<double, 4> sum_each(__m256d a, __m256d b, __m256d c, __m256d d
     const __m256d ab = _mm256_add_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
     const __m256d cd = _mm256_add_pd(_mm256_unpacklo_pd(c, d), _mm256_unpackhi_pd(c, d));
     std::array<double, 4> sums;
-    _mm256_storeu_pd(sums.data(), _mm256_add_pd(_mm256_permute2f128_pd(ab, cd, 0x20), _mm256_permute2f128_pd(ab, cd, 0x31)));
+    _mm256_storeu_pd(sums.data(),
+                     _mm256_add_pd(_mm256_permute2f128_pd(ab, cd, 0x20), _mm256_permute2f128_pd(ab, cd, 0x31)));
     return sums;
 }
 #endif

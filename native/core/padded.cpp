@@ -28,7 +28,8 @@ void combine_lanes(ConstRows C, ConstValues z, Index place, double *out) {
     for (Index j = 0; j < C.rows; ++j) {
         const double *source = &C[j][place];
         const Lanes factor = Lanes::repeat(z[j]);
-        unrolled<count>([&](auto lane) { sums[lane] = multiply_add(factor, Lanes::load(source + lane * width), sums[lane]); });
+        unrolled<count>(
+            [&](auto lane) { sums[lane] = multiply_add(factor, Lanes::load(source + lane * width), sums[lane]); });
     }
     unrolled<count>([&](auto lane) { sums[lane].store(out + lane * width); });
 }
@@ -80,7 +81,9 @@ void transform_block(ConstRows T, ConstRows C, Index first, Index place, Rows ou
     for (Index j = 0; j < end; ++j) {
         unrolled<count>([&](auto lane) {
             const Lanes entries = Lanes::load(&C[j][place] + lane * width);
-            unrolled<4>([&](auto row) { sums[row][lane] = multiply_add(Lanes::repeat(factors[row][j]), entries, sums[row][lane]); });
+            unrolled<4>([&](auto row) {
+                sums[row][lane] = multiply_add(Lanes::repeat(factors[row][j]), entries, sums[row][lane]);
+            });
         });
     }
     unrolled<4>([&](auto row) {
@@ -147,7 +150,8 @@ void add_products(ConstRows C, ConstValues y, Values out, Index start) {
             std::array<Lanes, 4> sums{};
             for (Index i = run; i < end; i += width) {
                 const Lanes factors = Lanes::load(&y[i]);
-                unrolled<4>([&](auto row) { sums[row] = multiply_add(factors, Lanes::load(rows[row] + i), sums[row]); });
+                unrolled<4>(
+                    [&](auto row) { sums[row] = multiply_add(factors, Lanes::load(rows[row] + i), sums[row]); });
             }
             add_four(Lanes::sums(sums[0], sums[1], sums[2], sums[3]), out.part(j, C.rows - j));
         }

@@ -37,7 +37,8 @@ void add_block(ConstRows A, const Index *numbers, ConstValues weights, Index j, 
         const double *own = row + j;
         const Lanes weighted = Lanes::load_first(row + k, A.columns - k) * Lanes::repeat(weights[i]);
         prefetch(A.data, numbers[i + run_size] * A.stride + j);
-        unrolled<height>([&](auto offset) { sums[offset] = multiply_add(Lanes::repeat(own[offset]), weighted, sums[offset]); });
+        unrolled<height>(
+            [&](auto offset) { sums[offset] = multiply_add(Lanes::repeat(own[offset]), weighted, sums[offset]); });
     }
     unrolled<height>([&](auto offset) { add_to(&H[j + offset][k], sums[offset]); });
 }

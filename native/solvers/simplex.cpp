@@ -14,7 +14,9 @@ namespace {
 constexpr double perturbation = 1e5;
 // A piece that an edge moves by less than this share of its length is parallel to it.
 constexpr double parallel_share = 1e-11;
-// The edges are computed anew after this many pivots, or about this many operations.
+// The edges are computed anew between runs, once so many pivots have added their rounding to them.
+constexpr Index most_stale_pivots = 100;
+// A run ends after this many pivots, or about this many operations.
 constexpr Index longest_run = 300;
 constexpr Index operations_per_run = 200'000'000;
 constexpr Index unfilled = -1;
@@ -94,12 +96,17 @@ class Simplex {
                 return std::nullopt;
             }
         }
+        stale_pivots_ += done;
         write_basic_multipliers();
         return done;
     }
 
     // Compute the edges anew by Gauss–Jordan elimination with partial pivoting. False if the basis is singular.
-    bool refresh_edges() {
+    bool refresh_stale_edges() {
+        if (stale_pivots_ < most_stale_pivots) {
+            return true;
+        }
+        stale_pivots_ = 0;
         Matrix columns(k_, k_);
         edges_.clear();
         for (Index j = 0; j < k_; ++j) {
@@ -294,6 +301,7 @@ class Simplex {
     double pull_noise_ = 0;
     Values z_;
     Index k_;
+    Index stale_pivots_ = 0;
     std::vector<Index> basis_;
     std::vector<bool> is_open_ended_; // no piece stops the edge of this unfilled slot
     std::vector<Index> order_;
@@ -312,7 +320,7 @@ bool pivot_to_optimum(const Pieces &pieces, double noise, Values z, const Should
     double jitter = perturbation;
     for (Index pivots_left = 50 * k + 1000; pivots_left > 0 && !(should_stop && should_stop());) {
         const auto done = simplex.run(jitter, run_length);
-        if (!done || (*done > 0 && !simplex.refresh_edges())) {
+        if (!done || !simplex.refresh_stale_edges()) {
             return false;
         }
         if (*done == 0 && jitter == 0) {

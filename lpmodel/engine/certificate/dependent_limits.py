@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, qr
+from scipy.linalg import lapack
 
 from ...problem.kinds import Matrix
 from ...problem.losses import norm
@@ -77,8 +77,10 @@ def _dependent_in(verdict: Verdict, basis: WorkingBasis, group: Breaches, unit: 
     free = verdict.problem.free
     # In an orthogonal basis of the rows' span, the problem is no larger than their number.
     touched = np.flatnonzero(column_maxima(group.rows))
-    (reflectors, scales), R = qr(as_dense(group.rows[:, touched]).T, mode="raw", check_finite=False)
-    group = group._replace(rows=R.T)
+    transposed = as_dense(group.rows[:, touched]).T
+    size = min(transposed.shape)
+    factored, block_reflectors, _ = lapack.dgeqrt(min(size, tuning.QR_BLOCK), transposed)
+    group = group._replace(rows=np.triu(factored[:size]).T)
     for _ in range(tuning.MOST_DEPENDENT_GROUPS):
         step, weights = _shortest_step(group)
         if step is not None and norm(step) < DEPENDENT_AMPLIFICATION:
@@ -86,7 +88,8 @@ def _dependent_in(verdict: Verdict, basis: WorkingBasis, group: Breaches, unit: 
         involved = group.numbers[weights >= tuning.INVOLVED * weights.max()]
         if step is not None:
             z = np.zeros(basis.k)
-            z[touched] = lapack.dorgqr(reflectors[:, : len(scales)], scales)[0] @ step
+            padded_step = np.pad(step, (0, len(touched) - size))[:, None]
+            z[touched] = lapack.dgemqrt(factored[:, :size], block_reflectors, padded_step)[0][:, 0]
             return involved if _changes_objective(verdict, unit * basis.displacement(z).high) else involved[:0]
         if not _depend_exactly(C[involved], free):
             return involved

@@ -60,7 +60,11 @@ def magnitudes(matrix: Matrix) -> Matrix:
 
 def column_maxima(matrix: Matrix) -> np.ndarray:
     """Of the absolute values."""
-    return np.abs(matrix).max(axis=0) if isinstance(matrix, np.ndarray) else abs(matrix).max(axis=0).toarray().ravel()
+    if isinstance(matrix, np.ndarray):
+        return np.abs(matrix).max(axis=0)
+    maxima = np.zeros(matrix.shape[1])
+    np.maximum.at(maxima, matrix.indices, np.abs(matrix.data))
+    return maxima
 
 
 def rows_where(matrix: M, chosen: np.ndarray) -> M:
@@ -92,9 +96,15 @@ def lengths(matrix: Matrix, axis: int) -> np.ndarray:
         top = np.abs(matrix).max(axis=axis, initial=1e-300, keepdims=True)
         result[out_of_range] = top.ravel() * np.linalg.norm(matrix / top, axis=axis)
         return result
+    sizes = np.abs(matrix.data)
+    if sizes.max(initial=1.0) < SAFE and sizes.min(initial=1.0) > 1 / SAFE:
+        squares = np.empty(matrix.shape[1 - axis])
+        parts = matrix.indptr, matrix.indices, np.square(sizes, dtype=np.float64), matrix.shape[1]
+        (sparse.times if axis else sparse.transposed_times)(parts, np.ones(matrix.shape[axis]), squares)
+        return np.sqrt(squares)
     owners = row_numbers(matrix) if axis else matrix.indices
     top = np.full(matrix.shape[1 - axis], 1e-300)
-    np.maximum.at(top, owners, np.abs(matrix.data))
+    np.maximum.at(top, owners, sizes)
     return top * np.sqrt(np.bincount(owners, (matrix.data / top[owners]) ** 2, len(top)))
 
 

@@ -272,8 +272,11 @@ def _equilibrated_squares(block: Block, typical: np.ndarray) -> np.ndarray:
 
 
 def _log_sizes(block: Block, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    sizes = np.abs(block.rows(sample.positions(block.start)))
-    return np.log(sizes + (sizes == 0)).sum(axis=0), np.count_nonzero(sizes, axis=0)
+    rows = block.rows(sample.positions(block.start))
+    n = rows.shape[1]
+    places = np.flatnonzero(rows != 0)
+    columns = places % n
+    return np.bincount(columns, np.log(np.abs(rows.take(places))), n), np.bincount(columns, minlength=n)
 
 
 def _size_range(block: Block, typical: np.ndarray) -> list[float]:

@@ -6,6 +6,8 @@ the `methods` on an `iterate`, which consists of a `term` state for each term, t
 
 from functools import partial
 
+import numpy as np
+
 from ....errors import InputError
 from ....result import Status
 from ... import tuning
@@ -23,8 +25,10 @@ def solve(problem: Normalised, monitor: Monitor, *, method: str = "predictor-cor
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(map(repr, METHODS))}")
     crossover = partial(cross_over, problem, monitor) if can_cross_over(problem) else None
-    for mu in tuning.STARTING_MU:
-        may_restart = mu != tuning.STARTING_MU[-1] and monitor.may_retry()
+    broken = np.count_nonzero(problem.h < 0)
+    first_mu = min(max(broken / tuning.BROKEN_LIMITS_PER_MU, 1.0), tuning.LARGEST_FIRST_MU)
+    for mu in (first_mu, *tuning.DEEPER_MU):
+        may_restart = mu != tuning.DEEPER_MU[-1] and monitor.may_retry()
         found = iterate(Iterate(problem, mu=mu), METHODS[method](), monitor, crossover, may_restart=may_restart)
         if found.stopped is not Status.FAILED:
             break

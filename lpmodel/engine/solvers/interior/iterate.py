@@ -13,7 +13,7 @@ from ...linalg.sums import total
 from ..contract import Candidate
 from ..normalised import Normalised
 from .borders import Borders
-from .limits import LinearLimits, Slacks, TermConstraints
+from .limits import LimitSlacks, Slacks, TermConstraints
 from .term import TermState
 
 __all__ = ["Direction", "Iterate", "Progress", "Step"]
@@ -70,7 +70,7 @@ class Iterate:
         self.limits = None
         if problem.has_limits:
             row_mass = mu * (problem.terms[0].width if problem.is_single_norm else 1.0)
-            self.limits = LinearLimits(problem, rows, row_mass / 2)
+            self.limits = LimitSlacks(problem, rows, row_mass / 2)
             self._slacks.append(self.limits)
         self._pair_count = max(2 * rows + sum(slacks.pair_count for slacks in self._slacks), 1)
 

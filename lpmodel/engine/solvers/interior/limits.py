@@ -38,7 +38,7 @@ class Slacks:
         return Expansion(np.array(decreases), np.array([d_slack @ self.lam, self.slack @ d_lam, d_slack @ d_lam]))
 
 
-class LinearLimits(Slacks):
+class LimitSlacks(Slacks):
     """nu holds the multipliers of the equalities. `rows` is the number of the terms' rows."""
 
     def __init__(self, problem: Normalised, rows: float, mu: float) -> None:

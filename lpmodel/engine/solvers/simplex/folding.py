@@ -74,17 +74,17 @@ class _FoldedRows(WorkingSetMethod):
     def add_violated(self) -> int | None:
         """Gives up if the answer was so far off that the set is too narrow, or if the set has outgrown its room."""
         known = self.rows.size
-        wrong = self.unfold_wrong_signs(self._most - known)
+        wrong = self.unfold_wrong_signs(self._most - known, give_up_above=2 * known)
         self.is_too_narrow = wrong > 2 * known
         return None if self.is_too_narrow or self.rows.size > self._most else wrong
 
-    def unfold_wrong_signs(self, room: float) -> int:
+    def unfold_wrong_signs(self, room: float, give_up_above: float = np.inf) -> int:
         """Count the folded rows whose sign at z is wrong, and move up to about `room` of them to the working set."""
         problem = self._problem
         noise = ROUNDINGS * problem.noise(self.z)
         small = problem.from_basis(self.z), noise, room / problem.m, problem.main.loss.quantile_skew
         wrong, taken, unfolded = problem.rows.sweep(_check_signs, *small, read=[problem.b], write=[self.y])
-        if wrong:
+        if 0 < wrong <= give_up_above:
             self.rows = self.rows.union(RowSet.collect(problem, taken))
             self.fold = self.fold - unfolded
         return wrong
