@@ -208,13 +208,18 @@ Matrix inverse_root(ConstRows H) {
 }
 
 void load_columns(UserMatrix given, Index start, Rows out) {
+    constexpr Index rows_ahead = 64;
     const Index end = lesser(start + tile_size, out.columns);
     // Whole squares of contiguous rows are transposed in registers, and the rest is copied one by one.
     Index done = start;
     for (; given.has_contiguous_rows() && done + width <= lesser(end, given.rows); done += width) {
         for (Index j = 0; j < given.columns; j += width) {
             std::array<Lanes, width> square;
-            unrolled<width>([&](auto i) { square[i] = Lanes::load_first(&given(done + i, j), given.columns - j); });
+            unrolled<width>([&](auto i) {
+                const double *place = &given(done + i, j);
+                square[i] = Lanes::load_first(place, given.columns - j);
+                prefetch(place, rows_ahead * given.row_stride);
+            });
             Lanes::transpose(square);
             unrolled<width>([&](auto i) {
                 if (j + i < given.columns) {
