@@ -14,7 +14,8 @@ find_package(nanobind CONFIG REQUIRED)
 
 # Never add -ffast-math: it changes the floating-point mode of the whole process, and undoes compensated sums.
 if(MSVC)
-  add_compile_options(/utf-8 /bigobj /openmp:experimental)
+  # Without /openmp:experimental, which would turn on fast arithmetic in every `omp simd` loop.
+  add_compile_options(/utf-8 /bigobj /wd4068)
   set(flags_avx2 /arch:AVX2)
   set(flags_avx512 /arch:AVX512)
   set(without_contraction /fp:precise)

@@ -118,6 +118,8 @@ MOST_NARROW_WEIGHT = 1e6
 UNSEEN_STEP_SHARES = (1e-8, 1e-2)
 # A basis still conditions the stack well while no weight has changed by this factor.
 STALE_WEIGHT = 100.0
+# A term that is held to zero, and is nearly there at the start, is scaled as if it had this share of the length of b.
+LEAST_SIZE_PER_B = 1e-3
 # A bound with this share of its column's length keeps that column independent of the others.
 LEAST_BOUND_SHARE = 1e-5
 # An equality whose unit row is this close to the span of the others differs from them only by rounding.

@@ -174,7 +174,7 @@ struct type_caster<T, enable_if_t<lpmodel::bindings::is_record<T>>> {
     static auto casters_of(std::tuple<Members T::*...>) -> std::tuple<make_caster<Members>...>;
 
     bool from_python(handle source, uint32_t flags, cleanup_list *cleanup) noexcept {
-        if (!PyTuple_Check(source.ptr()) || PyTuple_Size(source.ptr()) != count) {
+        if (!PyTuple_Check(source.ptr()) || std::cmp_not_equal(PyTuple_Size(source.ptr()), count)) {
             return false;
         }
         const auto convert = [&](auto &caster, auto member, Py_ssize_t place) {

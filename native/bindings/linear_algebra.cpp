@@ -128,7 +128,7 @@ bool factor_band(BandedLu &lu, Csr<I> M, ConstValues diagonal, ConstValues units
     return lu.factor(M, diagonal, units);
 }
 
-void bind_banded(nb::module_ module) {
+void bind_banded(const nb::module_ &module) {
     const auto create = [](BandedLu *lu, Span<const Index> places, Index width) {
         require(0 <= width && width <= BandedLu::widest, "The band is too wide.");
         require_below(places, places.size());

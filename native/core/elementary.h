@@ -54,7 +54,7 @@ inline double simd_log(double x) {
 // exp(x), but zero below e^−600, so that products stay clear of slow subnormal numbers.
 inline double simd_exp(double x) {
     const double y = clipped(x, -600.0, 709.0);
-    const double shifted = y * 1.4426950408889634 + rounder; // NOLINT(modernize-use-std-numbers)
+    const double shifted = y * 1.4426950408889634 + rounder;
     const double k = shifted - rounder;
     const double r = (y - k * ln2_high) - k * ln2_low;
     const double r2 = r * r;

@@ -54,7 +54,7 @@ void gram_by_rows(ConstRows A, ConstValues d, Rows H) {
             weights[i] = d.empty() ? 1.0 : d[rows.numbers[first + i]];
         }
         for (Index j = 0; j < A.columns; j += 8) {
-            const Index height = lesser<Index>(8, A.columns - j);
+            const auto height = lesser<Index>(8, A.columns - j);
             for (Index k = 0; k < j + height; k += width) {
                 add_block_of[height - 1](A, &rows.numbers[first], weights, j, k, H);
             }

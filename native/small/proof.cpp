@@ -23,8 +23,20 @@ struct RowSums {
     double b_largest = 0;
 };
 
+// Kahan's summation, so that the error does not grow with the number of tiles.
+void add_compensated(Values total, Values lost, ConstValues part) {
+    for (Index j = 0; j < total.size(); ++j) {
+        const double corrected = part[j] + lost[j];
+        const double sum = total[j] + corrected;
+        lost[j] = corrected - (sum - total[j]);
+        total[j] = sum;
+    }
+}
+
 RowSums sum_rows(const Design &design, ConstValues b, Claim claim, Residuals out) {
     Vector product(design.n);
+    Vector lost(design.n);
+    Vector of_tile(design.n);
     double dual_value = 0;
     double dual_terms = 0;
     double y_total = 0;
@@ -54,7 +66,9 @@ RowSums sum_rows(const Design &design, ConstValues b, Claim claim, Residuals out
             b_squares += square(scaled_b);
             b_largest = greater(b_largest, bits(std::abs(scaled_b)));
         }
-        add_products(design.A, unscaled_y, product, start);
+        clear(of_tile);
+        add_products(design.A, unscaled_y, of_tile, start);
+        add_compensated(product, lost, of_tile);
     }
     const double rounding = (8 + std::sqrt(static_cast<double>(design.m))) * eps * dual_terms;
     return {.product = std::move(product),

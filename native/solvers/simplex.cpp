@@ -76,7 +76,7 @@ class Simplex {
     // Pivot until optimal, at most `most` times, and return how often. Nothing if the problem looks unbounded.
     std::optional<Index> run(double jitter, Index most) {
         settle(jitter);
-        std::fill(is_open_ended_.begin(), is_open_ended_.end(), false);
+        is_open_ended_.assign(k_, false);
         double last_step = infinity;
         Index done = 0;
         while (true) {

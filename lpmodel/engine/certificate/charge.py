@@ -132,11 +132,14 @@ class Charges:
         """Along the growing terms' null space the bounds limit the distance, and across it those terms do."""
         if self._null_space is None:
             return np.inf
-        along, across = self._null_space.split(defect, defect_of(self._multipliers, without=self.growth.growing))
-        of_growth = across * self.growth.distance
+        # The growing terms' own part has no component along their null space, and would only add its rounding there.
+        of_others = defect_of(self._multipliers, without=self.growth.growing)
+        defect_along, length_across = self._null_space.split(defect, of_others)
+        of_growth = length_across * self.growth.distance
         if not of_growth <= self.growth.most_charge:
             return np.inf
-        return of_growth + float(self._within_bounds(along)[self._null_space.pivots].sum())
+        # Each null vector moves one pivot coefficient and no other pivot, so the bounds of the pivots limit them all.
+        return of_growth + float(self._within_bounds(defect_along)[self._null_space.pivots].sum())
 
     @cached_property
     def _null_space(self) -> NullSpace | None:

@@ -18,6 +18,7 @@ def complementary(claim: Claim, point: Evaluation) -> Claim:
     duals = []
     for dual, term in zip(claim.duals, point.terms, strict=True):
         counts = term.loss.in_objective or is_tight[term.loss.constraint]
+        # Only a norm has a kink at a zero residual. Any other loss has the slope zero there.
         if dual.y is None or not (counts and term.loss.is_norm):
             duals.append(TermDual())
             continue

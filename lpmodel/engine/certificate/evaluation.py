@@ -129,22 +129,32 @@ class Evaluation:
         residuals = data.rows.vector()
         dual = data.rows.vector()
 
-        def sweep(x: np.ndarray | Precise) -> TermValue:
+        def measure_at(x: np.ndarray | Precise) -> TermValue:
             sums = data.rows.sweep(
                 _measure, x, np.abs(self.x), guess.multiple, read=[data.b, loss, guess.y], write=[residuals, dual]
             )
             rounding = EPS * max(loss.tilt) * float(sums.row_terms.value)
             # A sum of n products is rarely off by more than √n/2 roundings of its terms.
             error = (data.entry_roundings + self.workspace.n**0.5 / 2) * rounding
-            error *= 4 * EPS if isinstance(x, Precise) else 1
+            if isinstance(x, Precise):
+                error *= 4 * EPS  # double-double arithmetic rounds by a few eps², in place of eps
             slope = sums.slope.value
-            size = float(sums.size.value)
-            return TermValue(data, loss, residuals, size, slope * rounding, slope * error, error, dual, sums.dual)
+            return TermValue(
+                data,
+                loss,
+                residuals,
+                size=float(sums.size.value),
+                rounding=slope * rounding,
+                size_error=slope * error,
+                residual_error=error,
+                dual=dual,
+                dual_sums=sums.dual,
+            )
 
-        plain = sweep(self.x)
+        plain = measure_at(self.x)
         if loss.degree * plain.size_error <= tuning.negligible_share(tol) * plain.size or not self.is_finite:
             return plain
-        return sweep(Precise(self.x))
+        return measure_at(Precise(self.x))
 
 
 def _slacks(values: Precise, lower: np.ndarray) -> np.ndarray:

@@ -16,12 +16,14 @@ from .verdict import Verdict
 def judge(
     workspace: Workspace, basis: WorkingBasis, claim: Claim, tol: float, x_size: np.ndarray | None = None
 ) -> Verdict:
-    """The basis only serves to measure the defect and to find repairs; every sum is over the user's own rows.
+    """Measure the claimed point, and prove a lower bound from the claimed multipliers.
 
-    `x_size` stands for |x| in the allowance for rounding, if x has a large null part that must excuse nothing.
+    Every sum is over the user's own rows. The basis only serves to measure the defect and to find repairs.
+    `x_size` stands for |x| in the allowance for rounding, so that a part of x in the null space does not inflate it.
     """
     point = Evaluation(workspace, claim, tol)
     if point.exponent != claim.exponent:  # the objective is out of range in the claim's unit
+        # The multipliers are only a hint, so their factor may be capped where its square would overflow.
         factor = float(times_power_of_two(1.0, min(claim.exponent - point.exponent, 500)))
         duals = [dual._replace(multiple=factor * dual.multiple) for dual in claim.duals]
         claim = Claim(claim.x, duals, factor * claim.multipliers, factor * claim.term_multipliers, point.exponent)

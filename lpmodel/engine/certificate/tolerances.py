@@ -23,7 +23,7 @@ BREACH_PER_RESIDUAL = 1e-6
 ROUNDED_BREACH_PER_RESIDUAL = 1e-4
 MODEST_TERMS = 1e3
 # A limit of zero on coefficients that are zero has no terms. This share of that movement stands in for them.
-ZERO_LIMIT_TERMS = 1e-3
+ZERO_LIMIT_MAGNITUDE = 1e-3
 # A contradiction of fewer roundings than this may come from the user's own arithmetic, and proves nothing.
 CONTRADICTION_ROUNDINGS = 64
 # Limits depend on each other almost exactly if mending them takes a step this many times as long as their breach.

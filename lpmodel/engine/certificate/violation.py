@@ -20,15 +20,19 @@ def violation(point: Evaluation, rounding: Rounding) -> float:
 
 
 def allowed_breach(
-    terms: np.ndarray, limit: np.ndarray, movement: np.ndarray, most_rounded: np.ndarray | float
+    magnitude: np.ndarray, limit: np.ndarray, movement: np.ndarray, rounding_cap: np.ndarray | float
 ) -> np.ndarray:
-    """From the size of each limit's terms, and its `movement` when the fit moves by its residuals.
+    """How far each limit on a row cᵀx may be broken.
 
-    The rounding of those terms is allowed too, up to `most_rounded`.
+    `magnitude` is |c|ᵀ|x| + |limit|. `movement` is Σ |c_j|·‖r‖/‖A_j‖, which is how far cᵀx moves if each coefficient
+    changes the fit by as much as its residuals.
     """
-    by_terms = FEASIBILITY * (terms + np.where(limit != 0, 0.0, tolerances.ZERO_LIMIT_TERMS * movement))
-    by_rounding = np.minimum(4 * EPS * terms, most_rounded)
-    return np.minimum(by_terms, np.maximum(tolerances.BREACH_PER_RESIDUAL * movement, by_rounding))
+    # A limit of zero on coefficients that are zero has no magnitude, so a share of the movement stands in.
+    relative = FEASIBILITY * (magnitude + np.where(limit != 0, 0.0, tolerances.ZERO_LIMIT_MAGNITUDE * movement))
+    # Large summands that cancel would make that too lenient. So the breach must also be too small to move the fit, or
+    # be no more than a few roundings of the sum, and those count only up to `rounding_cap`.
+    rounding = np.minimum(4 * EPS * magnitude, rounding_cap)
+    return np.minimum(relative, np.maximum(tolerances.BREACH_PER_RESIDUAL * movement, rounding))
 
 
 def _of_linear_limits(point: Evaluation, rounding: Rounding) -> float:
@@ -44,8 +48,8 @@ def _of_linear_limits(point: Evaluation, rounding: Rounding) -> float:
     # A coefficient that no term sees may move by its own size.
     movement = C @ np.where(steps.by_residuals > 0, steps.by_residuals, np.abs(point.x))
 
-    def worst(most_rounded: np.ndarray | float) -> float:
-        return float(FEASIBILITY * (breaches[broken] / allowed_breach(terms, limit, movement, most_rounded)).max())
+    def worst(rounding_cap: np.ndarray | float) -> float:
+        return float(FEASIBILITY * (breaches[broken] / allowed_breach(terms, limit, movement, rounding_cap)).max())
 
     modest_rounding = tolerances.MODEST_TERMS * EPS * (C @ steps.by_data + limit)
     found = worst(np.maximum(tolerances.ROUNDED_BREACH_PER_RESIDUAL * movement, modest_rounding))

@@ -48,7 +48,8 @@ class SmallLimits:
         allowed = allowed_breach(terms, limit, natural_steps @ np.abs(C.T), 0.0)
         is_tight = breach >= -tuning.COMPILED_TIGHT_BREACHES * allowed
         is_slight = (breach <= tuning.COMPILED_BREACH_SHARE * allowed).all(axis=1)
-        return is_slight & self._are_independent(C, is_tight, x, natural_steps)
+        is_finite = np.isfinite(values.high).all(axis=0)
+        return is_finite & is_slight & self._are_independent(C, is_tight, x, natural_steps)
 
     def _are_independent(self, C: np.ndarray, is_tight: np.ndarray, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Whether the tight constraints are independent in the coefficients that are off their bounds.

@@ -80,6 +80,7 @@ class DaskRows(Rows):
         scale: DaskVector | None,
         transforms: tuple[Map, ...] = (),
     ) -> None:
+        """With a `template`, the data are only the points t, and each chunk is expanded to its polynomials."""
         self.data = data
         self.template = template
         self.scale = scale
@@ -87,7 +88,8 @@ class DaskRows(Rows):
         source = data.source.array
         self.m = source.shape[0]
         self.heights = source.chunks[0]
-        self.n = transforms[-1].shape[1] if transforms else (template or source).shape[1]
+        untransformed = template or source
+        self.n = (transforms[-1] if transforms else untransformed).shape[1]
 
     @classmethod
     def of(cls, A: DesignMatrix, scale: PerRow | None) -> "DaskRows":
@@ -154,8 +156,11 @@ class DaskRows(Rows):
         return sums
 
     def _graph(self, name: str, job: "_Job", vectors: list[DaskVector | None]) -> tuple[Delayed, list[da.Array]]:
-        """The joined results of the job on each chunk of the vectors, and the arrays that it writes."""
-        unseen = self.data.unseen
+        """The joined results of the job on each chunk of the vectors, and the arrays that it writes.
+
+        The vectors are the design, the row scale, and then those that the sweep reads and writes.
+        """
+        unseen = self.data.unseen  # the user's arrays that have no fingerprints yet, and get them in this sweep
         known = [None if vector is None else vector.fingerprints for vector in vectors]
         outputs = [f"sums-{name}", *(f"{OWN_VECTOR}vector{j}-{name}" for j in range(job.writes))]
         graph: dict[Any, Any] = {}

@@ -24,14 +24,19 @@ class _Pieces(NamedTuple):
 
 
 def has_small_subproblem(problem: Normalised) -> bool:
-    """Whether the basis is dense, and all but the main term are small sums of squares or ℓ1 penalties."""
+    """Whether the problem is one loss that Newton's method can model, beside what `PenaltiesAndConstraints` holds.
+
+    The manual calls such a problem simple, if it also has few columns and limits.
+    """
     if problem.basis.is_sparse or problem.term_constraints or not (problem.terms and problem.k):
         return False
     loss = problem.main.loss
     # Beside other terms, the root of a norm would couple its rows.
     if loss.is_norm and not loss.is_piecewise_linear and not problem.is_single_norm:
         return False
-    if loss.is_hinge or not 0 < loss.value(1.0) < np.inf:
+    # A hinge has no curvature on its flat side, and all else is divided by the main term's factor.
+    factor = loss.value(1.0)
+    if loss.is_hinge or not 0 < factor < np.inf:
         return False
     return all(
         term.design.matrix is not None and (term.loss.is_squares or term.loss.is_absolute) for term in problem.others

@@ -17,7 +17,7 @@ from .working_set import RowSet, Taken, WorkingSetMethod
 
 
 class WorstRows(WorkingSetMethod):
-    """The exchange method, without its drops. A row is violated if it exceeds the set's worst by the share `slack`.
+    """Rows are added, and never removed. One is violated if it exceeds the set's worst by the share `tolerance`.
 
     `solve_on` solves on a set of rows, or gives up with None. Each round is recorded if there is a monitor.
     """
@@ -29,13 +29,13 @@ class WorstRows(WorkingSetMethod):
         problem: Normalised,
         rows: RowSet,
         solve_on: Callable[[RowSet], Candidate | None],
-        slack: float,
+        tolerance: float,
         monitor: Monitor | None = None,
     ) -> None:
         self.rows = rows
         self._problem = problem
         self._solve_on = solve_on
-        self._slack = slack
+        self._tolerance = tolerance
         self._monitor = monitor
 
     def solve(self) -> bool:
@@ -47,7 +47,7 @@ class WorstRows(WorkingSetMethod):
     def add_violated(self) -> int | None:
         z = self.answer.z
         in_set = self.worst_in_set()
-        worst, added = worst_rows(self._problem, z, in_set * (1 + self._slack) + ROUNDINGS * self._problem.noise(z))
+        worst, added = worst_rows(self._problem, z, in_set * (1 + self._tolerance) + ROUNDINGS * self._problem.noise(z))
         if self._monitor:
             self._monitor.record(self._problem.objective(z, worst), max(0.0, 1 - in_set / worst) if worst else 0.0, 1.0)
         if added.size:

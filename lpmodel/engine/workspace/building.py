@@ -99,13 +99,13 @@ def _dense_if_full(matrix: Matrix) -> Matrix:
 def _sparse_directions(
     workspace: "Workspace",
     terms: list[tuple[TermRows, float]],
-    others: list[tuple[Matrix, np.ndarray]],
+    limit_and_cost_rows: list[tuple[Matrix, np.ndarray]],
     free: np.ndarray,
 ) -> Directions:
     """A column that is alone in some row cannot depend on the others, so only the rest are searched."""
     from ..linalg.basis.sparse import sparse_directions
 
-    weighted_others = [scale_rows(as_sparse(matrix), scale) for matrix, scale in others]
+    weighted_others = [scale_rows(as_sparse(matrix), scale) for matrix, scale in limit_and_cost_rows]
     parts = [weight * data.columns.norms for data, weight in terms]
     parts += [lengths(matrix, axis=0) for matrix in weighted_others]
     norms = np.hypot.reduce([np.zeros(workspace.n), *parts])
@@ -113,6 +113,7 @@ def _sparse_directions(
     for data, _ in terms:
         if not _stays_dense(workspace, data):
             is_alone[single_entries(as_sparse(data.counted(data.sparse))).columns] = True
+    # A bound whose weight is tiny beside its column would be lost in that column's rounding.
     for _, columns, values in map(single_entries, weighted_others):
         is_alone[columns[np.abs(values) >= tuning.LEAST_BOUND_SHARE * norms[columns]]] = True
     free = free & (norms > 0)
@@ -120,7 +121,7 @@ def _sparse_directions(
     rows: list[Matrix] = [np.zeros((0, len(coupled)))]
     if len(coupled):
         rows = [data.counted(data.matrix[:, coupled]) for data, _ in terms]
-        rows += [matrix[:, coupled] for matrix, _ in others]
+        rows += [matrix[:, coupled] for matrix, _ in limit_and_cost_rows]
     stack = without_zeros(stacked(rows))
     return sparse_directions(stack, coupled, np.where(norms > 0, norms, 1.0), free, workspace.pattern)
 

@@ -146,7 +146,10 @@ def _widening_of_inactive_hinges(point: TrialPoint, log_widths: np.ndarray) -> n
 
 
 def _term_constraint_exponent(point: TrialPoint, number: int) -> float:
-    """The limit shared among the term constraint's rows; or with no limit to go by, their present mass."""
+    """log₂ of the mass for each row of a term constraint, which is the degree times that row's share of the limit.
+
+    Where the limit and the constraint's cost are zero, the rows keep their present mass.
+    """
     workspace = point.workspace
     constraint = workspace.problem.term_constraints[number]
     own = workspace.problem.terms_in(number)
@@ -156,27 +159,36 @@ def _term_constraint_exponent(point: TrialPoint, number: int) -> float:
     if room > 0:
         degree = max(workspace.losses[i].degree for i in own)
         return float(np.log2(room * degree / sum(workspace.terms[i].m for i in own)))
-    sizes = [max(point.sizes[i], 1e-3 * workspace.terms[i].columns.b_norm) or 1.0 for i in own]
+    sizes = [max(point.sizes[i], tuning.LEAST_SIZE_PER_B * workspace.terms[i].columns.b_norm) or 1.0 for i in own]
     return max(_log_mass(workspace, i, size) for i, size in zip(own, sizes, strict=True))
 
 
 def _within_range(workspace: Workspace, log_weights: np.ndarray) -> np.ndarray:
-    """The terms' weights, moved so that no weighted column overflows, and no term is lost in the others' rounding."""
-    log_norms = np.log2(np.maximum([data.columns.norms for data in workspace.terms], 1e-300))
+    """The terms' weights from their log₂, moved so that no column overflows and no term is lost in rounding."""
+    log_norms = np.log2(np.maximum([data.columns.norms for data in workspace.terms], 1e-300))  # terms × columns
     has_column = log_norms > -LARGEST_EXPONENT
-    longest = np.where(has_column.any(axis=1), log_norms.max(axis=1), 0.0)
-    longest_of_first = np.where(has_column, log_norms[0], -np.inf).max(axis=1)  # among each term's own columns
-    level_with_first = np.where(longest_of_first > -LARGEST_EXPONENT, longest_of_first, longest[0]) - longest
-    most = tuning.LOG_MOST_TERM_WEIGHT
-    log_weights = np.clip(log_weights, level_with_first - most, level_with_first + most)
-
-    weighted = log_norms + log_weights[:, None]
-    is_shared = has_column & (has_column.sum(axis=0) > 1)
-    largest_share = np.where(is_shared, weighted - weighted.max(axis=0), -np.inf).max(axis=1)
-    is_lost = np.isfinite(largest_share) & (largest_share < tuning.LOG_LEAST_TERM_SHARE)
-    is_lost[0] = False  # the first term's weight stays 1, since it sets the scale
-    log_weights = np.where(is_lost, log_weights + tuning.LOG_LEAST_TERM_SHARE - largest_share, log_weights)
+    log_weights = _near_first_term(log_weights, log_norms, has_column)
+    log_weights = _with_lost_terms_raised(log_weights, log_norms, has_column)
     return np.exp2(np.clip(log_weights, -LARGEST_EXPONENT, LARGEST_EXPONENT))
+
+
+def _near_first_term(log_weights: np.ndarray, log_norms: np.ndarray, has_column: np.ndarray) -> np.ndarray:
+    """Keep each term's longest weighted column within a factor of the first term's longest in the same columns."""
+    log_longest = np.where(has_column.any(axis=1), log_norms.max(axis=1), 0.0)
+    log_of_first = np.where(has_column, log_norms[0], -np.inf).max(axis=1)
+    shares_a_column = log_of_first > -LARGEST_EXPONENT
+    log_level = np.where(shares_a_column, log_of_first, log_longest[0]) - log_longest
+    return np.clip(log_weights, log_level - tuning.LOG_MOST_TERM_WEIGHT, log_level + tuning.LOG_MOST_TERM_WEIGHT)
+
+
+def _with_lost_terms_raised(log_weights: np.ndarray, log_norms: np.ndarray, has_column: np.ndarray) -> np.ndarray:
+    """A term is lost if its share is negligible in every column that it has in common with another term."""
+    log_weighted = log_norms + log_weights[:, None]
+    is_shared = has_column & (has_column.sum(axis=0) > 1)
+    log_largest_share = np.where(is_shared, log_weighted - log_weighted.max(axis=0), -np.inf).max(axis=1)
+    is_lost = np.isfinite(log_largest_share) & (log_largest_share < tuning.LOG_LEAST_TERM_SHARE)
+    is_lost[0] = False  # the first term's weight stays 1, since it sets the scale
+    return np.where(is_lost, log_weights + tuning.LOG_LEAST_TERM_SHARE - log_largest_share, log_weights)
 
 
 def unit_steps(workspace: Workspace, scales: Scales, objective_only: bool) -> np.ndarray:

@@ -45,7 +45,7 @@ class Workspace:
         self.layout: Layout
         self.pattern: Pattern | None
         self._basis: WorkingBasis | None
-        if earlier is not None and self._has_matrices_of(earlier):
+        if earlier is not None and self._can_reuse_basis_of(earlier):
             self.layout = earlier.layout
             self.pattern = earlier.pattern
             self._basis = earlier._basis
@@ -96,7 +96,7 @@ class Workspace:
             return known
         return TermRows(term, with_gram=not self.is_sparse and self.m + self.limits.count >= self.n)
 
-    def _has_matrices_of(self, other: "Workspace") -> bool:
+    def _can_reuse_basis_of(self, other: "Workspace") -> bool:
         """Whether the two problems differ at most in their losses and in the values of their finite limits."""
         ours = self.problem
         theirs = other.problem

@@ -157,3 +157,10 @@ def test_a_breach_that_hides_behind_a_fixed_coefficient_is_not_accepted(p, tiny)
     result = lpmodel.fit(A, b, p, **limits)
     assert (result.success, result.x[1]) == (True, 1)
     assert result.norm == pytest.approx(np.linalg.norm(b - A[:, 1], p), rel=1e-8)
+
+
+def test_a_constraint_whose_value_overflows_does_not_count_as_met():
+    row = Constraint(np.array([[1e300, 1e300]]), np.zeros(1), np.full(1, np.inf))
+    limits = SmallLimits(CoefficientTerms(None, np.full(2, -np.inf), np.full(2, np.inf), (row,)))
+    with np.errstate(all="ignore"):
+        assert limits.are_met_up_to_rounding(np.array([[-1e10, 1], [2, -1]]), np.ones((2, 2))).tolist() == [False, True]

@@ -74,12 +74,12 @@ class _InverseHessian:
     def times(self, vector: np.ndarray) -> np.ndarray:
         """By the two-loop recursion."""
         parts = []
-        for step, change, product in reversed(self._updates):
-            parts.append(step @ vector / product)
+        for step, change, step_dot_change in reversed(self._updates):
+            parts.append(step @ vector / step_dot_change)
             vector = vector - parts[-1] * change
         vector = self._multiple * vector
-        for step, change, product in self._updates:
-            vector = vector + (parts.pop() - change @ vector / product) * step
+        for step, change, step_dot_change in self._updates:
+            vector = vector + (parts.pop() - change @ vector / step_dot_change) * step
         return vector
 
 

@@ -160,29 +160,34 @@ class Normalised:
         return problem.reported(value + self.cost_offset, self.scales.exponent)
 
     def claim(self, candidate: Candidate) -> Claim:
-        """The candidate in the user's coordinates."""
+        """The candidate in the user's coordinates. `forms` has the signs and scales of its multipliers."""
         scales = self.scales
         weights = self.basis.weights.terms
-        # A whole exponent scales the rates and the cost exactly, so that a cost which equals a slope still does.
+        # An integer exponent scales the rates and the cost exactly, so that a cost which equals a slope still does.
         exponent = 0.0 if self.is_single_norm else float(np.round(scales.exponent))
-        multiple = 1.0 if self.is_single_norm else 2 ** (scales.exponent - exponent) / scales.scale
+        # A multiplier is a change of the objective over a change of a residual, so it takes the ratio of their units.
+        dual_unit = 1.0 if self.is_single_norm else 2 ** (scales.exponent - exponent) / scales.scale
         duals = [TermDual() for _ in self.terms]
         for number, y in enumerate(candidate.y):
-            y = np.ascontiguousarray(y, float) if isinstance(y, np.ndarray) else y
-            split = candidate.splits[number] if candidate.splits else None
-            own = candidate.multiples[number] if candidate.multiples else 1.0
-            duals[number] = TermDual(y, own * multiple * weights[number], split, scales.scale / weights[number])
+            factor_on_y = candidate.multiples[number] if candidate.multiples else 1.0
+            duals[number] = TermDual(
+                y=np.ascontiguousarray(y, float) if isinstance(y, np.ndarray) else y,
+                multiple=factor_on_y * dual_unit * weights[number],
+                split=candidate.splits[number] if candidate.splits else None,
+                unit=scales.scale / weights[number],
+            )
+        # A solver's multiplier is positive for G z ≤ h, and the user's is negative at an upper limit.
         mu = np.zeros(self.workspace.limits.count)
         for rows, values in (
             (self.basis.inequalities, candidate.inequality),
             (self.basis.equalities, candidate.equality),
         ):
             if rows.size and len(values):
-                np.subtract.at(mu, rows.source, multiple * rows.multiple * values)
+                np.subtract.at(mu, rows.source, dual_unit * rows.multiple * values)
         omega = np.zeros(len(self.term_constraints))
         for number, value in enumerate(candidate.term_multipliers):
             omega[number] = times_power_of_two(
-                value * multiple * scales.scale, -scales.term_constraint_exponents[number]
+                value * dual_unit * scales.scale, -scales.term_constraint_exponents[number]
             )
         z = candidate.z if np.isfinite(candidate.z).all() else np.zeros(self.k)
         return Claim(coefficients(self, z) if candidate.x is None else candidate.x, duals, mu, omega, exponent)

@@ -87,12 +87,12 @@ def _first_ellipsoid(
 
 
 def _subgradient(problem: Normalised, z: np.ndarray, r: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
-    """‖r‖_p and a subgradient −Qᵀy at z. y is left with dual norm 1."""
+    """‖r‖_p and a subgradient −Qᵀy at z. It overwrites r, and y with multipliers of dual norm 1."""
     rows = problem.rows
     p = problem.p
     value = rows.sweep(_residuals, problem.from_basis(z), p, read=[problem.b], write=[r]).value
     product, y_dot_r = rows.sweep(_dual_vector, value, p, read=[r], write=[y])
-    share = value / y_dot_r if y_dot_r > 0 else 0.0  # 1, but for ties at p = ∞
+    share = value / y_dot_r if y_dot_r > 0 else 0.0  # 1, except for ties at p = ∞
     y *= share
     return value, -share * problem.to_basis(product)
 

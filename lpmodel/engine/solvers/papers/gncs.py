@@ -18,6 +18,9 @@ from ..contract import Candidate, Monitor
 from ..line_search import Line, Trial
 from ..normalised import Normalised
 
+# The multipliers start this share short of the gradient, which is then their distance from complementary slackness.
+_FIRST_ETA = 0.025
+
 
 class GncsIterate:
     """z, its residuals r and gradient g, the weights w + `even_weight`, the last direction d = Q dz, and y.
@@ -39,7 +42,7 @@ class GncsIterate:
         self.gap = 1.0
         self._accept(self._line.at(0.0, self.largest or 1.0), np.zeros(self.problem.k), keep_y=False)
         self._first_objective = self._objective
-        self._eta = 0.025
+        self._eta = _FIRST_ETA
 
     def iterate(self) -> float:
         """One direction and one line search. Returns the step length."""
@@ -81,7 +84,7 @@ class GncsIterate:
         rescale = (trial.unit / trial.largest) ** (self.p - 1) if trial.largest else 1.0
         y_rescale = min((self.largest / trial.largest) ** (self.p - 1), 1e100) if keep_y and trial.largest else 0.0
         sizes = self.problem.rows.sweep(
-            _accept, trial.length, rescale, y_rescale, read=[self.d], write=[self.r, self.g, self.y]
+            _step_rows, trial.length, rescale, y_rescale, read=[self.d], write=[self.r, self.g, self.y]
         )
         self.z = self.z + trial.length * dz
         self.norm = trial.norm
@@ -126,7 +129,7 @@ def _start(block: Block, b: np.ndarray, r: np.ndarray, d: np.ndarray, y: np.ndar
 
 
 @rowless
-def _accept(
+def _step_rows(
     block: Block,
     d: np.ndarray,
     r: np.ndarray,
@@ -136,9 +139,10 @@ def _accept(
     rescale: float,
     y_rescale: float,
 ) -> Largest:
+    """Take the step, and return the two measures of slackness that set η. A `y_rescale` of zero restarts y."""
     sizes = descent.accept_step(r, d, length, g, rescale, y, y_rescale)
     if y_rescale == 0:
-        np.multiply(g, 0.975, out=y)
+        np.multiply(g, 1 - _FIRST_ETA, out=y)
     return Largest(np.array(sizes))
 
 

@@ -39,7 +39,13 @@ class _Band(NamedTuple):
 
 
 class _FoldedRows(WorkingSetMethod):
-    """`fold` is Σ y·(row, b) over the folded rows. The working set may grow to `most` rows."""
+    """`fold` is Σ y·(row, b) over the folded rows. The working set may grow to `most` rows.
+
+    Before `run`, the caller sets `y`, `fold` and `rows` with a sweep that folds the rows.
+    """
+
+    row_multipliers: np.ndarray  # of the working set, from the last solve
+    _fold_multiplier: float
 
     def __init__(
         self, problem: Normalised, penalties: PenaltiesAndConstraints, z: np.ndarray, most: int, monitor: Monitor
@@ -67,8 +73,8 @@ class _FoldedRows(WorkingSetMethod):
         found = solve_rows(problem, self._penalties, Q, b, np.r_[counts, length], skews, self._start, self._monitor)
         if found is not None:
             self.z = found.z
-            self.of_rows = (found.y[:-1] / counts)[group]
-            self._of_fold = found.y[-1] / length
+            self.row_multipliers = (found.y[:-1] / counts)[group]
+            self._fold_multiplier = found.y[-1] / length
         return found is not None
 
     def add_violated(self) -> int | None:
@@ -91,8 +97,8 @@ class _FoldedRows(WorkingSetMethod):
 
     def candidate(self) -> Candidate:
         """The fold's own multiplier is 1, unless all its rows are fitted exactly."""
-        self._problem.rows.multiply(self.y, self._of_fold)
-        return self._penalties.candidate(self.z, self.rows.scatter(self._problem, self.of_rows, into=self.y))
+        self._problem.rows.multiply(self.y, self._fold_multiplier)
+        return self._penalties.candidate(self.z, self.rows.scatter(self._problem, self.row_multipliers, into=self.y))
 
 
 class _TailRows(_FoldedRows):
@@ -101,7 +107,7 @@ class _TailRows(_FoldedRows):
     room: float
 
     def add_violated(self) -> int | None:
-        if self.rows.size and np.mean(np.abs(self.of_rows) > 1) > tuning.MOST_BEYOND_TAIL_FIT:
+        if self.rows.size and np.mean(np.abs(self.row_multipliers) > 1) > tuning.MOST_BEYOND_TAIL_FIT:
             return None
         self._start = self.z
         wrong = self.unfold_wrong_signs(self.room)
@@ -213,10 +219,10 @@ def _fold(
     in_doubt = np.flatnonzero(_is_in_doubt(block, r, given_y, band))
     chosen = in_doubt[thinning.positions()]
     np.copysign(1.0, r, out=y)
-    if given_y is not None and thinning.stride > 1:
+    if given_y is not None and thinning.stride > 1:  # the rows in doubt that are not sampled keep their multipliers
         y[in_doubt] = np.clip(given_y[in_doubt] - band.quantile_skew, -1, 1)
     y += band.quantile_skew
-    y[chosen] = 0
+    y[chosen] = 0  # to leave them out of the sum
     fold = np.append(block.tdot(y), b @ y)
     y[chosen] = np.nan
     return Taken.of(block, b, chosen), fold
