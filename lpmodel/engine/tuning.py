@@ -201,6 +201,9 @@ MOST_ROUGH_ROUNDS = 8
 MOST_LINE_TRIALS = 30
 # A step that would be this much longer than Newton's own is far from the optimum, and is worth a line search.
 LONG_STEP = 1.2
+# So is one after the gain has fallen by less than this factor. Newton's steps shrink a few large residuals that should
+# vanish by only 1/p each, which cuts the gain to about a third.
+SLOW_NEWTON_GAIN = 10.0
 # A start from a sample saves too little with a smaller stride.
 LEAST_SAMPLE_STRIDE = 15
 # A sample misses the rows that matter if their weights leave them worth less than this share of their number.

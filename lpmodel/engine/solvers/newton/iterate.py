@@ -186,10 +186,12 @@ class NewtonIterate:
             method.decide(sums, self._small_hessian(model.gram), gradient)
         elif not method.revise(sums):
             self._dz[:] = self._direction(model.gram, gradient)
+            last_gain = method.gain
             method.plan_step(sums, self._dz @ gradient, self._movement(self._dz))
             # Beside a sparse factorisation, a line search costs next to nothing.
-            is_worth_search = method.length > (1.0 if problem.basis.is_sparse else tuning.LONG_STEP)
-            if is_worth_search and problem.main.loss.is_symmetric:
+            is_long = method.length > (1.0 if problem.basis.is_sparse else tuning.LONG_STEP)
+            is_slow = weighing.smoothing.power > 2 and method.gain > last_gain / tuning.SLOW_NEWTON_GAIN
+            if (is_long or is_slow) and problem.main.loss.is_symmetric:
                 method.length = self._line_search(model, weighing.smoothing)
             self._z += method.length * self._dz
 
