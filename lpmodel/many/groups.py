@@ -36,8 +36,7 @@ class Groups:
         self._shared = None
         if not self._of_design:
             first = np.unravel_index([0], batch.shape)
-            with np.errstate(all="ignore"):
-                self._shared = small.Design.load(self._matrices(first)[0], self._scales(first)[0], self._has_gaps)
+            self._shared = small.Design.load(self._matrices(first)[0], self._scales(first)[0], self._has_gaps)
         self.length = max(self._group_length(m, n), 1)
 
     @staticmethod
@@ -49,8 +48,12 @@ class Groups:
         batch = self._batch
         if self._is_chained:
             return min(batch.size // _LEAST_CHAINS, _LONGEST_CHAIN)
-        copied = m + (n * m if batch.A.varies else 0) + (2 * m if self._of_design else 0)
-        if self._limits:
+        copied = m  # values for each fit, starting with its b
+        if batch.A.varies:
+            copied += n * m
+        if self._of_design:
+            copied += 2 * m  # the weights and the row scales
+        if self._limits:  # the check of an answer that breaks a constraint by rounding
             copied += 3 * n * (n + self._limits.linear.count)
         return min(_GROUP_VALUES // copied, -(-batch.size // 2))
 

@@ -42,10 +42,11 @@ class SmallLimits:
         is_nearer_lower = values.high.T - lower < upper - values.high.T
         limit = np.where(is_nearer_lower, lower, upper)
         above_limit = (values - limit.T).high.T
-        breach = np.where(np.isfinite(limit), np.where(is_nearer_lower, -above_limit, above_limit), -np.inf)
+        breach = np.where(is_nearer_lower, -above_limit, above_limit)  # negative where the limit is met
+        breach = np.where(np.isfinite(limit), breach, -np.inf)
         breach = np.where(lower == upper, np.abs(breach), breach)
-        terms = np.abs(x) @ np.abs(C.T) + np.abs(limit)
-        allowed = allowed_breach(terms, limit, natural_steps @ np.abs(C.T), 0.0)
+        magnitude = np.abs(x) @ np.abs(C.T) + np.abs(limit)
+        allowed = allowed_breach(magnitude, limit, natural_steps @ np.abs(C.T), 0.0)
         is_tight = breach >= -tuning.COMPILED_TIGHT_BREACHES * allowed
         is_slight = (breach <= tuning.COMPILED_BREACH_SHARE * allowed).all(axis=1)
         is_finite = np.isfinite(values.high).all(axis=0)

@@ -98,10 +98,9 @@ def lengths(matrix: Matrix, axis: int) -> np.ndarray:
         return result
     sizes = np.abs(matrix.data)
     if sizes.max(initial=1.0) < SAFE and sizes.min(initial=1.0) > 1 / SAFE:
-        squares = np.empty(matrix.shape[1 - axis])
-        parts = matrix.indptr, matrix.indices, np.square(sizes, dtype=np.float64), matrix.shape[1]
-        (sparse.times if axis else sparse.transposed_times)(parts, np.ones(matrix.shape[axis]), squares)
-        return np.sqrt(squares)
+        squared = Products(with_values(matrix, np.square(sizes, dtype=np.float64)))
+        ones = np.ones(matrix.shape[axis])
+        return np.sqrt(squared.times(ones) if axis else squared.transposed_times(ones))
     owners = row_numbers(matrix) if axis else matrix.indices
     top = np.full(matrix.shape[1 - axis], 1e-300)
     np.maximum.at(top, owners, sizes)
@@ -133,7 +132,7 @@ def balancing_units(matrix: SparseMatrix) -> np.ndarray:
     rows = row_numbers(matrix)
     columns = matrix.indices
     logs = np.log2(np.abs(matrix.data))
-    (m, n) = matrix.shape
+    m, n = matrix.shape
     of_columns = np.zeros(matrix.shape[1])
     per_row = inverse(np.bincount(rows, minlength=m))
     per_column = inverse(np.bincount(columns, minlength=n))
@@ -206,7 +205,7 @@ class Products(Generic[M]):
 
     def __init__(self, matrix: M) -> None:
         self.matrix = matrix
-        (self._m, self._n) = matrix.shape
+        self._m, self._n = matrix.shape
         self._parts = csr_parts(matrix) if inputs.is_sparse(matrix) else None
 
     def times(self, x: np.ndarray) -> np.ndarray:

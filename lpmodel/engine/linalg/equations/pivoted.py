@@ -101,7 +101,7 @@ class SchurComplement(Factorisation[SparseMatrix]):
         lu, pivots, failed = lapack.dgetrf(schur + np.diag(tuning.SPARSE_SHIFT * schur.diagonal()))
 
         def solve(rhs: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            (z, of_short) = inner(rhs, target[~long])
+            z, of_short = inner(rhs, target[~long])
             multipliers = np.empty(len(long))
             multipliers[long] = lapack.dgetrs(lu, pivots, border @ z - target[long])[0]
             multipliers[~long] = of_short - multipliers[long] @ multiplier_responses
